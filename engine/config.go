@@ -1,0 +1,73 @@
+package engine
+
+import "time"
+
+// Profile selects how much the engine does.
+type Profile string
+
+const (
+	// Observe infers and reports, but never resends, holds or probes.
+	Observe Profile = "observe"
+	// Paper is PEMI as published.
+	Paper Profile = "paper"
+	// Auto adds to Paper what real receivers and radios need.
+	Auto Profile = "auto"
+)
+
+// Config holds the engine's settings. Start from [DefaultConfig].
+type Config struct {
+	Profile Profile
+
+	// Alpha is the flowlet timeout in smoothed packet intervals (α).
+	Alpha float64
+	// Beta is the margin of the exclusion window in flowlet timeouts (β).
+	Beta float64
+	// MaxFlowlet is the size beyond which a flowlet gets no verdict (N), at
+	// most MaxKept/4.
+	MaxFlowlet int
+	// CloseInterval is the gap below which packets may share one reply.
+	CloseInterval time.Duration
+	// DominanceRatio is how many times more one end must send to be the sender.
+	DominanceRatio float64
+	// WidthRatio is the share of a flowlet's duration that its replies must
+	// span to give a fresh RTT estimate.
+	WidthRatio float64
+	// ReplyRatio is the number of replies a packet above which the receiver is
+	// taken to answer every packet.
+	ReplyRatio float64
+	// MaxCopyShare caps copies, as a share of the packets forwarded.
+	MaxCopyShare float64
+	// CopaDelta is Copa's δ: the smaller, the more queue is tolerated.
+	CopaDelta float64
+	// PacketThreshold and TimeThreshold are the sender's loss thresholds, from
+	// which the brake starts (RFC 9002, Section 6.1).
+	PacketThreshold int
+	TimeThreshold   float64
+
+	// MaxHold is the longest that a reply is held. Zero switches holding off.
+	MaxHold time.Duration
+	// ProbeWAN allows probes to an address outside the LAN.
+	ProbeWAN bool
+	// DuplicateRate is the bits a second that Auto may spend, for each client
+	// that shows loss, on sending the packets of slow flows twice. Zero is off.
+	DuplicateRate int
+}
+
+// DefaultConfig returns the Auto profile with the paper's constants.
+func DefaultConfig() Config {
+	return Config{
+		Profile:         Auto,
+		Alpha:           2,
+		Beta:            0.5,
+		MaxFlowlet:      100,
+		CloseInterval:   100 * time.Microsecond,
+		DominanceRatio:  2,
+		WidthRatio:      0.8,
+		ReplyRatio:      0.6,
+		MaxCopyShare:    0.1,
+		CopaDelta:       0.5,
+		PacketThreshold: 3,
+		TimeThreshold:   9.0 / 8,
+		MaxHold:         100 * time.Millisecond,
+	}
+}
