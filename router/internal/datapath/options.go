@@ -1,0 +1,85 @@
+package datapath
+
+import (
+	"net/netip"
+	"time"
+
+	"github.com/sirupsen/logrus"
+
+	"github.com/pemi-router/pemi-router/engine"
+)
+
+// Options are the data path's settings. Start from [DefaultOptions].
+type Options struct {
+	// TUN names the device to create. It cannot change while running.
+	TUN string
+	// Offload lets bursts cross the TUN in one piece. It cannot change while
+	// running.
+	Offload bool
+	// LANs names the interfaces that clients are on.
+	LANs []string
+	// Bypass gives flows that gain nothing from us back to the kernel.
+	Bypass bool
+	// IdleTimeout is how long a silent QUIC flow is remembered.
+	IdleTimeout time.Duration
+	Limits      Limits
+	// Engine applies to every client that no override names.
+	Engine engine.Config
+	// Overrides apply by longest prefix.
+	Overrides []Override
+	// Log cannot change while running.
+	Log logrus.FieldLogger
+}
+
+// Override gives a client or a subnet settings of its own.
+type Override struct {
+	Prefix netip.Prefix
+	// Exclude leaves the clients alone: their traffic is only forwarded.
+	Exclude bool
+	Engine  engine.Config
+}
+
+// Limits bound what traffic can grow. At a bound, traffic is forwarded without
+// help, and a counter says so. Each must be at least 1.
+type Limits struct {
+	Flows          int
+	FlowsPerClient int
+	Clients        int
+	// BufferedBytes covers kept packets and held replies.
+	BufferedBytes     int
+	HeldReplies       int
+	ProbesPerSecond   int
+	LogLinesPerSecond int
+}
+
+// DefaultOptions returns the settings that need no tuning, less the LANs.
+func DefaultOptions() Options {
+	return Options{
+		TUN:         "pemi0",
+		Offload:     true,
+		Bypass:      true,
+		IdleTimeout: 120 * time.Second, // RFC 9312, Section 4.2
+		Limits: Limits{
+			Flows:             16384,
+			FlowsPerClient:    1024,
+			Clients:           1024,
+			BufferedBytes:     24 << 20,
+			HeldReplies:       4096,
+			ProbesPerSecond:   1000,
+			LogLinesPerSecond: 10,
+		},
+		Engine: engine.DefaultConfig(),
+		Log:    logrus.StandardLogger(),
+	}
+}
+
+// settingsFor returns what applies to the client at addr.
+func (o *Options) settingsFor(addr netip.Addr) Override {
+	best := Override{Engine: o.Engine}
+	for _, override := range o.Overrides {
+		if override.Prefix.Contains(addr) && override.Prefix.Bits() > best.Prefix.Bits() {
+			best = override
+		}
+	}
+	return best
+}
