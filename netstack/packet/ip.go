@@ -1,0 +1,123 @@
+// Package packet reads and builds IPv4, IPv6, UDP and ICMP echo packets, on
+// gVisor's headers. Nothing here allocates or keeps the bytes it is given.
+package packet
+
+import (
+	"net/netip"
+
+	"gvisor.dev/gvisor/pkg/tcpip"
+	"gvisor.dev/gvisor/pkg/tcpip/checksum"
+	"gvisor.dev/gvisor/pkg/tcpip/header"
+)
+
+const (
+	protocolUDP    = uint8(header.UDPProtocolNumber)
+	protocolICMPv4 = uint8(header.ICMPv4ProtocolNumber)
+	protocolICMPv6 = uint8(header.ICMPv6ProtocolNumber)
+
+	maxHopLimit = 255
+)
+
+// network is an IP header. IPv6 extension headers are not followed: such a
+// packet has their number as its protocol.
+type network struct {
+	src, dst   netip.Addr
+	protocol   uint8
+	fragment   bool
+	headerSize int
+	size       int // of the whole packet, by its header
+}
+
+func (n *network) parse(b []byte) bool {
+	switch header.IPVersion(b) {
+	case header.IPv4Version:
+		if len(b) < header.IPv4MinimumSize {
+			return false
+		}
+		ip := header.IPv4(b)
+		n.src = netip.AddrFrom4([4]byte(ip.SourceAddressSlice()))
+		n.dst = netip.AddrFrom4([4]byte(ip.DestinationAddressSlice()))
+		n.protocol, n.fragment = ip.Protocol(), ip.More() || ip.FragmentOffset() != 0
+		n.headerSize, n.size = int(ip.HeaderLength()), int(ip.TotalLength())
+		return n.headerSize >= header.IPv4MinimumSize && n.headerSize <= min(len(b), n.size)
+	case header.IPv6Version:
+		if len(b) < header.IPv6MinimumSize {
+			return false
+		}
+		ip := header.IPv6(b)
+		n.src = netip.AddrFrom16([16]byte(ip.SourceAddressSlice()))
+		n.dst = netip.AddrFrom16([16]byte(ip.DestinationAddressSlice()))
+		n.protocol = ip.NextHeader()
+		n.headerSize, n.size = header.IPv6MinimumSize, header.IPv6MinimumSize+int(ip.PayloadLength())
+		return true
+	}
+	return false
+}
+
+// Addresses returns the source and destination of any IP packet.
+func Addresses(b []byte) (src, dst netip.Addr, ok bool) {
+	var n network
+	ok = n.parse(b)
+	return n.src, n.dst, ok
+}
+
+// AddHops raises the hop limit of an IP packet in place, to 255 at most. A
+// header checksum that was wrong stays wrong.
+func AddHops(b []byte, hops uint8) {
+	raise := func(limit uint8) uint8 { return limit + min(hops, maxHopLimit-limit) }
+	switch version := header.IPVersion(b); {
+	case version == header.IPv4Version && len(b) >= header.IPv4MinimumSize:
+		ip := header.IPv4(b)
+		before := ip.TTL()
+		ip.SetTTL(raise(before))
+		// RFC 1624: the hop limit is the high byte of its 16-bit word.
+		ip.SetChecksum(^checksum.Combine(^ip.Checksum(), uint16(ip.TTL()-before)<<8))
+	case version == header.IPv6Version && len(b) >= header.IPv6MinimumSize:
+		ip := header.IPv6(b)
+		ip.SetHopLimit(raise(ip.HopLimit()))
+	}
+}
+
+// appendIP appends a header and size zero bytes, and returns those bytes too.
+func appendIP(b []byte, src, dst netip.Addr, protocol uint8, size int) (whole, payload []byte) {
+	const hopLimit = 64
+	headerSize := header.IPv6MinimumSize
+	if src.Is4() {
+		headerSize = header.IPv4MinimumSize
+	}
+	start := len(b)
+	for range headerSize + size {
+		b = append(b, 0)
+	}
+	if src.Is4() {
+		ip := header.IPv4(b[start:])
+		ip.Encode(&header.IPv4Fields{
+			TotalLength: uint16(headerSize + size), Flags: header.IPv4FlagDontFragment,
+			TTL: hopLimit, Protocol: protocol, SrcAddr: address(src), DstAddr: address(dst),
+		})
+		ip.SetChecksum(^ip.CalculateChecksum())
+	} else {
+		header.IPv6(b[start:]).Encode(&header.IPv6Fields{
+			PayloadLength: uint16(size), TransportProtocol: tcpip.TransportProtocolNumber(protocol),
+			HopLimit: hopLimit, SrcAddr: address(src), DstAddr: address(dst),
+		})
+	}
+	return b, b[start+headerSize:]
+}
+
+func address(a netip.Addr) tcpip.Address {
+	if a.Is4() {
+		return tcpip.AddrFrom4(a.As4())
+	}
+	return tcpip.AddrFrom16(a.As16())
+}
+
+// pseudoSum is the checksum of the pseudo-header of the IP packet b, whose
+// transport part has size bytes.
+func pseudoSum(b []byte, protocol uint8, size int) uint16 {
+	addresses := b[12:header.IPv4MinimumSize]
+	if header.IPVersion(b) == header.IPv6Version {
+		addresses = b[8:header.IPv6MinimumSize]
+	}
+	return checksum.Checksum(addresses, checksum.Combine(uint16(protocol), uint16(size)))
+}

@@ -1,0 +1,87 @@
+package packet
+
+import (
+	"net/netip"
+
+	"gvisor.dev/gvisor/pkg/tcpip/checksum"
+	"gvisor.dev/gvisor/pkg/tcpip/header"
+)
+
+// UDP is a datagram. Its slices borrow from the packet.
+type UDP struct {
+	Src, Dst netip.AddrPort
+	// Headers holds the IP and UDP headers.
+	Headers []byte
+	// Payload is shorter than Size if a capture cut the packet off.
+	Payload []byte
+	Size    int
+}
+
+// Parse reads an IP packet, and reports whether it is an unfragmented UDP
+// datagram. Checksums are left for the receiver to verify.
+func Parse(b []byte) (UDP, bool) {
+	var n network
+	if !n.parse(b) || n.protocol != protocolUDP || n.fragment {
+		return UDP{}, false
+	}
+	start := n.headerSize + header.UDPMinimumSize
+	if len(b) < start {
+		return UDP{}, false
+	}
+	udp := header.UDP(b[n.headerSize:])
+	end := n.headerSize + int(udp.Length())
+	if end < start || end > n.size {
+		return UDP{}, false
+	}
+	return UDP{
+		Src:     netip.AddrPortFrom(n.src, udp.SourcePort()),
+		Dst:     netip.AddrPortFrom(n.dst, udp.DestinationPort()),
+		Headers: b[:start],
+		Payload: b[start:min(end, len(b))],
+		Size:    end - start,
+	}, true
+}
+
+// AppendUDP appends a datagram with correct checksums to b.
+func AppendUDP(b []byte, src, dst netip.AddrPort, payload []byte) []byte {
+	start := len(b)
+	b, udp := appendIP(b, src.Addr(), dst.Addr(), protocolUDP, header.UDPMinimumSize+len(payload))
+	header.UDP(udp).SetSourcePort(src.Port())
+	header.UDP(udp).SetDestinationPort(dst.Port())
+	copy(udp[header.UDPMinimumSize:], payload)
+	Seal(b[start:], 0)
+	return b
+}
+
+// Seal makes a datagram of b, which holds the headers of a burst followed by
+// the payload of its segment number index. It sets the lengths, the checksums
+// and the IPv4 identifier as the kernel does when it splits a burst.
+func Seal(b []byte, index int) {
+	udp := header.UDP(b[Resize(b, index):])
+	sum := ^checksum.Checksum(udp, 0)
+	if sum == 0 {
+		sum = 0xffff // zero would mean that there is none (RFC 768)
+	}
+	udp.SetChecksum(sum)
+}
+
+// Resize is like [Seal] for a run of segments that starts with number index,
+// but leaves the UDP checksum partial, for the kernel or the network card to
+// finish. It returns the offset of the UDP header.
+func Resize(b []byte, index int) int {
+	offset := header.IPv6MinimumSize
+	if header.IPVersion(b) == header.IPv4Version {
+		ip := header.IPv4(b)
+		offset = int(ip.HeaderLength())
+		ip.SetTotalLength(uint16(len(b)))
+		ip.SetID(ip.ID() + uint16(index))
+		ip.SetChecksum(0)
+		ip.SetChecksum(^ip.CalculateChecksum())
+	} else {
+		header.IPv6(b).SetPayloadLength(uint16(len(b) - offset))
+	}
+	udp := header.UDP(b[offset:])
+	udp.SetLength(uint16(len(udp)))
+	udp.SetChecksum(pseudoSum(b, protocolUDP, len(udp)))
+	return offset
+}
