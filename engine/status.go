@@ -67,3 +67,52 @@ type Status struct {
 	Held       uint64
 	Probes     uint64
 }
+
+// provenClean is how many packets must pass without a sign of loss before a
+// flow is taken not to need us. At 0.25% loss that misjudges one flow in 150.
+const provenClean = 2000
+
+// Needed reports whether the flow stands to gain from being watched. After a
+// resume it stays true until enough has been seen to tell.
+func (f *Flow) Needed(now Time) bool {
+	if f.client.cfg.Profile != Auto || f.watched < provenClean || len(f.holes.open) > 0 {
+		return true
+	}
+	return f.sender == WAN && !f.direction.balanced && f.client.lossy(now)
+}
+
+// Status reports on the flow.
+func (f *Flow) Status(now Time) Status {
+	s := f.status
+	s.Reason = f.reason(now)
+	s.Sender, s.HasSender = f.sender, f.direction.decided
+	s.RTT = [2]time.Duration{f.rtt[LAN].smoothed, f.rtt[WAN].smoothed}
+	s.ReplyRatio = f.replyCount.ratio()
+	return s
+}
+
+func (f *Flow) reason(now Time) Reason {
+	profile := f.client.cfg.Profile
+	helped := f.status.Repaired > 0 && f.client.lossy(now) || profile == Paper && f.status.Copies > 0
+	switch {
+	case f.status.Datagrams[LAN] == 0 || f.status.Datagrams[WAN] == 0 || !f.answered(now):
+		return Unanswered
+	case f.direction.balanced && profile != Paper:
+		return TwoWay
+	case f.sender == LAN && profile != Paper && f.status.Bytes[LAN] > f.status.Bytes[WAN]:
+		return Upload
+	case profile == Observe:
+		return Observing
+	case f.congested(now):
+		return Congested
+	case profile == Auto && f.credit() < 1:
+		return CopiesUseless
+	case f.status.Copies > 0 && *f.budget() < 1:
+		return BudgetSpent
+	case helped:
+		return Helping
+	case !f.direction.decided:
+		return Starting
+	}
+	return NoLoss
+}

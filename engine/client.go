@@ -1,0 +1,76 @@
+package engine
+
+import "time"
+
+const (
+	// minProbeGap bounds the probes for one client, however many flows it has.
+	minProbeGap = 5 * time.Millisecond
+	// maxOpenProbes bounds the probes whose answers we still wait for.
+	maxOpenProbes = 16
+	// lossMemory is how long a client counts as lossy after a sign of loss.
+	lossMemory = 20 * time.Second
+)
+
+// Client is what the engine has learnt about one LAN host.
+type Client struct {
+	cfg     Config
+	budget  budget
+	credit  credit
+	lag     lagModel
+	matcher matcher
+	suspect []candidate // reused by each search
+
+	lossyUntil Time
+	nextProbe  Time
+	probes     ring[Time]
+	duplicates duplicateAllowance
+}
+
+// NewClient returns the state for a host that has not been seen before.
+func NewClient(cfg Config) *Client {
+	c := &Client{credit: startingCredit}
+	c.Configure(cfg)
+	return c
+}
+
+// Configure changes the settings of the client and all of its flows.
+func (c *Client) Configure(cfg Config) {
+	cfg.MaxFlowlet = min(max(cfg.MaxFlowlet, 1), MaxKept/4)
+	cfg.PacketThreshold = min(max(cfg.PacketThreshold, 1), MaxHeld)
+	c.cfg = cfg
+}
+
+func (c *Client) lossy(now Time) bool { return now < c.lossyUntil }
+
+func (c *Client) sawLoss(now Time) { c.lossyUntil = now + lossMemory }
+
+func (c *Client) mayProbe(now Time) bool {
+	if now < c.nextProbe {
+		return false
+	}
+	c.nextProbe = now + minProbeGap
+	if c.probes.len() >= maxOpenProbes {
+		// A client that ignores ping is asked again only now and then.
+		c.nextProbe = now + time.Second
+		c.probes.first++
+	}
+	c.probes.push(now)
+	return true
+}
+
+// echo takes an answer. The hop keeps packets in order, so a single probe that
+// the next one overtook was lost, not stalled. A longer silence is more likely
+// a sleeping or filtering host.
+func (c *Client) echo(now, sent Time) {
+	answered := 0
+	for c.probes.len() > 0 && *c.probes.oldest() < sent+minProbeGap/2 {
+		c.probes.first++
+		answered++
+	}
+	if answered == 2 && c.lag.hearsEchoes(now) {
+		c.sawLoss(now)
+		c.credit.hint()
+	}
+	c.nextProbe = min(c.nextProbe, now+minProbeGap)
+	c.lag.echo(now, now-sent)
+}

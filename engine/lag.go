@@ -1,0 +1,146 @@
+package engine
+
+import (
+	"slices"
+	"time"
+)
+
+const (
+	lagSamples = 16
+	// enoughSamples is how many echoes give a first idea of the jitter.
+	enoughSamples = 6
+	// lagMemory is how long samples describe a radio that may have moved.
+	lagMemory = 5 * time.Second
+	// leastSpread is the jitter that any host's scheduler adds.
+	leastSpread = 50 * time.Microsecond
+)
+
+// samples keeps the last few values, with a median and a spread that a stall
+// or two cannot move.
+type samples struct {
+	values [lagSamples]time.Duration
+	count  int
+	last   Time
+
+	fresh                bool
+	least, median, width time.Duration
+}
+
+func (s *samples) add(now Time, value time.Duration) {
+	s.values[s.count%lagSamples] = value
+	s.count++
+	if s.count == 2*lagSamples {
+		s.count = lagSamples
+	}
+	s.last, s.fresh = now, false
+}
+
+func (s *samples) recent(now Time) bool { return s.count > 0 && now-s.last < lagMemory }
+
+// summarise sorts only when asked, which on a clean link is almost never.
+func (s *samples) summarise() *samples {
+	if n := min(s.count, lagSamples); n > 0 && !s.fresh {
+		sorted := s.values
+		slices.Sort(sorted[:n])
+		s.least, s.median, s.fresh = sorted[0], sorted[(n-1)/2], true
+		s.width = (sorted[(n-1)*5/6] - sorted[(n-1)/6]) / 2
+	}
+	return s
+}
+
+// standing is the least of the last n values.
+func (s *samples) standing(n int) time.Duration {
+	least := s.values[(s.count-1)%lagSamples]
+	for i := 2; i <= min(n, s.count); i++ {
+		least = min(least, s.values[(s.count-i)%lagSamples])
+	}
+	return least
+}
+
+// lagModel predicts the lag: the time from a packet leaving us to the return of
+// the reply that it draws at once. Echoes time the path, and repairs time what
+// the receiver adds to it.
+type lagModel struct {
+	echoes samples
+	// pauses are first exchanges after a pause, for a client that ignores ping.
+	// They include reply delays, so only the least of them says much.
+	pauses samples
+	// extra is how much longer than the path a repair took to be answered.
+	extra samples
+	least recentMin
+}
+
+// lag is a prediction: the likeliest value and the scale of its error.
+type lag struct{ centre, spread time.Duration }
+
+// latest is when a reply that has not come is overdue.
+func (l lag) latest() time.Duration { return l.centre + 2*l.spread + l.centre/8 }
+
+func (m *lagModel) hearsEchoes(now Time) bool { return m.echoes.recent(now) }
+
+// hungry reports that probes should go out as fast as they may.
+func (m *lagModel) hungry(now Time) bool {
+	return m.echoes.count < enoughSamples || !m.echoes.recent(now)
+}
+
+func (m *lagModel) echo(now Time, rtt time.Duration) {
+	if !m.echoes.recent(now) {
+		m.echoes, m.extra = samples{}, samples{}
+	}
+	m.echoes.add(now, rtt)
+	m.least.add(now, rtt, 6*minRTTWindow)
+}
+
+func (m *lagModel) passive(now Time, rtt time.Duration) {
+	m.pauses.add(now, rtt)
+	m.least.add(now, rtt, 6*minRTTWindow)
+}
+
+// repair takes the time from a copy to the reply that showed its hole filled.
+func (m *lagModel) repair(now Time, took time.Duration) {
+	m.extra.add(now, took-m.path(now).centre)
+}
+
+func (m *lagModel) path(now Time) lag {
+	if m.echoes.recent(now) || m.pauses.count == 0 {
+		s := m.echoes.summarise()
+		if s.count < enoughSamples/2 {
+			return lag{s.median, s.median / 4}
+		}
+		return lag{s.median, s.width}
+	}
+	least := m.pauses.summarise().least
+	return lag{least, least / 4}
+}
+
+// predict returns a centre of zero if nothing is known.
+func (m *lagModel) predict(now Time) lag {
+	l, extra := m.path(now), m.extra.summarise()
+	if extra.count >= 3 {
+		if !m.hearsEchoes(now) {
+			l.spread /= time.Duration(min(extra.count, lagSamples))
+		}
+		// Both sets carry the path's jitter, and the shift between their
+		// medians is itself uncertain while there are few repairs.
+		n := time.Duration(min(extra.count, lagSamples))
+		l.centre = max(l.centre+extra.median*n/(n+1), l.centre/4)
+		l.spread = max(l.spread, extra.width)
+	} else {
+		l.spread += 2 * leastSpread
+	}
+	l.spread = max(l.spread, leastSpread)
+	return l
+}
+
+// queue is the standing queue on the hop. A radio that queues each flow apart
+// lets echoes pass it, but then it shows in the repairs.
+func (m *lagModel) queue(now Time) time.Duration {
+	var queue time.Duration
+	if m.echoes.recent(now) {
+		queue = m.echoes.standing(3) - m.least.value()
+	}
+	if m.extra.count >= 3 && now-m.extra.last < time.Second {
+		queue = max(queue, m.extra.standing(3))
+	}
+	return queue
+}

@@ -1,0 +1,65 @@
+package engine
+
+const (
+	// rangeBytes is what one more range adds to an ACK frame: a gap and a
+	// length, each one byte when small (RFC 9000, Section 19.3.1).
+	rangeBytes = 2
+	// maxBareReply is the largest datagram that may hold only an ACK.
+	maxBareReply = 160
+	// floorWindow is how many replies a low size is remembered for, at least.
+	floorWindow = 32
+	// blindAfter is how many replies of one size prove that they are padded.
+	// Unpadded ones grow long before, as the packet numbers do.
+	blindAfter = 200
+)
+
+// replySizes follows the floor: the size of a reply that holds only an ACK
+// frame and shows no hole that we are searching. The fields of that frame add a
+// byte now and then, so the floor is a minimum over many replies, and every two
+// bytes above it may be a hole.
+type replySizes struct {
+	current, previous int // minima; zero: none
+	count             int
+	varied            bool
+	seen              int
+}
+
+func (s *replySizes) floor() int {
+	if s.previous == 0 || s.current != 0 && s.current < s.previous {
+		return s.current
+	}
+	return s.previous
+}
+
+// holes is how many holes a reply of this size can show, at most.
+func (s *replySizes) holes(size int) int {
+	if s.floor() == 0 {
+		return 0
+	}
+	return max(size-s.floor(), 0) / rangeBytes
+}
+
+// observe takes a bare reply. While holes are open the floor may only fall.
+func (s *replySizes) observe(size int, clean bool) {
+	if floor := s.floor(); floor != 0 && size != floor && size-floor <= 2*rangeBytes {
+		s.varied = true
+	}
+	s.seen = min(s.seen+1, blindAfter)
+	if !clean {
+		return
+	}
+	if s.count++; s.count > floorWindow {
+		s.previous, s.current, s.count = s.current, 0, 0
+	}
+	if s.current == 0 || size < s.current {
+		s.current = size
+	}
+}
+
+// accept raises the floor over holes that will stay open.
+func (s *replySizes) accept(holes int) {
+	s.current, s.previous, s.count = s.floor()+holes*rangeBytes, 0, 0
+}
+
+// blind reports that sizes say nothing about this receiver.
+func (s *replySizes) blind() bool { return s.seen == blindAfter && !s.varied }
