@@ -1,0 +1,51 @@
+// Command pemi-router repairs the QUIC packets that a lossy last hop drops.
+package main
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/pemi-router/pemi-router/router"
+)
+
+// Exit statuses besides 0.
+const (
+	exitFailure = 1
+	exitUsage   = 2
+)
+
+func main() {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	err := newApp().RunContext(ctx, os.Args)
+	stop()
+	if err != nil {
+		fmt.Fprintln(os.Stderr, "pemi-router:", err)
+		os.Exit(exitStatus(err))
+	}
+}
+
+func newApp() *cli.App {
+	app := &cli.App{
+		Name:    "pemi-router",
+		Usage:   "make a lossy Wi-Fi hop look lossless to QUIC",
+		Version: router.Version(),
+		Description: "Runs on a Linux access point, infers which QUIC packets the last hop lost, and\n" +
+			"sends them again. With a hotspot already running, start with `sudo pemi-router up`.\n" +
+			"To make one, start with `sudo pemi-router init`.",
+		Commands: []*cli.Command{
+			upCommand(),
+			downCommand(),
+			reloadCommand(),
+			statusCommand(),
+			clientsCommand(),
+			flowsCommand(),
+		},
+	}
+	checkUsage(app)
+	return app
+}

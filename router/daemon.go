@@ -1,0 +1,179 @@
+package router
+
+import (
+	"context"
+	"errors"
+	"os"
+	"os/signal"
+	"slices"
+	"sync"
+	"syscall"
+	"time"
+
+	systemd "github.com/coreos/go-systemd/v22/daemon"
+	"github.com/sirupsen/logrus"
+
+	"github.com/pemi-router/pemi-router/router/internal/config"
+	"github.com/pemi-router/pemi-router/router/internal/control"
+	"github.com/pemi-router/pemi-router/router/internal/datapath"
+	"github.com/pemi-router/pemi-router/router/internal/report"
+)
+
+// Options say how to run the daemon.
+type Options struct {
+	Settings
+	// Wait says to wait for interfaces that are not there yet, rather than fail.
+	Wait bool
+}
+
+// daemon is a running router. Its fields are set before any goroutine starts,
+// except those under mu.
+type daemon struct {
+	opts Options
+	// started holds the settings at start-up, for those that need a restart.
+	started *config.Config
+	log     *logrus.Logger
+	path    *datapath.Path
+
+	stop    context.CancelFunc
+	stopped chan struct{} // closed once the host is as it was
+
+	mu       sync.Mutex
+	config   *config.Config
+	detected string                     // the hotspot that was found, if the config names no LAN
+	problems map[string]*report.Warning // standing ones, by who found them
+}
+
+// Run runs the router until ctx ends or it is told to stop, and leaves the host
+// as it found it. SIGHUP reloads the settings.
+func Run(ctx context.Context, opts Options) error {
+	hangups := make(chan os.Signal, 1)
+	signal.Notify(hangups, syscall.SIGHUP)
+	defer signal.Stop(hangups)
+	// A closed log must not end us before we have cleaned up.
+	signal.Ignore(syscall.SIGPIPE)
+
+	cfg, err := opts.load()
+	if err != nil {
+		return err
+	}
+	d := &daemon{
+		opts: opts, started: cfg, config: cfg, log: logrus.New(),
+		stopped: make(chan struct{}), problems: map[string]*report.Warning{},
+	}
+	ctx, d.stop = context.WithCancel(ctx)
+	defer d.stop()
+	configureLog(d.log, cfg)
+	if err := d.findLANs(); err != nil {
+		return err
+	}
+	server, err := control.Listen(cfg.Socket, cfg.Group)
+	if err != nil {
+		return err
+	}
+	defer server.Close()
+	defer close(d.stopped)
+	defer server.Unlink()
+	return d.run(ctx, server, hangups)
+}
+
+func (d *daemon) run(ctx context.Context, server *control.Server, hangups <-chan os.Signal) (err error) {
+	if d.path, err = datapath.Start(d.datapathOptions(d.config)); err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, d.path.Close()) }()
+
+	d.log.WithFields(logrus.Fields{
+		"version": Version(), "lan": d.lans(d.config), "profile": d.config.Datapath.Engine.Profile,
+	}).Info("ready")
+	server.Serve(d.routes())
+	notify(systemd.SdNotifyReady)
+	defer notify(systemd.SdNotifyStopping)
+
+	var background sync.WaitGroup
+	defer background.Wait()
+	defer d.stop()
+	background.Go(func() { d.feedWatchdog(ctx) })
+	background.Go(func() { every(ctx, detectInterval, d.followHotspot) })
+	for {
+		select {
+		case <-hangups:
+			_, _ = d.reload() // logs its own outcome
+		case <-d.path.Done():
+			return nil // Close says why
+		case <-ctx.Done():
+			d.log.Info("stopping")
+			return nil
+		}
+	}
+}
+
+// datapathOptions returns cfg's settings, but for those that need a restart.
+func (d *daemon) datapathOptions(cfg *config.Config) datapath.Options {
+	opts := cfg.DatapathOptions()
+	opts.LANs, opts.Log = d.lans(cfg), d.log
+	opts.TUN, opts.Offload = d.started.Datapath.TUN, d.started.Datapath.Offload
+	return opts
+}
+
+// setProblem records or, with nil, clears the standing problem that source has
+// found. The caller holds mu.
+func (d *daemon) setProblem(source string, problem *report.Warning) {
+	if problem == nil {
+		delete(d.problems, source)
+		return
+	}
+	if old := d.problems[source]; old == nil || *old != *problem {
+		d.log.WithField("remedy", problem.Remedy).Warn(problem.Message)
+	}
+	d.problems[source] = problem
+}
+
+// feedWatchdog tells systemd that we live, for as long as the packet loop does.
+func (d *daemon) feedWatchdog(ctx context.Context) {
+	timeout, _ := systemd.SdWatchdogEnabled(false)
+	if timeout <= 0 {
+		return
+	}
+	every(ctx, timeout/4, func() {
+		if d.path.Alive() {
+			notify(systemd.SdNotifyWatchdog)
+		}
+	})
+}
+
+// notify does nothing unless systemd started us.
+func notify(state string) { _, _ = systemd.SdNotify(false, state) }
+
+func every(ctx context.Context, interval time.Duration, do func()) {
+	ticker := time.NewTicker(interval)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-ticker.C:
+			do()
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+func configureLog(log *logrus.Logger, cfg *config.Config) {
+	if level, err := logrus.ParseLevel(cfg.LogLevel); err == nil {
+		log.SetLevel(level)
+	}
+	if cfg.LogFormat == "json" {
+		log.SetFormatter(&logrus.JSONFormatter{})
+		return
+	}
+	_, inJournal := os.LookupEnv("JOURNAL_STREAM") // which stamps lines itself
+	log.SetFormatter(&logrus.TextFormatter{FullTimestamp: true, DisableTimestamp: inJournal})
+}
+
+// lans lists the interfaces to serve under cfg.
+func (d *daemon) lans(cfg *config.Config) []string {
+	if len(cfg.Datapath.LANs) == 0 && d.detected != "" {
+		return []string{d.detected}
+	}
+	return slices.Clone(cfg.Datapath.LANs)
+}

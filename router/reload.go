@@ -1,0 +1,62 @@
+package router
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/pemi-router/pemi-router/router/internal/report"
+)
+
+// reloaded is the answer to a reload.
+type reloaded struct {
+	NeedRestart []string `json:"need_restart"`
+}
+
+// reload applies the config file whole, or leaves everything as it is.
+func (d *daemon) reload() (reloaded, error) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if err := d.applyFile(); err != nil {
+		err = fmt.Errorf("reload refused, the previous settings stay in force: %w", err)
+		d.setProblem("reload", &report.Warning{
+			Code:    "reload-refused",
+			Message: strings.ReplaceAll(err.Error(), "\n", "; "),
+			Remedy:  "mend the file, then run `sudo pemi-router reload`",
+		})
+		return reloaded{}, err
+	}
+	d.log.Info("reloaded")
+	keys := d.started.NeedRestart(d.config)
+	var problem *report.Warning
+	if len(keys) > 0 {
+		problem = &report.Warning{
+			Code:    "restart-needed",
+			Message: "these changes need a restart: " + strings.Join(keys, ", "),
+			Remedy:  "run `sudo systemctl restart pemi-router`, or `down` and `up`",
+		}
+	}
+	d.setProblem("reload", problem)
+	return reloaded{keys}, nil
+}
+
+func (d *daemon) applyFile() error {
+	next, err := d.opts.load()
+	if err != nil {
+		return err
+	}
+	if !d.opts.Wait {
+		added := slices.DeleteFunc(slices.Clone(next.Datapath.LANs), func(name string) bool {
+			return slices.Contains(d.config.Datapath.LANs, name)
+		})
+		if err := missingLAN(added); err != nil {
+			return err
+		}
+	}
+	if err := d.path.Reconfigure(d.datapathOptions(next)); err != nil {
+		return err
+	}
+	d.config = next
+	configureLog(d.log, next)
+	return nil
+}

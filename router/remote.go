@@ -1,0 +1,135 @@
+package router
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"fmt"
+	"io"
+	"os"
+	"strings"
+	"time"
+
+	"golang.org/x/term"
+
+	"github.com/pemi-router/pemi-router/router/internal/control"
+	"github.com/pemi-router/pemi-router/router/internal/display"
+)
+
+const watchInterval = time.Second
+
+// Remote talks to a running router over its control socket.
+type Remote struct{ client control.Client }
+
+// NewRemote returns the router at socket or, if that is empty, at the socket that
+// the config file names. A file that cannot be read means the default socket: a
+// broken or private config must not stand in the way of asking or stopping.
+func NewRemote(socket, configPath string) Remote {
+	if socket == "" {
+		socket = DefaultSocket
+		if cfg, err := (Settings{Path: configPath}).load(); err == nil {
+			socket = cfg.Socket
+		}
+	}
+	return Remote{control.Client{Socket: socket}}
+}
+
+// View says how to show a report.
+type View struct {
+	JSON bool
+	// Watch repeats the report every second until the context ends.
+	Watch bool
+}
+
+// Status shows the router's state and its standing problems.
+func (r Remote) Status(ctx context.Context, w io.Writer, view View) error {
+	return show(ctx, r.client, statusRoute, w, view, display.Status)
+}
+
+// Clients shows the clients that have used QUIC.
+func (r Remote) Clients(ctx context.Context, w io.Writer, view View) error {
+	return show(ctx, r.client, clientsRoute, w, view, func(w io.Writer, l clientList) { display.Clients(w, l.Clients) })
+}
+
+// Flows shows the QUIC flows, and whether each is being helped.
+func (r Remote) Flows(ctx context.Context, w io.Writer, view View) error {
+	return show(ctx, r.client, flowsRoute, w, view, func(w io.Writer, l flowList) { display.Flows(w, l.Flows) })
+}
+
+// Reload has the router read its config file again, and says what came of it.
+func (r Remote) Reload(ctx context.Context, w io.Writer) error {
+	var result reloaded
+	if err := r.client.Post(ctx, reloadRoute, &result); err != nil {
+		return err
+	}
+	if len(result.NeedRestart) > 0 {
+		fmt.Fprintln(w, "Reloaded. These changes need a restart:", strings.Join(result.NeedRestart, ", "))
+	} else {
+		fmt.Fprintln(w, "Reloaded.")
+	}
+	return nil
+}
+
+// Down stops the router, and returns once it has undone its changes to the host.
+func (r Remote) Down(ctx context.Context) error {
+	return r.client.Post(ctx, downRoute, &struct{}{})
+}
+
+func show[T any](ctx context.Context, client control.Client, route string, w io.Writer, view View, table func(io.Writer, T)) error {
+	for first := true; ; first = false {
+		var answer T
+		var frame bytes.Buffer
+		err := client.Get(ctx, route, &answer)
+		switch {
+		case view.Watch && ctx.Err() != nil:
+			return nil
+		case err != nil && (first || view.JSON):
+			return err
+		case err != nil: // a watch outlasts a restart
+			fmt.Fprintln(&frame, err)
+		case view.JSON:
+			writeJSON(&frame, answer, !view.Watch)
+		default:
+			table(&frame, answer)
+		}
+		if view.Watch && !view.JSON {
+			err = redraw(w, frame.String())
+		} else {
+			_, err = frame.WriteTo(w)
+		}
+		if err != nil || !view.Watch {
+			return err
+		}
+		select {
+		case <-time.After(watchInterval):
+		case <-ctx.Done():
+			return nil
+		}
+	}
+}
+
+// writeJSON writes a report, which always encodes, on one line unless indented.
+func writeJSON(w io.Writer, v any, indent bool) {
+	encoder := json.NewEncoder(w)
+	if indent {
+		encoder.SetIndent("", "  ")
+	}
+	_ = encoder.Encode(v)
+}
+
+// redraw replaces what a terminal shows with as much of the frame as fits.
+// Anything else gets the frames one after another.
+func redraw(w io.Writer, frame string) error {
+	if file, ok := w.(*os.File); ok {
+		if _, height, err := term.GetSize(int(file.Fd())); err == nil {
+			lines := strings.Split(strings.TrimSuffix(frame, "\n"), "\n")
+			if fit := height - 2; fit > 0 && len(lines) > fit+1 {
+				lines = append(lines[:fit], fmt.Sprintf("... and %d more lines", len(lines)-fit))
+			}
+			const homeAndClear = "\x1b[H\x1b[J"
+			frame = homeAndClear + strings.Join(lines, "\n")
+		}
+	}
+	_, err := fmt.Fprintln(w, frame)
+	return err
+}

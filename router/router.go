@@ -1,0 +1,44 @@
+// Package router is the pemi-router appliance, with one entry point for each of
+// its commands. [Run] is the daemon, and a [Remote] talks to a running one.
+package router
+
+import (
+	"runtime/debug"
+	"strings"
+
+	"github.com/pemi-router/pemi-router/router/internal/config"
+)
+
+// Where things are unless the user says otherwise.
+const (
+	DefaultConfigPath = config.DefaultPath
+	DefaultSocket     = config.DefaultSocket
+)
+
+// version is set by the linker in a release build.
+var version string
+
+// Version names this build.
+func Version() string {
+	if version != "" {
+		return version
+	}
+	if info, ok := debug.ReadBuildInfo(); ok && strings.HasPrefix(info.Main.Version, "v") {
+		return info.Main.Version[1:]
+	}
+	return "devel"
+}
+
+// Settings says where the settings come from.
+type Settings struct {
+	// Path is the config file. Empty means the default one, if it exists.
+	Path string
+	// Flags win over the file.
+	Flags []Flag
+}
+
+// A Flag sets the config file's Key to Value, which is a string, an int64 or a
+// slice of any. Messages call it by its Name.
+type Flag = config.Flag
+
+func (s Settings) load() (*config.Config, error) { return config.Load(s.Path, s.Flags) }
