@@ -77,18 +77,20 @@ type Record struct {
 	Direction Direction
 	Protocol  Protocol
 	Fate      Fate
-	// Copy marks a UDP payload that has been on this hop before, and Needed a
+	// Copy marks a UDP payload that the router has sent again, and Needed a
 	// copy of which no earlier instance got through.
 	Copy, Needed bool
 }
 
 // AtRouter is when the packet passed the router's end of the hop.
 func (r Record) AtRouter() time.Duration {
-	if leavesRouter := (r.Hop == LAN) == (r.Direction == Down); leavesRouter {
+	if r.leavesRouter() {
 		return r.Sent
 	}
 	return r.Arrived
 }
+
+func (r Record) leavesRouter() bool { return (r.Hop == LAN) == (r.Direction == Down) }
 
 var digestSeed = maphash.MakeSeed()
 

@@ -5,7 +5,7 @@ import (
 	"sync"
 )
 
-// maxRecords bounds the truth at about 40 MB, which is minutes of the paper's
+// maxRecords bounds the truth at two minutes or so of the paper's
 // link. Beyond it the links work on, but nothing more is recorded.
 const maxRecords = 1 << 19
 
@@ -23,15 +23,21 @@ type payloadKey struct {
 }
 
 type payloadState struct {
-	first     int
-	delivered bool
+	first           int // index of the first record
+	sent, delivered int
 }
 
 func newTruth() *truth { return &truth{seen: map[payloadKey]payloadState{}} }
 
+// markCopy knows a copy by the router sending a payload more often than it got
+// it. Ends repeat some datagrams themselves, such as the one that closes.
 func (t *truth) markCopy(r *Record, digest uint64) {
-	if state, ok := t.seen[payloadKey{digest, r.Hop, r.Direction}]; ok && r.Protocol == UDP {
-		r.Copy, r.Original, r.Needed = true, state.first, !state.delivered
+	if r.Protocol != UDP || !r.leavesRouter() {
+		return
+	}
+	out, in := t.seen[payloadKey{digest, r.Hop, r.Direction}], t.seen[payloadKey{digest, LAN + WAN - r.Hop, r.Direction}]
+	if out.sent > 0 && out.sent >= in.delivered {
+		r.Copy, r.Original, r.Needed = true, out.first, out.delivered == 0
 	}
 }
 
@@ -41,12 +47,16 @@ func (t *truth) add(r Record, digest uint64) {
 	if len(t.records) == maxRecords {
 		return
 	}
-	if r.Protocol == UDP && (!r.Copy || r.Needed) {
-		state := payloadState{first: len(t.records), delivered: r.Fate == Delivered}
-		if r.Copy {
-			state.first = r.Original
+	if r.Protocol == UDP {
+		key := payloadKey{digest, r.Hop, r.Direction}
+		state, ok := t.seen[key]
+		if !ok {
+			state.first = len(t.records)
 		}
-		t.seen[payloadKey{digest, r.Hop, r.Direction}] = state
+		if state.sent++; r.Fate == Delivered {
+			state.delivered++
+		}
+		t.seen[key] = state
 	}
 	t.records = append(t.records, r)
 }
