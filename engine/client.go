@@ -18,7 +18,6 @@ type Client struct {
 	credit  credit
 	lag     lagModel
 	matcher matcher
-	suspect []candidate // reused by each search
 
 	lossyUntil Time
 	nextProbe  Time

@@ -8,10 +8,10 @@ type credit float64
 
 const (
 	// startingCredit pays for a few searches before anything is known.
-	startingCredit = 16
+	startingCredit = 20
 	maxCredit      = 96
 	// A repair is worth a couple of vain searches: it saves the sender's window.
-	repairCredit = 10
+	repairCredit = 12
 	// retryCredit, earned by each packet, lets a flow that has backed off try
 	// again. It is the share of copies where they never help.
 	retryCredit = 0.002

@@ -151,8 +151,8 @@ func (f *Flow) reply(now Time, p Packet) (d Decision) {
 // Tick does the work that is due at the deadline.
 func (f *Flow) Tick(now Time, out []Action) []Action {
 	f.out = out
-	f.search(now)
-	if now >= f.held.until {
+	f.advanceSearch(now)
+	if now >= f.held.until || f.client.cfg.Profile != Paper && !f.holes.search.active {
 		f.release()
 	}
 	if f.tail.armed && now >= f.tail.due {
@@ -176,7 +176,9 @@ func (f *Flow) Deadline() (at Time, ok bool) {
 	if f.tail.armed {
 		d.consider(f.tail.due)
 	}
-	f.holes.deadline(&d)
+	if f.holes.search.active {
+		d.consider(f.holes.search.due)
+	}
 	return d.at, d.set
 }
 
@@ -206,7 +208,9 @@ func (f *Flow) Suspend(out []Action) []Action {
 
 // forget ends all that is under way for the packets seen so far.
 func (f *Flow) forget() {
-	f.abandonHoles()
+	if f.holes.search.active {
+		f.giveUp()
+	}
 	f.release()
 	for f.flowlets.open.len() > 0 {
 		f.reportFlowlet()

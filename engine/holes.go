@@ -1,63 +1,42 @@
 package engine
 
-import (
-	"slices"
-	"time"
+import "time"
+
+const (
+	// stormHoles open at once are the mark of an overflowing queue, which the
+	// sender must hear of.
+	stormHoles = 4
+	// calmReplies must show no new hole for such a storm to be over.
+	calmReplies = 6
 )
 
-// maxHoles bounds the holes searched at once. More than this within one search
-// is the mark of an overflowing queue, which the sender must hear of.
-const maxHoles = 6
-
-// calmReplies is how many replies must show no new hole for a storm to be over.
-const calmReplies = 6
-
-// hole is a gap in the receiver's packet numbers, read from its replies' size.
-type hole struct {
-	lastClean, shown Time // the last reply without it, and the first with it
-	// A hole is certain once a second reply has shown it. Until then the extra
-	// bytes may be some other frame.
-	certain bool
-	// alone says that nothing but a hole is likely to have made the step.
-	alone  bool
-	due    Time // of the next stage
-	stages int
-	sent   [maxStages]stage
-	copies int
-}
-
-// holeTracker is the holes that replies show above the floor, oldest first.
+// holeTracker reads holes in the receiver's packet numbers from the size of its
+// replies. A search lasts from the first reply above the floor until replies are
+// back down, or until we give up.
 type holeTracker struct {
-	open     []hole
-	lastBare Time
-	lastSize int
-	// storm counts down the calm replies still needed after too many holes.
-	storm int
+	// level is the size of the last reply that was believed, seen at levelAt.
+	level   int
+	levelAt Time
+	// jumped says that the last reply grew by more than one hole. That is
+	// mostly a flow-control frame, so it is believed only if the next agrees.
+	jumped bool
+	// storm counts down the calm replies still needed.
+	storm  int
+	search search
 }
 
-// readReply is Auto's view of a reply: it opens and closes holes, and holds the
-// reply if it would show the sender a hole that we hope to fill.
+// readReply is Auto's view of a reply. It holds the reply if that would show the
+// sender a hole that we hope to fill.
 func (f *Flow) readReply(now Time, p Packet) Decision {
-	t := &f.holes
 	if p.Kind != Short || f.packets.len() == 0 {
 		return Decision{}
 	}
 	f.tailAnswered(now)
 	if p.Size <= maxBareReply {
-		shown := f.sizes.holes(p.Size)
-		switch {
-		case t.storm > 0:
-			f.weatherStorm(shown, p.Size)
-		default:
-			f.closeHoles(now, shown)
-			f.confirmHoles(now)
-			f.openHoles(now, shown, p.Size)
-		}
-		f.sizes.observe(p.Size, f.sizes.holes(p.Size) == 0)
-		t.lastBare, t.lastSize = now, p.Size
-		f.search(now)
+		f.readSize(now, p.Size)
+		f.advanceSearch(now)
 	}
-	if len(t.open) == 0 || !f.mayHold(now) {
+	if !f.holes.search.active || !f.mayHold(now) {
 		f.release()
 		return Decision{}
 	}
@@ -66,69 +45,87 @@ func (f *Flow) readReply(now Time, p Packet) Decision {
 	return f.hold(now, p, f.endToEnd()+assumedReplyDelay/2, MaxHeld)
 }
 
+// mayHold is wary until the client has shown loss: a hole that we cannot fill
+// should reach the sender at once.
 func (f *Flow) mayHold(now Time) bool {
-	first := &f.holes.open[0]
-	return f.maySearch(now) && (f.client.lossy(now) || f.credit() > startingCredit/2 && (first.alone || first.certain))
+	s := &f.holes.search
+	return f.maySearch(now) &&
+		(f.client.lossy(now) || f.credit() > startingCredit/4 && (s.plain || s.confirmed))
 }
 
-func (f *Flow) weatherStorm(shown, size int) {
-	t := &f.holes
-	t.storm--
-	// Only what two replies agree on raises the floor.
-	f.sizes.accept(min(shown, f.sizes.holes(t.lastSize)))
-	if f.sizes.holes(size) > 0 {
-		t.storm = calmReplies
-	}
-}
-
-// closeHoles removes holes until no more are open than the reply shows: first
-// those that were never certain, then those whose copies best fit the time.
-func (f *Flow) closeHoles(now Time, shown int) {
-	t := &f.holes
-	for len(t.open) > shown && !t.open[len(t.open)-1].certain && t.open[len(t.open)-1].copies == 0 {
-		t.open = t.open[:len(t.open)-1]
-	}
-	for len(t.open) > shown {
-		l := f.client.lag.predict(now)
-		best, bestFit := 0, -1.0
-		for i := range t.open {
-			if _, fit := t.open[i].bestStage(now, l); fit > bestFit {
-				best, bestFit = i, fit
-			}
+func (f *Flow) readSize(now Time, size int) {
+	t, s := &f.holes, &f.holes.search
+	step, floor := size-t.level, f.sizes.floor()
+	if t.jumped = floor != 0 && step > rangeBytes+1 && !t.jumped; t.jumped {
+		if !s.active && t.storm == 0 {
+			f.beginSearch(now, floor+1, false)
 		}
-		f.settle(now, &t.open[best], l)
-		t.open = slices.Delete(t.open, best, best+1)
-	}
-}
-
-func (f *Flow) confirmHoles(now Time) {
-	t := &f.holes
-	if len(t.open) > maxHoles {
-		f.abandonHoles()
-		t.storm = calmReplies
-	}
-	for i := range t.open {
-		if h := &t.open[i]; !h.certain {
-			h.certain = true
-			if h.stages == 0 {
-				h.due = now
-			}
-		}
-	}
-}
-
-func (f *Flow) openHoles(now Time, shown, size int) {
-	t := &f.holes
-	shown = min(shown, maxHoles+1)
-	if t.storm > 0 || shown <= len(t.open) {
 		return
 	}
-	l := f.client.lag.predict(now)
-	h := hole{lastClean: t.lastBare, shown: now, due: now + f.patience(now, l)}
-	h.alone = shown == len(t.open)+1 && size-t.lastSize == rangeBytes && f.prompted(now, l)
-	for len(t.open) < shown {
-		t.open = append(t.open, h)
+	switch {
+	case floor == 0:
+	case t.storm > 0:
+		if t.storm--; size > floor+1 {
+			t.storm = calmReplies
+			f.sizes.raise(size)
+		}
+	case s.active:
+		f.followSearch(now, size, step)
+	case size > floor+1:
+		f.beginSearch(now, floor+1, step == rangeBytes)
+		f.weighStep(now, step)
+	case step == 1 && f.client.lossy(now) && f.offBeat(now, f.client.lag.predict(now)):
+		// A hole came in the same reply in which another field shrank.
+		f.beginSearch(now, t.level, false)
+		f.weighStep(now, step)
 	}
+	f.sizes.observe(size, !s.active)
+	t.level, t.levelAt = size, now
+}
+
+// followSearch takes a reply that comes during a search.
+func (f *Flow) followSearch(now Time, size, step int) {
+	s := &f.holes.search
+	closed := size <= s.goal
+	// A fall below the floor is the receiver dropping old ranges.
+	if (closed || step <= -rangeBytes) && size >= f.sizes.floor()-1 {
+		f.creditFill(now)
+	}
+	switch {
+	case closed:
+		f.endSearch()
+	case size-f.sizes.floor() >= stormHoles*rangeBytes && s.confirmed:
+		f.endSearch()
+		f.sizes.raise(size)
+		f.holes.storm = calmReplies
+	default:
+		s.confirmed, s.due = true, now
+		f.weighStep(now, step)
+	}
+}
+
+// weighStep adds to the doubts about the packets that a reply is the first to
+// cover, by how likely its change in size is to hide a new hole.
+func (f *Flow) weighStep(now Time, step int) {
+	l := f.client.lag.predict(now)
+	if l.centre == 0 {
+		return
+	}
+	var weight float64
+	switch {
+	case step >= rangeBytes:
+		weight = float64(step / rangeBytes)
+	case f.offBeat(now, l):
+		weight = 0.5
+	case step == 1:
+		weight = 0.3
+	case f.holes.search.copyLanding(now, f.holes.levelAt, l):
+		weight = 0.04 // one hole may have closed as another opened
+	default:
+		return
+	}
+	f.holes.search.weight += weight
+	f.locate(f.holes.levelAt, now, l, weight)
 }
 
 // prompted reports that a packet or a copy left one lag before this reply. If
@@ -143,22 +140,4 @@ func (f *Flow) prompted(now Time, l lag) bool {
 func (f *Flow) patience(now Time, l lag) time.Duration {
 	next := min(f.trigger(now, l)+2, f.packets.next-1)
 	return max(f.packets.at(next).at+l.latest()-now, 0)
-}
-
-// dropHole gives up on the i'th hole. If it is real, replies will go on showing
-// it, and the sender had better hear of it now.
-func (f *Flow) dropHole(i int) {
-	t := &f.holes
-	h := t.open[i]
-	t.open = slices.Delete(t.open, i, i+1)
-	f.wasted(h.copies)
-	if h.certain || h.copies > 0 {
-		f.sizes.accept(1)
-	}
-}
-
-func (f *Flow) abandonHoles() {
-	for len(f.holes.open) > 0 {
-		f.dropHole(0)
-	}
 }

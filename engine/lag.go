@@ -73,6 +73,8 @@ type lagModel struct {
 // lag is a prediction: the likeliest value and the scale of its error.
 type lag struct{ centre, spread time.Duration }
 
+func (l lag) earliest() time.Duration { return l.centre - 2*l.spread }
+
 // latest is when a reply that has not come is overdue.
 func (l lag) latest() time.Duration { return l.centre + 2*l.spread + l.centre/8 }
 

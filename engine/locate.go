@@ -1,20 +1,15 @@
 package engine
 
 import (
-	"cmp"
 	"math"
-	"slices"
 	"time"
 )
 
 // maxCandidates bounds the packets weighed for one hole.
 const maxCandidates = 96
 
-// candidate is a packet that may be the one missing from a hole.
-type candidate struct {
-	id     PacketID
-	chance float64
-}
+// runChance is the doubt about each packet in a silence too long for one loss.
+const runChance = 0.5
 
 // A lag has heavy tails: hosts and radios now and then take far longer than
 // usual. These are Student's t with two degrees of freedom.
@@ -44,11 +39,11 @@ func (f *Flow) trigger(t Time, l lag) uint64 {
 	return low
 }
 
-// span returns the packets that drew the last reply without the hole and the
-// first with it. If sharp, the lag is steady enough to name them exactly.
-func (f *Flow) span(h *hole, l lag) (before, after uint64, sharp bool) {
-	before, after = f.trigger(h.lastClean, l), f.trigger(h.shown, l)
-	return before, after, f.standsOut(before, h.lastClean, l) && f.standsOut(after, h.shown, l)
+// span returns the packets that drew two replies. If sharp, the lag is steady
+// enough to name them exactly.
+func (f *Flow) span(previous, reply Time, l lag) (before, after uint64, sharp bool) {
+	before, after = f.trigger(previous, l), f.trigger(reply, l)
+	return before, after, f.standsOut(before, previous, l) && f.standsOut(after, reply, l)
 }
 
 func (f *Flow) standsOut(n uint64, reply Time, l lag) bool {
@@ -62,37 +57,51 @@ func (f *Flow) standsOut(n uint64, reply Time, l lag) bool {
 	return odds*best > l.density(l.centre)
 }
 
-// locate ranks the packets that may be missing from h, likeliest first. Most
-// receivers answer the first packet after a hole at once, so the likeliest is
-// the one before that. But the loss may be a run, or the first reply may have
-// been lost or put off, so all since the last clean reply have some chance.
-func (f *Flow) locate(h *hole, l lag) []candidate {
+// offBeat reports that more packets passed since the last reply than the
+// receiver lets pass, so that one of them, or a reply, was lost.
+func (f *Flow) offBeat(now Time, l lag) bool {
+	before, after, sharp := f.span(f.holes.levelAt, now, l)
+	return sharp && int(after-before) > f.packetsPerReply()
+}
+
+func (f *Flow) packetsPerReply() int {
+	return int(1/max(f.replyCount.ratio(), 0.05) + 0.7)
+}
+
+// locate spreads doubt over the packets that may be missing from a hole that
+// reply shows and previous did not. Most receivers answer the first packet after
+// a hole at once, so the likeliest is the one before that. But the loss may be a
+// run, or that answer lost or put off, so all between the two have some chance.
+func (f *Flow) locate(previous, reply Time, l lag, weight float64) {
 	const spanShare = 0.15
-	before, after, _ := f.span(h, l)
-	last := min(f.trigger(h.shown+4*l.spread, l)+2, f.packets.next-1)
-	first := max(f.trigger(h.lastClean-12*l.spread, l), f.packets.first+2) - 2
+	before, after, sharp := f.span(previous, reply, l)
+	if sharp && after == before+1 {
+		// No packet of ours lies between: it never reached us, or the sender
+		// skipped its number.
+		weight /= 100
+	}
+	last := min(f.trigger(reply+4*l.spread, l)+2, f.packets.next-1)
+	for last > f.packets.first && f.packets.at(last).at >= reply {
+		last--
+	}
+	first := max(f.trigger(previous-12*l.spread, l), f.packets.first+2) - 2
 	first = max(first, max(last, maxCandidates)-maxCandidates)
 
-	list, total := f.client.suspect[:0], 0.0
+	var total float64
 	for n := first; n < last; n++ {
-		next := f.packets.at(n + 1).at
-		if next >= h.shown {
-			break
-		}
-		c := candidate{PacketID(n), l.density(h.shown - next)}
-		list, total = append(list, c), total+c.chance
+		total += l.density(reply - f.packets.at(n+1).at)
 	}
-	for i := range list {
-		c := &list[i]
-		c.chance *= (1 - spanShare) / total
-		if n := uint64(c.id); n > before && n < after {
+	// Jitter alone can stretch the silence by a few packets.
+	run := int(after-before) - f.packetsPerReply() - int(after-f.trigger(reply-2*l.spread, l))
+	for n := first; n < last; n++ {
+		chance := (1 - spanShare) * l.density(reply-f.packets.at(n+1).at) / total
+		if n > before && n < after {
 			// Nearer the hole's end is likelier, so a run is filled backwards.
-			c.chance += spanShare / float64(after-before-1) * (1 + 0.5/float64(after-n))
+			chance += spanShare / float64(after-before-1) * (1 + 0.5/float64(after-n))
+			if run > 1 && int(after-n) <= run+1 {
+				chance += runChance
+			}
 		}
+		f.holes.search.add(PacketID(n), weight*chance)
 	}
-	slices.SortFunc(list, func(a, b candidate) int {
-		return cmp.Or(cmp.Compare(b.chance, a.chance), cmp.Compare(b.id, a.id))
-	})
-	f.client.suspect = list
-	return list
 }

@@ -1,12 +1,38 @@
 package engine
 
-// maxStages bounds the rounds of copies for one hole.
-const maxStages = 4
+import (
+	"cmp"
+	"slices"
+)
 
-// stage is one round of copies.
-type stage struct {
-	at        Time
-	likeliest PacketID
+// maxDoubts bounds the packets under suspicion in one search.
+const maxDoubts = 160
+
+// doubt is the chance that a packet is missing, as judged before any copy.
+type doubt struct {
+	id     PacketID
+	chance float64
+	// copied is when its copy left, or zero.
+	copied Time
+}
+
+// search resends doubted packets in stages, likeliest first, for as long as
+// replies show a hole. A needless copy draws no reply, so only the hole's
+// staying open tells us to widen. Which of several holes a copy has filled need
+// not be known: the likeliest packets not yet tried are the best next step.
+type search struct {
+	active bool
+	// goal is the largest reply that shows no hole.
+	goal int
+	// plain says that it began with a step that little but a hole explains,
+	// and confirmed that a second reply has shown it.
+	plain, confirmed bool
+	// weight is the number of holes thought to have opened.
+	weight float64
+	doubts []doubt
+	// unpaid counts the copies since the last fill.
+	unpaid int
+	due    Time
 }
 
 // maySearch says whether copies are allowed, and worth trying.
@@ -14,125 +40,150 @@ func (f *Flow) maySearch(now Time) bool {
 	return f.mayCopy() && f.credit() >= 1 && !f.congested(now)
 }
 
-// search moves every hole that is due to its next stage, or gives it up.
-func (f *Flow) search(now Time) {
-	t := &f.holes
-	for i := 0; i < len(t.open); {
-		if h := &t.open[i]; now < h.due || f.nextStage(now, h) {
-			i++
-		} else {
-			f.dropHole(i)
-		}
-	}
-	if len(t.open) == 0 {
-		f.release()
+func (f *Flow) beginSearch(now Time, goal int, oneRange bool) {
+	s, l := &f.holes.search, f.client.lag.predict(now)
+	*s = search{active: true, goal: goal, doubts: s.doubts[:0], due: now + f.patience(now, l)}
+	s.plain = oneRange && f.prompted(now, l)
+	if s.plain && f.credit() > 2*startingCredit {
+		s.due = now
 	}
 }
 
-// nextStage resends the likeliest packets not yet tried, and reports whether
-// there were any. A needless copy draws no reply, so only the hole's staying
-// open tells us to widen the search.
-func (f *Flow) nextStage(now Time, h *hole) bool {
+func (f *Flow) endSearch() {
+	f.wasted(f.holes.search.unpaid)
+	f.holes.search.active, f.holes.search.unpaid = false, 0
+}
+
+// giveUp lets the sender hear of the hole. Replies will go on showing it, so it
+// becomes part of the floor.
+func (f *Flow) giveUp() {
+	s := &f.holes.search
+	if s.confirmed || s.unpaid > 0 {
+		f.sizes.raise(f.holes.level)
+		if len(s.doubts) > 0 && s.doubts[0].chance > 0.05 {
+			f.suspect(s.doubts[0].id)
+		}
+	}
+	f.endSearch()
+}
+
+func (s *search) add(id PacketID, chance float64) {
+	for i := range s.doubts {
+		if s.doubts[i].id == id {
+			s.doubts[i].chance += chance
+			return
+		}
+	}
+	if len(s.doubts) < maxDoubts {
+		s.doubts = append(s.doubts, doubt{id: id, chance: chance})
+	}
+}
+
+// advanceSearch sends the copies that are due, and gives up when none is on its
+// way and none is worth sending.
+func (f *Flow) advanceSearch(now Time) {
+	s := &f.holes.search
+	if !s.active || now < s.due {
+		return
+	}
+	slices.SortFunc(s.doubts, func(a, b doubt) int {
+		return cmp.Or(cmp.Compare(b.chance, a.chance), cmp.Compare(b.id, a.id))
+	})
 	l := f.client.lag.predict(now)
-	if !h.certain && !h.alone || h.stages == maxStages || l.centre == 0 || f.packets.len() == 0 {
-		return false
+	if (s.plain || s.confirmed) && f.maySearch(now) {
+		f.sendStage(now, l)
 	}
-	before, after, sharp := f.span(h, l)
-	if sharp && after == before+1 {
-		// No packet of ours lies between: it never reached us, or the sender
-		// skipped its number.
-		h.certain = true
-		return false
-	}
-	list := f.locate(h, l)
-	if h.stages == 0 && len(list) > 0 && h.certain {
-		f.suspect(list[0].id)
-	}
-	if !f.maySearch(now) {
-		return false
-	}
-	// More packets went unanswered than the receiver's habit explains.
-	run := int(after) - int(before) - f.packetsPerReply()
-	target, covered, sent := f.coverage(now, h, l), 0.0, 0
-	for _, c := range list {
-		inRun := run > 1 && h.certain && uint64(c.id) > before && uint64(c.id) < after
-		wanted := (covered < target || sent == 0) && c.chance >= f.leastChance(now)
-		covered += c.chance
-		if (wanted || inRun) && f.resend(now, c.id) {
-			if sent == 0 {
-				h.sent[h.stages] = stage{now, c.id}
-			}
-			sent++
+	var next deadline
+	for _, d := range s.doubts {
+		if d.onItsWay(now, l) {
+			next.consider(d.copied + l.latest())
 		}
 	}
-	if sent == 0 {
-		return false
+	if s.due = next.at; !next.set {
+		f.giveUp()
 	}
-	h.stages++
-	h.copies += sent
-	h.due = now + l.latest()
-	return true
 }
 
-// coverage is the chance of a fill that the stages so far should add up to.
-// Copies are spent freely when many are saved up or little time is left.
-func (f *Flow) coverage(now Time, h *hole, l lag) float64 {
-	lastChance := f.held.len() > 0 && now+2*l.latest() > f.held.until
-	miss := 0.5
-	if *f.budget() > maxBudget/8 && f.client.lossy(now) {
-		miss = 0.25
+func (d doubt) onItsWay(now Time, l lag) bool { return d.copied != 0 && now < d.copied+l.latest() }
+
+// sendStage copies packets until those on their way make up enough of the doubt
+// that is left.
+func (f *Flow) sendStage(now Time, l lag) {
+	s := &f.holes.search
+	var pending, left float64
+	for _, d := range s.doubts {
+		if d.onItsWay(now, l) {
+			pending += d.chance
+		} else if f.copyable(d.id) {
+			left += d.chance
+		}
 	}
-	if lastChance || h.stages == maxStages-1 {
-		return 1
+	enough, least := f.coverage(now, l)*(pending+left), f.leastChance()
+	// One vain search may cost a third of the credit, so that depth grows with
+	// success, and a doubtful flow is tested by single copies.
+	allowance := int(max(float64(f.credit())/3*max(s.weight, 1), 1))
+	for i := range s.doubts {
+		d := &s.doubts[i]
+		likely := d.chance >= runChance && f.client.lossy(now)
+		if !likely && (pending >= enough || d.chance < least || s.unpaid >= allowance) {
+			return
+		}
+		if f.resend(now, d.id) {
+			d.copied = now
+			pending += d.chance
+			s.unpaid++
+		}
 	}
-	for range h.stages {
-		miss *= 0.3
+}
+
+// coverage is the chance of a fill that one stage aims at. Copies are spent
+// freely when many are saved up or little time is left.
+func (f *Flow) coverage(now Time, l lag) float64 {
+	switch {
+	case f.held.len() > 0 && now+2*l.latest() > f.held.until:
+		return 0.97
+	case *f.budget() > maxBudget/4:
+		return 0.8
 	}
-	return 1 - miss
+	return 0.55
 }
 
 // leastChance is the chance below which a packet is not worth a copy.
-func (f *Flow) leastChance(now Time) float64 {
-	switch budget := *f.budget(); {
-	case !f.client.lossy(now) || budget < 3:
-		return 0.03
-	case budget < maxBudget/8:
-		return 0.008
+func (f *Flow) leastChance() float64 {
+	if *f.budget() < 3 {
+		return 0.02
 	}
 	return 0.002
 }
 
-func (f *Flow) packetsPerReply() int {
-	return int(1/max(f.replyCount.ratio(), 0.05) + 0.7)
+// copyLanding reports that the answer to a copy was due between two replies.
+func (s *search) copyLanding(now, previous Time, l lag) bool {
+	return slices.ContainsFunc(s.doubts, func(d doubt) bool {
+		return d.copied != 0 && now-d.copied > l.earliest() && previous-d.copied < l.latest()
+	})
 }
 
-// bestStage returns the stage that best explains a fill seen now.
-func (h *hole) bestStage(now Time, l lag) (best stage, fit float64) {
-	for _, s := range h.sent[:h.stages] {
-		if d := l.density(now - s.at); d > fit && now-s.at > l.centre/2-l.spread {
-			best, fit = s, d
+// creditFill takes a reply with one hole fewer. If no copy can have closed it,
+// the packet was only late, or the receiver dropped an old range.
+func (f *Flow) creditFill(now Time) {
+	s, l := &f.holes.search, f.client.lag.predict(now)
+	var best *doubt
+	var bestFit float64
+	for i := range s.doubts {
+		d := &s.doubts[i]
+		took := now - d.copied
+		if d.copied == 0 || took < l.earliest()/2 || took > 2*l.latest() {
+			continue
+		}
+		if fit := d.chance * l.density(took); fit > bestFit {
+			best, bestFit = d, fit
 		}
 	}
-	return best, fit
-}
-
-// settle learns from a hole that has closed. If no copy can have closed it, the
-// packet was only late, or the receiver dropped an old range.
-func (f *Flow) settle(now Time, h *hole, l lag) {
-	s, fit := h.bestStage(now, l)
-	if fit == 0 || !h.certain && now-s.at > 2*l.latest() {
-		f.wasted(h.copies)
+	if best == nil {
 		return
 	}
-	if !h.certain {
-		f.suspect(s.likeliest)
-	}
-	f.client.lag.repair(now, now-s.at)
-	f.repaired(now, s.likeliest)
-}
-
-func (t *holeTracker) deadline(earliest *deadline) {
-	for i := range t.open {
-		earliest.consider(t.open[i].due)
-	}
+	f.client.lag.repair(now, now-best.copied)
+	f.suspect(best.id)
+	f.repaired(now, best.id)
+	best.chance, s.unpaid = 0, 0
 }

@@ -31,14 +31,6 @@ func (s *replySizes) floor() int {
 	return s.previous
 }
 
-// holes is how many holes a reply of this size can show, at most.
-func (s *replySizes) holes(size int) int {
-	if s.floor() == 0 {
-		return 0
-	}
-	return max(size-s.floor(), 0) / rangeBytes
-}
-
 // observe takes a bare reply. While holes are open the floor may only fall.
 func (s *replySizes) observe(size int, clean bool) {
 	if floor := s.floor(); floor != 0 && size != floor && size-floor <= 2*rangeBytes {
@@ -56,10 +48,8 @@ func (s *replySizes) observe(size int, clean bool) {
 	}
 }
 
-// accept raises the floor over holes that will stay open.
-func (s *replySizes) accept(holes int) {
-	s.current, s.previous, s.count = s.floor()+holes*rangeBytes, 0, 0
-}
+// raise lifts the floor over holes that will stay open.
+func (s *replySizes) raise(size int) { s.current, s.previous, s.count = size, 0, 0 }
 
 // blind reports that sizes say nothing about this receiver.
 func (s *replySizes) blind() bool { return s.seen == blindAfter && !s.varied }
