@@ -54,11 +54,13 @@ func (n *network) parse(b []byte) bool {
 	return false
 }
 
-// Addresses returns the source and destination of any IP packet.
-func Addresses(b []byte) (src, dst netip.Addr, ok bool) {
+// Trim cuts off the padding that a link layer put behind an IP packet.
+func Trim(b []byte) []byte {
 	var n network
-	ok = n.parse(b)
-	return n.src, n.dst, ok
+	if n.parse(b) && n.size < len(b) {
+		return b[:n.size]
+	}
+	return b
 }
 
 // AddHops raises the hop limit of an IP packet in place, to 255 at most. A

@@ -1,12 +1,15 @@
 package datapath
 
 import (
+	"fmt"
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/sirupsen/logrus"
 
 	"github.com/pemi-router/pemi-router/engine"
+	"github.com/pemi-router/pemi-router/netstack/steer"
 )
 
 // Options are the data path's settings. Start from [DefaultOptions].
@@ -82,4 +85,31 @@ func (o *Options) settingsFor(addr netip.Addr) Override {
 		}
 	}
 	return best
+}
+
+func (o *Options) validate() error {
+	l := o.Limits
+	if min(l.Flows, l.FlowsPerClient, l.Clients, l.BufferedBytes, l.HeldReplies, l.ProbesPerSecond, l.LogLinesPerSecond) < 1 {
+		return fmt.Errorf("limits = %+v, want each to be at least 1", l)
+	}
+	if o.IdleTimeout <= 0 {
+		return fmt.Errorf("idle timeout = %v, want more than 0", o.IdleTimeout)
+	}
+	return nil
+}
+
+// steering returns what the kernel must know of the options.
+func (o *Options) steering() steer.Config {
+	cfg := steer.Config{LANs: o.LANs, ProbeWAN: o.Engine.ProbeWAN}
+	for _, outer := range o.Overrides {
+		cfg.ProbeWAN = cfg.ProbeWAN || !outer.Exclude && outer.Engine.ProbeWAN
+		// Steering knows no exceptions to an exclusion, so the loop sorts those.
+		hasException := slices.ContainsFunc(o.Overrides, func(inner Override) bool {
+			return !inner.Exclude && inner.Prefix.Bits() > outer.Prefix.Bits() && outer.Prefix.Overlaps(inner.Prefix)
+		})
+		if outer.Exclude && !hasException {
+			cfg.Exclude = append(cfg.Exclude, outer.Prefix)
+		}
+	}
+	return cfg
 }

@@ -1,57 +1,153 @@
 // Package datapath is the packet loop: it reads the TUN, feeds QUIC flows to
 // the engine and carries out what the engine asks.
+//
+// One goroutine owns every flow, client and buffer; others reach them through
+// [Path], whose requests run between packets. Whatever goes wrong, and at every
+// limit, a packet is still forwarded. To hand a flow over is to let the kernel
+// forward it alone for a while.
 package datapath
 
 import (
 	"errors"
+	"net/netip"
+	"sync"
 	"time"
 
-	"github.com/pemi-router/pemi-router/router/internal/report"
+	"github.com/pemi-router/pemi-router/netstack/steer"
+	"github.com/pemi-router/pemi-router/netstack/tunnel"
 )
+
+// device is a [tunnel.Device], or its twin in memory.
+type device interface {
+	Read() (tunnel.Frame, bool, error)
+	Write(tunnel.Frame) error
+	Wait(time.Duration)
+	Wake()
+	Offload() bool
+	Close() error
+}
+
+// steering is a [steer.Steering], or its twin in memory.
+type steering interface {
+	View() *steer.View
+	Changed() <-chan struct{}
+	Reconfigure(steer.Config) error
+	Renew()
+	Pause()
+	Bypass(steer.Flow, time.Duration) time.Duration
+	BypassClient(netip.Addr, time.Duration) time.Duration
+	Reclaim(steer.Flow)
+	Close() error
+}
 
 // Path is a running data path. Its methods are safe for concurrent use.
 type Path struct {
-	origin time.Time
-	done   chan struct{}
+	loop *loop
+	done chan struct{}
+	err  error // set before done is closed
+	// changing keeps Reconfigure and Close apart.
+	changing sync.Mutex
+	closed   bool
 }
 
 // Start creates the TUN, steers the LANs' UDP into it and starts the loop.
 // After an error the host is as it was.
 func Start(opts Options) (*Path, error) {
-	_ = opts.settingsFor
-	return nil, errors.New("this build has no packet loop")
+	if err := opts.validate(); err != nil {
+		return nil, err
+	}
+	if err := steer.Check(); err != nil {
+		return nil, err
+	}
+	tun, err := tunnel.Open(opts.TUN, opts.Offload)
+	if err != nil {
+		return nil, err
+	}
+	rules, err := steer.Start(opts.TUN, opts.steering())
+	if err != nil {
+		return nil, errors.Join(err, tun.Close())
+	}
+	return start(newLoop(opts, tun, rules), tunnel.Pin), nil
+}
+
+// start returns once the loop, having called prepare, has gone round once.
+func start(l *loop, prepare func()) *Path {
+	p := &Path{loop: l, done: make(chan struct{})}
+	go l.log.run(l.steering, p.done)
+	go func() {
+		defer close(p.done)
+		prepare()
+		p.err = l.run()
+	}()
+	p.do(func(*loop) {})
+	return p
+}
+
+// do runs work on the loop and waits for it. It reports false if the loop has
+// stopped. Packets wait meanwhile, so work must be brief.
+func (p *Path) do(work func(*loop)) bool {
+	r := request{work: work, done: make(chan struct{})}
+	select {
+	case p.loop.requests <- r:
+		p.loop.device.Wake()
+	case <-p.done:
+		return false
+	}
+	select {
+	case <-r.done:
+		return true
+	case <-p.done:
+		return false
+	}
 }
 
 // Close withdraws the steering, forwards what is queued or held, and removes
 // the TUN. It returns the error that stopped the loop, if one did.
-func (p *Path) Close() error { return nil }
+func (p *Path) Close() error {
+	p.changing.Lock()
+	defer p.changing.Unlock()
+	if p.closed {
+		return nil
+	}
+	p.closed = true
+	p.do((*loop).beginStop)
+	<-p.done
+	return errors.Join(p.err, p.loop.steering.Close(), p.loop.device.Close())
+}
 
 // Done is closed when the loop has stopped, by Close or by a fault.
 func (p *Path) Done() <-chan struct{} { return p.done }
 
-// Reconfigure applies opts whole or not at all, and loses no packet.
-func (p *Path) Reconfigure(Options) error { return nil }
-
-// Alive reports whether the loop has gone round within the last second.
-func (p *Path) Alive() bool { return true }
-
-// Origin is the moment from which the times of events count.
-func (p *Path) Origin() time.Time { return p.origin }
-
-// Status reports on the whole path. The caller fills in the version.
-func (p *Path) Status() report.Status { return report.Status{} }
-
-// Clients lists the clients that have used QUIC, by address.
-func (p *Path) Clients() []report.Client { return nil }
-
-// Flows lists the QUIC flows, oldest first.
-func (p *Path) Flows() []report.Flow { return nil }
-
-// Tap starts a stream of the events of one flow, or of all if flow is zero.
-// Up to capacity events wait for the reader.
-func (p *Path) Tap(flow uint64, capacity int) *Tap {
-	return &Tap{events: make(chan Event, capacity), flow: flow, path: p}
+// Reconfigure applies opts whole or not at all, and loses no packet. It
+// ignores the options that cannot change while running.
+func (p *Path) Reconfigure(opts Options) error {
+	if err := opts.validate(); err != nil {
+		return err
+	}
+	p.changing.Lock()
+	defer p.changing.Unlock()
+	stopped := errors.New("the packet loop has stopped")
+	if p.closed {
+		return stopped
+	}
+	if err := p.loop.steering.Reconfigure(opts.steering()); err != nil {
+		return err
+	}
+	if !p.do(func(l *loop) { l.configure(opts) }) {
+		return stopped
+	}
+	return nil
 }
 
-// Close ends the stream.
-func (t *Tap) Close() { _, _ = t.path, t.flow }
+// Alive reports whether the loop has gone round within the last second.
+func (p *Path) Alive() bool {
+	select {
+	case <-p.done:
+		return false
+	default:
+		return time.Since(p.loop.origin)-time.Duration(p.loop.heartbeat.Load()) < time.Second
+	}
+}
+
+// Origin is the moment from which the times of events count.
+func (p *Path) Origin() time.Time { return p.loop.origin }

@@ -2,6 +2,7 @@ package datapath
 
 import (
 	"net/netip"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -60,3 +61,55 @@ func (t *Tap) Events() <-chan Event { return t.events }
 
 // Dropped counts the events that the reader was too slow for.
 func (t *Tap) Dropped() uint64 { return t.dropped.Load() }
+
+// Tap starts a stream of the events of one flow, or of all if flow is zero.
+// Up to capacity events wait for the reader.
+func (p *Path) Tap(flow uint64, capacity int) *Tap {
+	t := &Tap{events: make(chan Event, capacity), flow: flow, path: p}
+	added := false
+	p.do(func(l *loop) { l.taps, added = append(l.taps, t), true })
+	if !added {
+		close(t.events)
+	}
+	return t
+}
+
+// Close ends the stream.
+func (t *Tap) Close() {
+	t.path.do(func(l *loop) {
+		if i := slices.Index(l.taps, t); i >= 0 {
+			l.taps = slices.Delete(l.taps, i, i+1)
+			close(t.events)
+		}
+	})
+}
+
+// publish completes e with what is known of the flow, and offers it to the taps.
+func (l *loop) publish(f *flow, e Event) {
+	e.Time, e.Flow, e.Client, e.Remote = l.now, f.id, f.ends.Client, f.ends.Remote
+	e.Confirmed, e.Version = f.confirmed, f.class.Version()
+	for _, t := range l.taps {
+		if t.flow != 0 && t.flow != f.id {
+			continue
+		}
+		select {
+		case t.events <- e:
+		default:
+			t.dropped.Add(1)
+		}
+	}
+}
+
+func (l *loop) publishDatagram(f *flow, p engine.Packet, payload []byte, d engine.Decision) {
+	e := Event{Type: DatagramSeen, Packet: p, Decision: d}
+	copy(e.Head[:], payload)
+	copy(e.Tail[:], payload[max(0, len(payload)-len(e.Tail)):])
+	l.publish(f, e)
+}
+
+func (l *loop) publishRTT(f *flow) {
+	if rtt := f.engine.Status(l.now).RTT; rtt != f.publishedRTT {
+		f.publishedRTT = rtt
+		l.publish(f, Event{Type: RTTChanged, RTT: rtt})
+	}
+}

@@ -62,6 +62,19 @@ type Traffic struct {
 	Probes        uint64 `json:"probes"`
 }
 
+// Add adds other's counts to t.
+func (t *Traffic) Add(other *Traffic) {
+	t.PacketsDown += other.PacketsDown
+	t.PacketsUp += other.PacketsUp
+	t.BytesDown += other.BytesDown
+	t.BytesUp += other.BytesUp
+	t.SuspectedLost += other.SuspectedLost
+	t.Repaired += other.Repaired
+	t.Copies += other.Copies
+	t.Held += other.Held
+	t.Probes += other.Probes
+}
+
 // Client is one LAN address. Its traffic includes flows that have ended.
 type Client struct {
 	Address string `json:"address"`

@@ -1,0 +1,58 @@
+package tunnel
+
+import (
+	"encoding/binary"
+	"os"
+	"runtime"
+	"time"
+
+	"golang.org/x/sys/unix"
+)
+
+// waiter sleeps in ppoll, because Go's timers are up to a millisecond late.
+type waiter struct {
+	polled  [2]unix.PollFd // the TUN and the bell
+	bell    *os.File       // a File, so that a late Wake cannot hit a reused number
+	timeout unix.Timespec
+	count   [8]byte
+}
+
+func (w *waiter) open(tunFD int) error {
+	fd, err := unix.Eventfd(0, unix.EFD_CLOEXEC)
+	if err != nil {
+		return os.NewSyscallError("eventfd", err)
+	}
+	w.bell = os.NewFile(uintptr(fd), "eventfd")
+	w.polled = [2]unix.PollFd{{Fd: int32(tunFD), Events: unix.POLLIN}, {Fd: int32(fd), Events: unix.POLLIN}}
+	return nil
+}
+
+func (w *waiter) close() error { return w.bell.Close() }
+
+// Wait returns when a frame can be read, Wake is called or d has passed, and
+// now and then sooner. It is exact only after [Pin].
+func (w *waiter) Wait(d time.Duration) {
+	w.timeout = unix.NsecToTimespec(int64(max(d, 0)))
+	if ready, _ := unix.Ppoll(w.polled[:], &w.timeout, nil); ready > 0 && w.polled[1].Revents != 0 {
+		_, _ = w.bell.Read(w.count[:])
+	}
+}
+
+// Wake ends the current or the next Wait.
+func (w *waiter) Wake() {
+	_, _ = w.bell.Write(binary.NativeEndian.AppendUint64(nil, 1)) // fails only after Close
+}
+
+// Pin gives the calling goroutine a thread that wakes on time, for as long as
+// the goroutine lives. A kernel that refuses only makes it less exact.
+func Pin() {
+	runtime.LockOSThread()
+	// By default the kernel may put a wake-up off by 50 µs.
+	_ = unix.Prctl(unix.PR_SET_TIMERSLACK, 1, 0, 0, 0)
+	// From Linux 6.12, a thread that asks for short slices is run sooner when
+	// it wakes. It gets no more CPU time, and needs no privilege.
+	if attr, err := unix.SchedGetAttr(0, 0); err == nil && attr.Policy == unix.SCHED_NORMAL {
+		attr.Runtime = uint64(100 * time.Microsecond)
+		_ = unix.SchedSetAttr(0, attr, 0)
+	}
+}

@@ -1,0 +1,120 @@
+package datapath
+
+import (
+	"fmt"
+	"runtime/debug"
+	"slices"
+
+	"github.com/sirupsen/logrus"
+
+	"github.com/pemi-router/pemi-router/engine"
+	"github.com/pemi-router/pemi-router/router/internal/report"
+)
+
+func sendsAnything(actions []engine.Action) bool {
+	return slices.ContainsFunc(actions, func(a engine.Action) bool {
+		return a.Verb == engine.Resend || a.Verb == engine.Release || a.Verb == engine.Probe
+	})
+}
+
+// carryOut does what the engine asked, in its order.
+func (l *loop) carryOut(f *flow, actions []engine.Action) {
+	l.actions = actions // it may have grown
+	for _, action := range actions {
+		switch action.Verb {
+		case engine.Resend:
+			if !l.resend(f, action.ID) {
+				continue
+			}
+			l.tally(f, &report.Traffic{Copies: 1})
+		case engine.Release:
+			l.release(f, action.ID)
+		case engine.Probe:
+			if !l.probe(f, action.To) {
+				continue
+			}
+			l.tally(f, &report.Traffic{Probes: 1})
+		case engine.Suspect:
+			l.tally(f, &report.Traffic{SuspectedLost: 1})
+		case engine.Repaired:
+			l.tally(f, &report.Traffic{Repaired: 1})
+			l.clientShowedLoss(f.client)
+		}
+		if len(l.taps) > 0 {
+			l.publish(f, Event{Type: ActionTaken, Action: action})
+		}
+	}
+}
+
+// settle follows up a call to the engine.
+func (l *loop) settle(f *flow) {
+	if f.kept.len() > 0 {
+		l.forgetKept(f, f.engine.OldestKept())
+	}
+	if at, ok := f.engine.Deadline(); ok {
+		// A deadline that has passed waits for the next turn, so that an
+		// engine that repeats it cannot keep packets waiting.
+		l.timers.set(f, max(at, l.now+1))
+	} else {
+		l.timers.set(f, never)
+	}
+	if len(l.taps) > 0 {
+		l.publishRTT(f)
+	}
+}
+
+func (l *loop) fireTimers() {
+	for l.timers.next() <= l.now {
+		l.tick(l.timers.first())
+	}
+}
+
+func (l *loop) tick(f *flow) {
+	defer l.contain(f)
+	l.carryOut(f, f.engine.Tick(l.now, l.actions[:0]))
+	l.settle(f)
+}
+
+// suspend leaves the flow with nothing stored and nothing due.
+func (l *loop) suspend(f *flow) {
+	if f.engine == nil || f.suspended {
+		return
+	}
+	defer l.contain(f)
+	l.carryOut(f, f.engine.Suspend(l.actions[:0]))
+	l.clear(f)
+	if len(l.taps) > 0 {
+		l.publish(f, Event{Type: FlowSuspended})
+	}
+}
+
+func (l *loop) suspendAll() {
+	for _, f := range l.table.flows.items {
+		if f != nil {
+			l.suspend(f)
+		}
+	}
+}
+
+// clear is the part of suspending that needs no engine.
+func (l *loop) clear(f *flow) {
+	f.suspended = true
+	for f.held.len() > 0 {
+		l.release(f, f.held.oldest().id)
+	}
+	l.forgetKept(f, allPackets)
+	f.kept, f.held = shelf{}, shelf{}
+	l.timers.set(f, never)
+}
+
+// contain, deferred, makes a panic cost one flow its help and nothing more.
+func (l *loop) contain(f *flow) {
+	cause := recover()
+	if cause == nil {
+		return
+	}
+	f.engine, f.broken = nil, true
+	l.clear(f)
+	l.count(panicked, 1)
+	l.logFlow(logrus.ErrorLevel, f, fmt.Sprintf("a bug ended help for this flow: %v\n%s", cause, debug.Stack()))
+}

@@ -1,0 +1,169 @@
+package datapath
+
+import (
+	"slices"
+	"time"
+
+	"github.com/pemi-router/pemi-router/engine"
+	"github.com/pemi-router/pemi-router/router/internal/classify"
+)
+
+const (
+	// A flow's case is reviewed after this many datagrams. A shorter one is
+	// not worth an entry in the kernel.
+	reviewEvery = 16
+
+	// A flow that passes fastWindow datagrams within fastTime (some 250
+	// Mbit/s), with next to no repairs, is not held back by loss, and costs
+	// the most to watch.
+	fastWindow     = 1024
+	fastTime       = 40 * time.Millisecond
+	fastMaxRepairs = 2
+
+	// Time in the kernel doubles with each hand-over in a row, up to a bound:
+	// that is how long new loss, or QUIC on an old tuple, can go unnoticed.
+	minAway        = time.Second
+	maxAwayQUIC    = 8 * time.Second
+	maxAwayForeign = 32 * time.Second
+
+	// A hand-over waits this long at most for the TUN's queue to empty.
+	maxLeavingTime = 20 * time.Millisecond
+	// reclaimEvery bounds how often one client's loss recalls its flows.
+	reclaimEvery = time.Second
+)
+
+// motive says why a flow was last handed over.
+type motive uint8
+
+const (
+	foreign  motive = iota // not QUIC, or not ours to help
+	unneeded               // says the engine
+	fast
+	overload
+)
+
+type handOver struct {
+	// until is when the kernel gives the flow back; zero once it has.
+	until engine.Time
+	// The current window began at since, and with this many repairs.
+	since     engine.Time
+	repairs   uint64
+	datagrams int
+	leaving   bool
+	motive    motive
+	away      backoff
+}
+
+// backoff is a time that doubles when it is needed again soon.
+type backoff struct {
+	last time.Duration
+	ends engine.Time
+}
+
+func (b *backoff) next(now engine.Time, limit time.Duration) time.Duration {
+	if now-b.ends > limit {
+		b.last = 0
+	}
+	b.last = min(max(minAway, 2*b.last), limit)
+	b.ends = now + b.last
+	return b.last
+}
+
+// inKernelUntil is when the flow's packets will next be diverted.
+func (l *loop) inKernelUntil(f *flow) engine.Time {
+	return max(f.handOver.until, f.client.inKernelUntil, l.load.pausedUntil)
+}
+
+// isWatched is false for the stragglers of a flow that was handed over. It
+// takes the flow back once its time in the kernel is up.
+func (l *loop) isWatched(f *flow) bool {
+	if l.now < l.inKernelUntil(f) {
+		return false
+	}
+	if h := &f.handOver; h.until != 0 {
+		h.until, h.since, h.datagrams = 0, l.now, 0
+		if !f.confirmed {
+			f.class = classify.Flow{}
+		}
+	}
+	return true
+}
+
+// considerHandOver is called after each frame that the flow was watched for.
+func (l *loop) considerHandOver(f *flow, datagrams int) {
+	h := &f.handOver
+	before := h.datagrams
+	h.datagrams += datagrams
+	if h.datagrams/reviewEvery == before/reviewEvery {
+		return
+	}
+	isFast := false
+	if h.datagrams >= fastWindow {
+		isFast = l.now-h.since < fastTime && f.traffic.Repaired-h.repairs <= fastMaxRepairs
+		h.since, h.repairs, h.datagrams = l.now, f.traffic.Repaired, 0
+	}
+	switch {
+	case !l.opts.Bypass:
+	case f.broken || f.client.settings.Exclude || f.class.Verdict() == classify.NotQUIC:
+		l.leave(f, foreign)
+	case !f.confirmed:
+	case isFast:
+		l.leave(f, fast)
+	case !f.engine.Needed(l.now):
+		l.leave(f, unneeded)
+	}
+}
+
+// leave queues a flow for handing over. Were that done at once, its next
+// packets would overtake those still in the TUN, which senders take for loss.
+func (l *loop) leave(f *flow, why motive) {
+	if f.handOver.leaving {
+		return
+	}
+	if len(l.leaving) == 0 {
+		l.load.leaveBy = l.now + maxLeavingTime
+	}
+	f.handOver.leaving, f.handOver.motive = true, why
+	l.leaving = append(l.leaving, f)
+}
+
+// completeHandOvers hands one flow over if the queue was just seen empty, or
+// all of them if they have waited too long.
+func (l *loop) completeHandOvers(drained bool) {
+	for len(l.leaving) > 0 && (drained || l.now >= l.load.leaveBy) {
+		f := l.leaving[0]
+		l.leaving, drained = slices.Delete(l.leaving, 0, 1), false
+		if f.handOver.leaving {
+			l.giveToKernel(f, f.handOver.motive)
+		}
+	}
+}
+
+func (l *loop) giveToKernel(f *flow, why motive) {
+	l.suspend(f)
+	limit := maxAwayQUIC
+	if why == foreign {
+		limit = maxAwayForeign
+	}
+	h := &f.handOver
+	h.leaving, h.motive = false, why
+	h.until = l.now + l.steering.Bypass(f.ends, h.away.next(l.now, limit))
+	l.counters.handOvers++
+}
+
+// clientShowedLoss takes back the flows that left because the link was clean.
+func (l *loop) clientShowedLoss(c *client) {
+	if l.now >= c.nextReclaim {
+		c.nextReclaim = l.now + reclaimEvery
+		l.reclaim(c, func(f *flow) bool { return f.handOver.motive == unneeded && f.sender == engine.WAN })
+	}
+}
+
+func (l *loop) reclaim(c *client, wanted func(*flow) bool) {
+	for _, f := range c.flows.items {
+		if f != nil && f.handOver.until > l.now && wanted(f) {
+			l.steering.Reclaim(f.ends)
+			f.handOver.until, f.handOver.away = l.now, backoff{}
+		}
+	}
+}

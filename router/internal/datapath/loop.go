@@ -1,0 +1,180 @@
+package datapath
+
+import (
+	"fmt"
+	"sync/atomic"
+	"time"
+
+	"github.com/pemi-router/pemi-router/engine"
+	"github.com/pemi-router/pemi-router/netstack/steer"
+)
+
+const (
+	// framesPerTurn bounds how long deadlines and requests wait behind packets.
+	framesPerTurn = 16
+	// drainTime lets packets that were diverted just before a stop arrive.
+	drainTime = 20 * time.Millisecond
+	never     = engine.Time(1<<63 - 1)
+)
+
+type request struct {
+	work func(*loop)
+	done chan struct{}
+}
+
+// loop is the state that the packet loop owns. Other goroutines touch only the
+// first group of fields.
+type loop struct {
+	device    device
+	steering  steering
+	origin    time.Time
+	requests  chan request
+	heartbeat atomic.Int64
+	log       *logger
+
+	opts      Options
+	newEngine func(*engine.Client) flowEngine
+	now       engine.Time
+	nextChore engine.Time
+	stopAt    engine.Time
+
+	table    table
+	timers   timers
+	store    store
+	prober   prober
+	load     load
+	leaving  []*flow
+	taps     []*Tap
+	counters counters
+
+	// Scratch space, so that a packet costs no allocation.
+	arrival arrival
+	actions []engine.Action
+	scratch []byte
+}
+
+func newLoop(opts Options, device device, steering steering) *loop {
+	return &loop{
+		device:    device,
+		steering:  steering,
+		origin:    time.Now(),
+		requests:  make(chan request, 16),
+		log:       newLogger(opts.Log),
+		opts:      opts,
+		newEngine: func(c *engine.Client) flowEngine { return c.NewFlow() },
+		stopAt:    never,
+		table:     newTable(),
+		actions:   make([]engine.Action, 0, 2*engine.MaxHeld),
+	}
+}
+
+func (l *loop) run() error {
+	defer l.finish()
+	for l.now < l.stopAt {
+		drained, err := l.readFrames()
+		if err != nil {
+			return fmt.Errorf("read %s: %w", l.opts.TUN, err)
+		}
+		l.fireTimers()
+		l.completeHandOvers(drained)
+		if l.now >= l.nextChore {
+			l.doChores()
+		}
+		var wait time.Duration
+		if !l.serveRequest() && drained {
+			l.readClock(0)
+			wait = max(0, min(l.timers.next(), l.nextChore, l.stopAt)-l.now)
+			l.device.Wait(wait)
+		}
+		l.readClock(wait)
+	}
+	return nil
+}
+
+// readFrames reports whether it left the queue empty.
+func (l *loop) readFrames() (drained bool, err error) {
+	for range framesPerTurn {
+		frame, ok, err := l.device.Read()
+		if !ok {
+			l.load.caughtUp()
+			return true, err
+		}
+		l.readClock(0)
+		l.receive(frame)
+	}
+	return false, nil
+}
+
+// readClock advances the time, of which at most slept should have passed.
+func (l *loop) readClock(slept time.Duration) {
+	before := l.now
+	l.now = time.Since(l.origin)
+	late := l.now - before - slept
+	if slept > 0 {
+		late += l.load.systemSleep(l.origin)
+	}
+	if late >= stallTime {
+		l.stalled(late)
+	}
+}
+
+func (l *loop) serveRequest() bool {
+	select {
+	case r := <-l.requests:
+		r.work(l)
+		close(r.done)
+		return true
+	default:
+		return false
+	}
+}
+
+func (l *loop) doChores() {
+	l.nextChore = l.now + steer.RenewEvery
+	l.heartbeat.Store(int64(l.now))
+	if l.now >= l.load.pausedUntil {
+		l.steering.Renew()
+	}
+	l.sweep()
+}
+
+// pause leaves all traffic to the kernel until the given time.
+func (l *loop) pause(until engine.Time) {
+	l.load.pausedUntil = max(l.load.pausedUntil, until)
+	l.suspendAll()
+	l.steering.Pause()
+}
+
+func (l *loop) beginStop() {
+	l.pause(never)
+	l.stopAt = l.now + drainTime
+}
+
+func (l *loop) finish() {
+	l.pause(never)
+	for _, t := range l.taps {
+		close(t.events)
+	}
+	l.taps = nil
+}
+
+func (l *loop) configure(opts Options) {
+	opts.TUN, opts.Offload, opts.Log = l.opts.TUN, l.opts.Offload, l.opts.Log
+	l.opts = opts
+	for _, c := range l.table.clients.items {
+		if c == nil {
+			continue
+		}
+		before := c.settings
+		c.settings = opts.settingsFor(c.addr)
+		if c.engine != nil && !c.settings.Exclude {
+			c.engine.Configure(c.settings.Engine)
+		}
+		if c.settings != before || !opts.Bypass {
+			l.reclaim(c, func(*flow) bool { return true })
+		}
+		if c.settings.Exclude && !before.Exclude {
+			l.removeClient(c)
+		}
+	}
+}
