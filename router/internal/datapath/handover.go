@@ -109,7 +109,7 @@ func (l *loop) considerHandOver(f *flow, datagrams int) {
 	case !f.confirmed:
 	case isFast:
 		l.leave(f, fast)
-	case !f.engine.Needed(l.now):
+	case !f.engine.Needed(l.now) && !l.isTapped(f):
 		l.leave(f, unneeded)
 	}
 }

@@ -62,12 +62,18 @@ func (t *Tap) Events() <-chan Event { return t.events }
 // Dropped counts the events that the reader was too slow for.
 func (t *Tap) Dropped() uint64 { return t.dropped.Load() }
 
-// Tap starts a stream of the events of one flow, or of all if flow is zero.
-// Up to capacity events wait for the reader.
-func (p *Path) Tap(flow uint64, capacity int) *Tap {
-	t := &Tap{events: make(chan Event, capacity), flow: flow, path: p}
+// Tap starts a stream of the events of one flow, or of all if flowID is zero.
+// Up to capacity events wait for the reader. Meanwhile a tapped flow goes back
+// to the kernel only if watching it would slow it down.
+func (p *Path) Tap(flowID uint64, capacity int) *Tap {
+	t := &Tap{events: make(chan Event, capacity), flow: flowID, path: p}
 	added := false
-	p.do(func(l *loop) { l.taps, added = append(l.taps, t), true })
+	p.do(func(l *loop) {
+		l.taps, added = append(l.taps, t), true
+		for _, c := range l.table.byAddr {
+			l.reclaim(c, func(f *flow) bool { return f.handOver.motive == unneeded && t.covers(f) })
+		}
+	})
 	if !added {
 		close(t.events)
 	}
@@ -84,12 +90,18 @@ func (t *Tap) Close() {
 	})
 }
 
+func (t *Tap) covers(f *flow) bool { return t.flow == 0 || t.flow == f.id }
+
+func (l *loop) isTapped(f *flow) bool {
+	return slices.ContainsFunc(l.taps, func(t *Tap) bool { return t.covers(f) })
+}
+
 // publish completes e with what is known of the flow, and offers it to the taps.
 func (l *loop) publish(f *flow, e Event) {
 	e.Time, e.Flow, e.Client, e.Remote = l.now, f.id, f.ends.Client, f.ends.Remote
 	e.Confirmed, e.Version = f.confirmed, f.class.Version()
 	for _, t := range l.taps {
-		if t.flow != 0 && t.flow != f.id {
+		if !t.covers(f) {
 			continue
 		}
 		select {
