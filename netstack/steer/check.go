@@ -1,0 +1,120 @@
+package steer
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/pemi-router/pemi-router/netstack/steer/internal/nft"
+)
+
+// ErrRunning says that another router is steering in this network namespace.
+var ErrRunning = errors.New("another pemi-router is already running: stop it with `pemi-router down`")
+
+// Check reports, in one line with its remedy, what would keep [Start] from
+// working: the kernel's age, privileges, nftables, the TUN driver, or last of
+// all [ErrRunning]. It changes nothing, so a missing module shows only in Start.
+func Check() error {
+	var name unix.Utsname
+	if err := unix.Uname(&name); err != nil {
+		return fmt.Errorf("read the kernel's version: %w", err)
+	}
+	if err := checkRelease(unix.ByteSliceToString(name.Release[:])); err != nil {
+		return err
+	}
+	table, presence, err := openTable()
+	if err != nil {
+		return err
+	}
+	_ = table.Close()
+	if err := checkTUN(tunPath); err != nil {
+		return err
+	}
+	if presence == nft.Owned {
+		return ErrRunning
+	}
+	return nil
+}
+
+// Cleanup removes a steering table that no router owns, such as one restored
+// from a saved rule set. All else goes with the process that made it, however
+// that ends. While a router runs, Cleanup returns [ErrRunning].
+func Cleanup() error {
+	table, err := openCleanTable()
+	if err != nil {
+		return err
+	}
+	return table.Close()
+}
+
+func checkRelease(release string) error {
+	var major, minor int
+	if _, err := fmt.Sscanf(release, "%d.%d", &major, &minor); err == nil && (major < 5 || major == 5 && minor < 16) {
+		return fmt.Errorf("this is Linux %s, which has no nftables egress hook: upgrade to Linux 5.16 or later", release)
+	}
+	return nil
+}
+
+func checkTUN(path string) error {
+	fd, err := unix.Open(path, unix.O_RDWR|unix.O_CLOEXEC, 0)
+	switch {
+	case err == nil:
+		return unix.Close(fd)
+	case errors.Is(err, fs.ErrPermission):
+		return fmt.Errorf("%s may not be opened: run with sudo, or give the container that device", path)
+	}
+	return fmt.Errorf("%s is not usable (%w): run `sudo modprobe tun`, or give the container that device", path, err)
+}
+
+func openTable() (*nft.Table, nft.Presence, error) {
+	table, err := nft.Open(tableName)
+	if err != nil {
+		return nil, 0, lacks("nftables", "nf_tables", err)
+	}
+	presence, err := table.Presence()
+	if err == nil {
+		return table, presence, nil
+	}
+	_ = table.Close()
+	if errors.Is(err, unix.EPERM) {
+		return nil, 0, errors.New("steering packets needs the CAP_NET_ADMIN capability: run with sudo")
+	}
+	return nil, 0, lacks("nftables", "nf_tables", err)
+}
+
+// openCleanTable returns a connection on which our table does not exist.
+func openCleanTable() (*nft.Table, error) {
+	table, presence, err := openTable()
+	if err != nil {
+		return nil, err
+	}
+	switch presence {
+	case nft.Missing:
+	case nft.Owned:
+		err = ErrRunning
+	case nft.Unowned:
+		batch := table.Begin()
+		batch.DeleteTable()
+		if err = table.Commit(batch); err != nil {
+			err = fmt.Errorf("remove the leftover table netdev %s: %w", tableName, err)
+		}
+	}
+	if err != nil {
+		_ = table.Close()
+		return nil, err
+	}
+	return table, nil
+}
+
+// lacks explains the errors by which a kernel says that it has no such feature.
+func lacks(feature, modules string, err error) error {
+	for _, errno := range []unix.Errno{unix.ENOENT, unix.EOPNOTSUPP, unix.EPROTONOSUPPORT, unix.EAFNOSUPPORT, unix.EINVAL} {
+		if errors.Is(err, errno) {
+			return fmt.Errorf("this kernel lacks %s (%w): run `sudo modprobe -a %s`, or reboot if the kernel was just upgraded",
+				feature, errno, modules)
+		}
+	}
+	return fmt.Errorf("set up %s: %w", feature, err)
+}
