@@ -2,6 +2,7 @@ package steer
 
 import (
 	"encoding/binary"
+	"net/netip"
 	"slices"
 	"time"
 
@@ -27,8 +28,10 @@ const (
 const (
 	verbRenew = iota + 1
 	verbPause
-	verbBypass  // plus 0x10 for IPv6; the argument is the rung
-	verbReclaim // likewise
+	// The rest have 0x10 added for IPv6. The argument of a bypass is its rung.
+	verbBypass
+	verbBypassClient
+	verbReclaim
 )
 
 // A rule's timeout is fixed, so bypasses come in rungs, each twice the last.
@@ -54,11 +57,20 @@ func (s *Steering) Pause() { s.control(verbPause, 0, nil) }
 // 1 to 64 seconds, and returns that time. Beyond [MaxBypassed] flows it has no
 // effect.
 func (s *Steering) Bypass(flow Flow, d time.Duration) time.Duration {
+	return s.bypass(verbBypass, flow, d)
+}
+
+// BypassClient is like Bypass for all flows of one client, new ones included.
+func (s *Steering) BypassClient(client netip.Addr, d time.Duration) time.Duration {
+	return s.bypass(verbBypassClient, Flow{Client: netip.AddrPortFrom(client, 0)}, d)
+}
+
+func (s *Steering) bypass(verb byte, flow Flow, d time.Duration) time.Duration {
 	var rung byte
 	for rung < bypassRungs-1 && shortestBypass<<(rung+1) <= d {
 		rung++
 	}
-	s.control(familyOf(flow.Client.Addr()).verb(verbBypass), rung, &flow)
+	s.control(familyOf(flow.Client.Addr()).verb(verb), rung, &flow)
 	return shortestBypass << rung
 }
 
@@ -102,7 +114,9 @@ func controlRules() []nft.Rule {
 		}
 		rules = append(rules, on(f.verb(verbReclaim), 0, remove(f.bypassed(), flow)))
 		for rung := range byte(bypassRungs) {
-			rules = append(rules, on(f.verb(verbBypass), rung, update(f.bypassed(), flow, shortestBypass<<rung)))
+			rules = append(rules,
+				on(f.verb(verbBypass), rung, update(f.bypassed(), flow, shortestBypass<<rung)),
+				on(f.verb(verbBypassClient), rung, update(f.shed(), flow[0], shortestBypass<<rung)))
 		}
 	}
 	return append(rules, drop)

@@ -4,7 +4,6 @@ import (
 	"encoding/binary"
 	"net"
 	"net/netip"
-	"slices"
 	"time"
 
 	"github.com/google/nftables/expr"
@@ -169,27 +168,6 @@ func remove(set nft.Set, key operand) nft.Rule {
 	return append(key.load(scratch), nft.Exprs(&expr.Dynset{
 		Operation: dynsetDelete, SetName: set.Name, SrcRegKey: scratch,
 	})...)
-}
-
-// pin remembers value under key, so that it can be put back after the TUN has
-// lost it. The first value to claim a key keeps it for as long as it is in use,
-// and the rule ends for a packet with any other: no packet can be given back
-// another's value.
-//
-// nftables cannot compare two registers. The set twins holds only pairs of
-// equal values, so a lookup in it is that comparison.
-func pin(pins, twins nft.Set, key, value operand) nft.Rule {
-	store := func(op uint32) nft.Rule {
-		return append(tuple{key, value}.load(scratch), nft.Exprs(&expr.Dynset{
-			Operation: op, SetName: pins.Name, SrcRegKey: scratch, SrcRegData: scratch + registers(key),
-		})...)
-	}
-	return slices.Concat(
-		store(unix.NFT_DYNSET_OP_ADD),
-		update(twins, tuple{value, value}, 0),
-		in(tuple{value, mapped{pins, key}}, twins),
-		store(unix.NFT_DYNSET_OP_UPDATE),
-	)
 }
 
 func forward(f *family, nextHop operand, device int) nft.Rule {

@@ -52,11 +52,12 @@ func (p *plan) upstreamRules(e edge, port device) []nft.Rule {
 	for _, prefix := range e.prefixes {
 		f := familyOf(prefix.Addr())
 		toUs := slices.Concat(is(metaIn, native32(uint32(port.index))), is(etherDst, constant(e.mac)), f.untagged())
-		if !e.draining {
-			divert := slices.Concat(toUs, f.whole(unix.IPPROTO_UDP), within(f.src, prefix), f.steerable(f.src, f.dst))
-			if p.reframe {
-				divert = append(divert, pin(f.stations(), macTwins, f.src, port.taggedHeader())...)
-			}
+		divert := slices.Concat(toUs, f.whole(unix.IPPROTO_UDP), within(f.src, prefix), f.steerable(f.src, f.dst))
+		switch {
+		case e.draining:
+		case p.reframe:
+			rules = append(rules, f.stations().guard(divert, f.src, tuple{etherSrc, metaIn}, port.taggedHeader(), p.intoTUN(f))...)
+		default:
 			rules = append(rules, append(divert, p.intoTUN(f)...))
 		}
 		rules = append(rules, slices.Concat(toUs, p.echo(f, f.echoReply), is(f.dst, prefix.Addr().AsSlice()), p.intoTUN(f)))
@@ -69,7 +70,7 @@ func (p *plan) downstreamRules(e edge) []nft.Rule {
 	rules := []nft.Rule{passTCP}
 	returned := is(metaMark, native32(returnMark))
 	for _, f := range e.families() {
-		hostsMark := mapped{f.marks(), f.flow(Downstream)}
+		hostsMark := mapped{f.marks().values, f.flow(Downstream)}
 		rules = append(rules, slices.Concat(returned, f.is(), metaMark.set(hostsMark), accept))
 	}
 	rules = append(rules, slices.Concat(returned, metaMark.set(native32(0)), accept))
@@ -86,9 +87,8 @@ func (p *plan) downstreamRules(e edge) []nft.Rule {
 			f.untagged(), within(f.dst, prefix))
 		divert := slices.Concat(toClient, f.whole(unix.IPPROTO_UDP), unclassified, f.steerable(f.dst, f.src))
 		marked := compare(metaMark, expr.CmpOpNeq, native32(0))
-		rules = append(rules,
-			slices.Concat(is(metaMark, native32(0)), divert, notIn(flow, f.marks()), p.intoTUN(f)),
-			slices.Concat(marked, divert, pin(f.marks(), markTwins, flow, metaMark), p.intoTUN(f)))
+		rules = append(rules, slices.Concat(is(metaMark, native32(0)), divert, notIn(flow, f.marks().values), p.intoTUN(f)))
+		rules = append(rules, f.marks().guard(slices.Concat(marked, divert), flow, metaMark, metaMark, p.intoTUN(f))...)
 		if p.probeWAN {
 			rules = append(rules, slices.Concat(toClient, p.echo(f, f.echoReply), p.intoTUN(f)))
 		}
@@ -123,7 +123,7 @@ func (p *plan) reframeRules() []nft.Rule {
 	}
 	var rules []nft.Rule
 	for _, f := range families {
-		rules = append(rules, slices.Concat(f.is(), etherBoth.set(mapped{f.stations(), f.src}), accept))
+		rules = append(rules, slices.Concat(f.is(), etherBoth.set(mapped{f.stations().values, f.src}), accept))
 	}
 	return append(rules, drop)
 }
@@ -167,7 +167,7 @@ func (f *family) whole(protocol byte) nft.Rule {
 // steerable matches, while the lease lasts, a packet between a client and the
 // outside whose hop limit can be lowered by one and then raised by Hops.
 func (f *family) steerable(client, remote field) nft.Rule {
-	return slices.Concat(leased,
+	return slices.Concat(leased, notIn(client, f.shed()),
 		compare(f.hopLimit, expr.CmpOpGt, constant{1}), compare(f.hopLimit, expr.CmpOpLte, constant{256 - Hops}),
 		notIn(client, f.excluded()), notIn(remote, f.inside()))
 }

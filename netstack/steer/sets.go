@@ -3,63 +3,32 @@ package steer
 import (
 	"net/netip"
 	"slices"
-	"time"
 
 	"github.com/google/nftables"
 
 	"github.com/pemi-router/pemi-router/netstack/steer/internal/nft"
 )
 
-const (
-	// pinLife is how long a pinned value outlasts its last packet. It must be
-	// longer than any packet stays with the router.
-	pinLife = 5 * time.Second
-	// maxPins bounds each map of pins. A packet that finds no room stays in
-	// the kernel.
-	maxPins = 65536
-	// leaseRoom allows for ended leases, which count until they are collected.
-	leaseRoom = 1024
-)
+// leaseRoom allows for ended leases, which count until they are collected.
+const leaseRoom = 1024
 
-var (
-	// macPair is the destination and source of an Ethernet header.
-	macPair = integer(12)
+// lease holds the one protocol, UDP, while the packet loop is alive.
+var lease = nft.Set{Name: "lease", Key: nftables.TypeInetProto, Timeout: Lease, Size: leaseRoom}
 
-	// lease holds the one protocol, UDP, while the packet loop is alive.
-	lease = nft.Set{Name: "lease", Key: nftables.TypeInetProto, Timeout: Lease, Size: leaseRoom}
-
-	macTwins  = twins("mac_twins", macPair)
-	markTwins = twins("mark_twins", nftables.TypeMark)
-)
-
-func integer(bytes uint32) nftables.SetDatatype {
-	t := nftables.TypeInteger
-	t.Bytes = bytes
-	return t
-}
-
-func twins(name string, of nftables.SetDatatype) nft.Set {
-	return nft.Set{Name: name, Key: nftables.MustConcatSetType(of, of), Timeout: pinLife, Size: maxPins}
-}
-
-// flowType is client address, remote address, client port, remote port.
-func (f *family) flowType() nftables.SetDatatype {
-	return nftables.MustConcatSetType(f.addrType, f.addrType, nftables.TypeInetService, nftables.TypeInetService)
+// flowTypes is client address, remote address, client port, remote port.
+func (f *family) flowTypes() []nftables.SetDatatype {
+	return []nftables.SetDatatype{f.addrType, f.addrType, nftables.TypeInetService, nftables.TypeInetService}
 }
 
 // bypassed holds the flows that stay in the kernel for now.
 func (f *family) bypassed() nft.Set {
-	return nft.Set{Name: "bypassed" + f.suffix, Key: f.flowType(), Timeout: shortestBypass, Size: MaxBypassed}
+	key := nftables.MustConcatSetType(f.flowTypes()...)
+	return nft.Set{Name: "bypassed" + f.suffix, Key: key, Timeout: shortestBypass, Size: MaxBypassed}
 }
 
-// stations pins each client address to its port's tag and its MAC address.
-func (f *family) stations() nft.Set {
-	return nft.Set{Name: "stations" + f.suffix, Key: f.addrType, Value: macPair, Timeout: pinLife, Size: maxPins}
-}
-
-// marks pins each flow to the mark that the host gave its downstream packets.
-func (f *family) marks() nft.Set {
-	return nft.Set{Name: "marks" + f.suffix, Key: f.flowType(), Value: nftables.TypeMark, Timeout: pinLife, Size: maxPins}
+// shed holds the clients all of whose flows stay in the kernel for now.
+func (f *family) shed() nft.Set {
+	return nft.Set{Name: "shed" + f.suffix, Key: f.addrType, Timeout: shortestBypass, Size: MaxBypassed}
 }
 
 // inside holds the addresses that cannot be the far end of a flow.
@@ -70,9 +39,9 @@ func (f *family) excluded() nft.Set { return nft.Set{Name: "excluded" + f.suffix
 
 // learntSets are filled by packets, and so outlast every change of rules.
 func learntSets() []nft.Set {
-	sets := []nft.Set{lease, macTwins, markTwins}
+	sets := []nft.Set{lease}
 	for _, f := range families {
-		sets = append(sets, f.bypassed(), f.stations(), f.marks())
+		sets = slices.Concat(sets, []nft.Set{f.bypassed(), f.shed()}, f.stations().sets(), f.marks().sets())
 	}
 	return sets
 }
