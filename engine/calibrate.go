@@ -14,17 +14,15 @@ type idleExchange struct {
 	sent  Time
 }
 
-// packet notes a packet. The reply is owed to the threshold'th after the pause.
-func (e *idleExchange) packet(now Time, afterPause bool, threshold int) {
+func (e *idleExchange) packet(now Time, afterPause bool) {
 	if afterPause {
-		e.armed, e.count = true, 0
+		*e = idleExchange{armed: true, sent: now}
 	}
-	if e.armed && e.count < threshold {
-		e.count++
-		e.sent = now
-	}
+	e.count++
 }
 
+// reply times from the first packet, so a sample may be too long but never too
+// short. Fewer packets than the threshold draw only a delayed reply.
 func (e *idleExchange) reply(now Time, threshold int) (rtt time.Duration, ok bool) {
 	ok = e.armed && e.count >= threshold && now > e.sent
 	e.armed = false

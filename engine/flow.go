@@ -107,7 +107,7 @@ func (f *Flow) packet(now Time, p Packet) Decision {
 	if f.watched > 0 {
 		f.flowlets.noteInterval(min(gap, f.period()))
 	}
-	f.idle.packet(now, f.watched > 0 && gap > f.rtt[f.receiver()].smoothed+assumedReplyDelay, f.threshold())
+	f.idle.packet(now, f.watched > 0 && gap > f.rtt[f.receiver()].smoothed+assumedReplyDelay)
 	if f.rate.roll(now, f.period()) && cfg.Profile == Paper {
 		f.controlRate()
 	}
@@ -152,7 +152,7 @@ func (f *Flow) reply(now Time, p Packet) (d Decision) {
 func (f *Flow) Tick(now Time, out []Action) []Action {
 	f.out = out
 	f.advanceSearch(now)
-	if now >= f.held.until || f.client.cfg.Profile != Paper && !f.holes.search.active {
+	if now >= f.held.until || f.client.cfg.Profile != Paper && !f.holes.search.running() {
 		f.release()
 	}
 	if f.tail.armed && now >= f.tail.due {
@@ -176,7 +176,7 @@ func (f *Flow) Deadline() (at Time, ok bool) {
 	if f.tail.armed {
 		d.consider(f.tail.due)
 	}
-	if f.holes.search.active {
+	if f.holes.search.running() {
 		d.consider(f.holes.search.due)
 	}
 	return d.at, d.set

@@ -1,7 +1,5 @@
 package engine
 
-import "time"
-
 const (
 	// stormHoles open at once are the mark of an overflowing queue, which the
 	// sender must hear of.
@@ -36,7 +34,7 @@ func (f *Flow) readReply(now Time, p Packet) Decision {
 		f.readSize(now, p.Size)
 		f.advanceSearch(now)
 	}
-	if !f.holes.search.active || !f.mayHold(now) {
+	if !f.holes.search.running() || !f.mayHold(now) {
 		f.release()
 		return Decision{}
 	}
@@ -55,10 +53,10 @@ func (f *Flow) mayHold(now Time) bool {
 
 func (f *Flow) readSize(now Time, size int) {
 	t, s := &f.holes, &f.holes.search
-	step, floor := size-t.level, f.sizes.floor()
-	if t.jumped = floor != 0 && step > rangeBytes+1 && !t.jumped; t.jumped {
+	step, floor, jumped := size-t.level, f.sizes.floor(), t.jumped
+	if t.jumped = floor != 0 && step > rangeBytes+1 && !jumped; t.jumped {
 		if !s.active && t.storm == 0 {
-			f.beginSearch(now, floor+1, false)
+			f.beginSearch(now, floor+1, step)
 		}
 		return
 	}
@@ -69,14 +67,18 @@ func (f *Flow) readSize(now Time, size int) {
 			t.storm = calmReplies
 			f.sizes.raise(size)
 		}
+	case s.active && jumped && !s.confirmed && s.weight == 0 && size > s.goal && step <= rangeBytes+1:
+		// The jump hid whatever came with it, so this is the first sighting.
+		f.beginSearch(now, s.goal, step)
+		f.weighStep(now, step)
 	case s.active:
 		f.followSearch(now, size, step)
 	case size > floor+1:
-		f.beginSearch(now, floor+1, step == rangeBytes)
+		f.beginSearch(now, floor+1, step)
 		f.weighStep(now, step)
 	case step == 1 && f.client.lossy(now) && f.offBeat(now, f.client.lag.predict(now)):
 		// A hole came in the same reply in which another field shrank.
-		f.beginSearch(now, t.level, false)
+		f.beginSearch(now, t.level, step)
 		f.weighStep(now, step)
 	}
 	f.sizes.observe(size, !s.active)
@@ -99,7 +101,7 @@ func (f *Flow) followSearch(now Time, size, step int) {
 		f.sizes.raise(size)
 		f.holes.storm = calmReplies
 	default:
-		s.confirmed, s.due = true, now
+		s.confirmed, s.dormant, s.due = true, false, now
 		f.weighStep(now, step)
 	}
 }
@@ -119,9 +121,11 @@ func (f *Flow) weighStep(now Time, step int) {
 		weight = 0.5
 	case step == 1:
 		weight = 0.3
-	case f.holes.search.copyLanding(now, f.holes.levelAt, l):
-		weight = 0.04 // one hole may have closed as another opened
 	default:
+		// One hole may have closed just as another opened.
+		weight = 0.04 * f.holes.search.landing(now, f.holes.levelAt, l)
+	}
+	if weight < 0.005 {
 		return
 	}
 	f.holes.search.weight += weight
@@ -135,9 +139,12 @@ func (f *Flow) prompted(now Time, l lag) bool {
 	return near(f.packets.at(f.trigger(now, l)).at) || near(f.lastCopy)
 }
 
-// patience is how long to wait for the next reply to confirm a hole: until the
-// two packets after the one that showed it have been answered.
-func (f *Flow) patience(now Time, l lag) time.Duration {
-	next := min(f.trigger(now, l)+2, f.packets.next-1)
-	return max(f.packets.at(next).at+l.latest()-now, 0)
+// nextReplyDue is when the reply after the one seen at t is overdue: once the
+// next two packets, as far as there are any, could have been answered.
+func (f *Flow) nextReplyDue(t Time, l lag) Time {
+	if f.packets.len() == 0 {
+		return t
+	}
+	next := min(f.trigger(t, l)+2, f.packets.next-1)
+	return f.packets.at(next).at + l.latest()
 }

@@ -23,7 +23,7 @@ type samples struct {
 	last   Time
 
 	fresh                bool
-	least, median, width time.Duration
+	median, width time.Duration
 }
 
 func (s *samples) add(now Time, value time.Duration) {
@@ -42,7 +42,7 @@ func (s *samples) summarise() *samples {
 	if n := min(s.count, lagSamples); n > 0 && !s.fresh {
 		sorted := s.values
 		slices.Sort(sorted[:n])
-		s.least, s.median, s.fresh = sorted[0], sorted[(n-1)/2], true
+		s.median, s.fresh = sorted[(n-1)/2], true
 		s.width = (sorted[(n-1)*5/6] - sorted[(n-1)/6]) / 2
 	}
 	return s
@@ -62,11 +62,10 @@ func (s *samples) standing(n int) time.Duration {
 // the receiver adds to it.
 type lagModel struct {
 	echoes samples
-	// pauses are first exchanges after a pause, for a client that ignores ping.
-	// They include reply delays, so only the least of them says much.
-	pauses samples
 	// extra is how much longer than the path a repair took to be answered.
 	extra samples
+	// least also takes passive samples, for a client that ignores ping. They
+	// include reply delays, so only the least of them says much.
 	least recentMin
 }
 
@@ -94,7 +93,6 @@ func (m *lagModel) echo(now Time, rtt time.Duration) {
 }
 
 func (m *lagModel) passive(now Time, rtt time.Duration) {
-	m.pauses.add(now, rtt)
 	m.least.add(now, rtt, 6*minRTTWindow)
 }
 
@@ -104,14 +102,14 @@ func (m *lagModel) repair(now Time, took time.Duration) {
 }
 
 func (m *lagModel) path(now Time) lag {
-	if m.echoes.recent(now) || m.pauses.count == 0 {
+	if m.echoes.recent(now) {
 		s := m.echoes.summarise()
 		if s.count < enoughSamples/2 {
 			return lag{s.median, s.median / 4}
 		}
 		return lag{s.median, s.width}
 	}
-	least := m.pauses.summarise().least
+	least := m.least.value()
 	return lag{least, least / 4}
 }
 

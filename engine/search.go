@@ -25,14 +25,18 @@ type search struct {
 	// goal is the largest reply that shows no hole.
 	goal int
 	// plain says that it began with a step that little but a hole explains,
-	// and confirmed that a second reply has shown it.
-	plain, confirmed bool
+	// and confirmed that a second reply has shown it. An eager search does not
+	// wait for that.
+	plain, confirmed, eager bool
 	// weight is the number of holes thought to have opened.
 	weight float64
 	doubts []doubt
 	// unpaid counts the copies since the last fill.
 	unpaid int
-	due    Time
+	began  Time
+	// due is when to advance. A dormant search waits for the next reply instead.
+	due     Time
+	dormant bool
 }
 
 // maySearch says whether copies are allowed, and worth trying.
@@ -40,13 +44,11 @@ func (f *Flow) maySearch(now Time) bool {
 	return f.mayCopy() && f.credit() >= 1 && !f.congested(now)
 }
 
-func (f *Flow) beginSearch(now Time, goal int, oneRange bool) {
+func (f *Flow) beginSearch(now Time, goal, step int) {
 	s, l := &f.holes.search, f.client.lag.predict(now)
-	*s = search{active: true, goal: goal, doubts: s.doubts[:0], due: now + f.patience(now, l)}
-	s.plain = oneRange && f.prompted(now, l)
-	if s.plain && f.credit() > 2*startingCredit {
-		s.due = now
-	}
+	*s = search{active: true, goal: goal, doubts: s.doubts[:0], began: now, due: now}
+	s.plain = f.prompted(now, l) && (step == rangeBytes || step <= rangeBytes+1 && f.client.lossy(now))
+	s.eager = s.plain && step == rangeBytes && f.credit() > 2*startingCredit
 }
 
 func (f *Flow) endSearch() {
@@ -83,14 +85,23 @@ func (s *search) add(id PacketID, chance float64) {
 // way and none is worth sending.
 func (f *Flow) advanceSearch(now Time) {
 	s := &f.holes.search
-	if !s.active || now < s.due {
+	if !s.active || s.dormant || now < s.due {
 		return
+	}
+	l := f.client.lag.predict(now)
+	if !s.confirmed && !s.eager {
+		if s.due = f.nextReplyDue(s.began, l); now < s.due {
+			return
+		}
+		if s.dormant = !s.plain || !f.maySearch(now); s.dormant {
+			return
+		}
+		s.eager = true
 	}
 	slices.SortFunc(s.doubts, func(a, b doubt) int {
 		return cmp.Or(cmp.Compare(b.chance, a.chance), cmp.Compare(b.id, a.id))
 	})
-	l := f.client.lag.predict(now)
-	if (s.plain || s.confirmed) && f.maySearch(now) {
+	if f.maySearch(now) {
 		f.sendStage(now, l)
 	}
 	var next deadline
@@ -156,12 +167,18 @@ func (f *Flow) leastChance() float64 {
 	return 0.002
 }
 
-// copyLanding reports that the answer to a copy was due between two replies.
-func (s *search) copyLanding(now, previous Time, l lag) bool {
-	return slices.ContainsFunc(s.doubts, func(d doubt) bool {
-		return d.copied != 0 && now-d.copied > l.earliest() && previous-d.copied < l.latest()
-	})
+// landing is the chance that a copy filled a hole between two replies.
+func (s *search) landing(now, previous Time, l lag) (chance float64) {
+	for _, d := range s.doubts {
+		if d.copied != 0 && now-d.copied > l.earliest() && previous-d.copied < l.latest() {
+			chance += d.chance
+		}
+	}
+	return min(chance, 1)
 }
+
+// running reports that replies may show a hole that we are still working on.
+func (s *search) running() bool { return s.active && !s.dormant }
 
 // creditFill takes a reply with one hole fewer. If no copy can have closed it,
 // the packet was only late, or the receiver dropped an old range.

@@ -75,7 +75,7 @@ const provenClean = 2000
 // Needed reports whether the flow stands to gain from being watched. After a
 // resume it stays true until enough has been seen to tell.
 func (f *Flow) Needed(now Time) bool {
-	if f.client.cfg.Profile != Auto || f.watched < provenClean || f.holes.search.active {
+	if f.client.cfg.Profile != Auto || f.watched < provenClean || f.holes.search.running() {
 		return true
 	}
 	return f.sender == WAN && !f.direction.balanced && f.client.lossy(now)
