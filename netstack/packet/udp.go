@@ -49,25 +49,19 @@ func AppendUDP(b []byte, src, dst netip.AddrPort, payload []byte) []byte {
 	header.UDP(udp).SetSourcePort(src.Port())
 	header.UDP(udp).SetDestinationPort(dst.Port())
 	copy(udp[header.UDPMinimumSize:], payload)
-	Seal(b[start:], 0)
-	return b
-}
-
-// Seal makes a datagram of b, which holds the headers of a burst followed by
-// the payload of its segment number index. It sets the lengths, the checksums
-// and the IPv4 identifier as the kernel does when it splits a burst.
-func Seal(b []byte, index int) {
-	udp := header.UDP(b[Resize(b, index):])
+	Resize(b[start:], 0)
 	sum := ^checksum.Checksum(udp, 0)
 	if sum == 0 {
 		sum = 0xffff // zero would mean that there is none (RFC 768)
 	}
-	udp.SetChecksum(sum)
+	header.UDP(udp).SetChecksum(sum)
+	return b
 }
 
-// Resize is like [Seal] for a run of segments that starts with number index,
-// but leaves the UDP checksum partial, for the kernel or the network card to
-// finish. It returns the offset of the UDP header.
+// Resize mends b, which holds the headers of a burst and then its segments from
+// number index on. It sets the lengths and the IPv4 identifier as the kernel
+// does when it splits a burst, and leaves the UDP checksum partial, for the
+// kernel or the network card to finish. It returns where the UDP header starts.
 func Resize(b []byte, index int) int {
 	offset := header.IPv6MinimumSize
 	if header.IPVersion(b) == header.IPv4Version {
