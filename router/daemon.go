@@ -15,6 +15,7 @@ import (
 
 	"github.com/pemi-router/pemi-router/router/internal/config"
 	"github.com/pemi-router/pemi-router/router/internal/control"
+	"github.com/pemi-router/pemi-router/router/internal/dashboard"
 	"github.com/pemi-router/pemi-router/router/internal/datapath"
 	"github.com/pemi-router/pemi-router/router/internal/report"
 )
@@ -34,6 +35,8 @@ type daemon struct {
 	started *config.Config
 	log     *logrus.Logger
 	path    *datapath.Path
+
+	dashboard *dashboard.Server
 
 	stop    context.CancelFunc
 	stopped chan struct{} // closed once the host is as it was
@@ -83,6 +86,7 @@ func (d *daemon) run(ctx context.Context, server *control.Server, hangups <-chan
 	}
 	defer func() { err = errors.Join(err, d.path.Close()) }()
 
+	d.openDashboard()
 	d.log.WithFields(logrus.Fields{
 		"version": Version(), "lan": d.lans(d.config), "profile": d.config.Datapath.Engine.Profile,
 	}).Info("ready")
@@ -94,6 +98,7 @@ func (d *daemon) run(ctx context.Context, server *control.Server, hangups <-chan
 	defer background.Wait()
 	defer d.stop()
 	background.Go(func() { d.feedWatchdog(ctx) })
+	background.Go(func() { d.dashboard.Run(ctx) })
 	background.Go(func() { every(ctx, detectInterval, d.followHotspot) })
 	for {
 		select {

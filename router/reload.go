@@ -58,5 +58,6 @@ func (d *daemon) applyFile() error {
 	}
 	d.config = next
 	configureLog(d.log, next)
+	d.dashboard.Configure(next.Dashboard)
 	return nil
 }

@@ -47,6 +47,7 @@ func (d *daemon) routes() http.Handler {
 		<-d.stopped
 		return struct{}{}, nil
 	})
+	mux.Handle("GET "+traceRoute, control.Privileged(d.traceHandler()))
 	return mux
 }
 

@@ -44,6 +44,8 @@ func newApp() *cli.App {
 			statusCommand(),
 			clientsCommand(),
 			flowsCommand(),
+			traceCommand(),
+			analyzeCommand(),
 		},
 	}
 	checkUsage(app)

@@ -5,12 +5,14 @@
 package config
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
 	"path/filepath"
 	"slices"
 
+	"github.com/pemi-router/pemi-router/router/internal/dashboard"
 	"github.com/pemi-router/pemi-router/router/internal/datapath"
 )
 
@@ -32,6 +34,8 @@ type Config struct {
 	Datapath datapath.Options
 	Clients  []ClientRule
 	AP       AP
+
+	Dashboard dashboard.Config
 }
 
 // Default returns the settings of an empty file.
@@ -43,6 +47,7 @@ func Default() *Config {
 		LogFormat: "text",
 		Datapath:  datapath.DefaultOptions(),
 		AP:        defaultAP(),
+		Dashboard: defaultDashboard(),
 	}
 }
 
@@ -88,7 +93,7 @@ func (c *Config) Apply(flags []Flag) error {
 			return errors.New(message)
 		}
 	}
-	err := c.AP.complete(filepath.Dir(c.Path))
+	err := cmp.Or(c.AP.complete(filepath.Dir(c.Path)), c.checkDashboard())
 	if err != nil && c.Path != "" {
 		return fmt.Errorf("%s: %w", c.Path, err)
 	}

@@ -38,13 +38,14 @@ var sections = []struct{ name, help, example string }{
 	{name: "engine", help: "The constants of the PEMI paper. They should need no tuning."},
 	{name: "limits", help: "At a limit, traffic is still forwarded, only without help, and a counter says so."},
 	{name: "datapath", help: "How packets pass through the router."},
+	{name: "dashboard", help: "The read-only web page, with /metrics for Prometheus and /healthz."},
 	{name: "control", help: "The socket through which the other commands reach the router."},
 	{name: "log", help: "The log goes to standard error."},
 }
 
 // settings returns the table of keys, bound to the fields of c.
 func (c *Config) settings() []setting {
-	return slices.Concat(c.generalSettings(), c.AP.settings(), c.engineSettings(), c.datapathSettings())
+	return slices.Concat(c.generalSettings(), c.AP.settings(), c.engineSettings(), c.datapathSettings(), c.dashboardSettings())
 }
 
 func (c *Config) generalSettings() []setting {

@@ -1,0 +1,108 @@
+package main
+
+import (
+	"flag"
+	"io"
+	"net/netip"
+	"time"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/pemi-router/pemi-router/router"
+)
+
+func traceCommand() *cli.Command {
+	return &cli.Command{
+		Name:  "trace",
+		Usage: "record the running router's packets and verdicts",
+		Description: "Records each QUIC packet's time, direction, size and ID, and what the engine made of it,\n" +
+			"until Ctrl-C or a limit. `pemi-router analyze` reads the result.",
+		Flags: remoteFlags(
+			&cli.StringFlag{Name: "output", Aliases: []string{"o"}, TakesFile: true, DefaultText: "pemi-DATE-TIME.jsonl",
+				Usage: "the `FILE` to write: compressed if it ends in .gz, and - for standard output"},
+			&cli.DurationFlag{Name: "duration", Aliases: []string{"d"}, Usage: "stop after this `TIME`, such as 30s", DefaultText: "no limit"},
+			&cli.StringFlag{Name: "max-size", Usage: "stop at this `SIZE`", Value: "100MB"},
+			&cli.Uint64Flag{Name: "flow", Usage: "record only the flow with this `ID`", DefaultText: "all"},
+		),
+		Action: func(c *cli.Context) error {
+			opts := router.TraceOptions{File: c.String("output"), Flow: c.Uint64("flow"), Duration: c.Duration("duration"), MaxSize: c.String("max-size")}
+			if opts.Duration < 0 {
+				return misuse(c, "--duration is negative")
+			}
+			if opts.File == "" {
+				opts.File = time.Now().Format("pemi-20060102-150405.jsonl")
+			}
+			return remote(c).Trace(c.Context, c.App.Writer, c.App.ErrWriter, opts)
+		},
+	}
+}
+
+func analyzeCommand() *cli.Command {
+	return &cli.Command{
+		Name:      "analyze",
+		Aliases:   []string{"analyse"},
+		Usage:     "tell from a capture or a trace whether the router would help",
+		ArgsUsage: "[FILE]",
+		Description: "Runs the router's classifier and engine over a pcap or pcapng capture, or a trace, gzipped\n" +
+			"or not. Without FILE, or with -, it reads standard input. It needs no privileges.",
+		Flags: []cli.Flag{
+			&cli.BoolFlag{Name: "json", Usage: "print JSON", DisableDefaultText: true},
+			&cli.StringFlag{Name: "plot", Usage: "draw a flow's timeline and flowlet curves in `IMAGE`: .png, .svg or .pdf", TakesFile: true},
+			&cli.IntFlag{Name: "plot-flow", Usage: "the `NUMBER` of the flow to draw", DefaultText: "the largest"},
+			&cli.StringFlag{Name: "client", Usage: "the `ADDRESS` or subnet of a capture's LAN side", DefaultText: "whoever opened the connection"},
+			&cli.StringFlag{Name: "config", Aliases: []string{"c"}, Usage: "take the engine's constants from `FILE`", TakesFile: true},
+		},
+		Action: analyze,
+	}
+}
+
+func analyze(c *cli.Context) error {
+	if err := parseTrailingFlags(c); err != nil {
+		return err
+	}
+	opts := router.AnalyzeOptions{
+		File: c.Args().First(), Config: c.String("config"), JSON: c.Bool("json"),
+		Plot: c.String("plot"), PlotFlow: c.Int("plot-flow"),
+	}
+	if opts.File == "" {
+		opts.File = "-"
+	}
+	if c.IsSet("plot-flow") && opts.Plot == "" {
+		return misuse(c, "--plot-flow needs --plot")
+	}
+	if client := c.String("client"); client != "" {
+		if addr, err := netip.ParseAddr(client); err == nil {
+			opts.Clients = netip.PrefixFrom(addr, addr.BitLen())
+		} else if opts.Clients, err = netip.ParsePrefix(client); err != nil {
+			return misuse(c, "--client %q is neither an address nor a subnet such as 192.168.1.0/24", client)
+		}
+	}
+	return router.Analyze(c.Context, c.App.Writer, c.App.ErrWriter, opts)
+}
+
+// parseTrailingFlags reads the flags after a command's one argument, where the
+// CLI library stops looking.
+func parseTrailingFlags(c *cli.Context) error {
+	set := flag.NewFlagSet(c.Command.Name, flag.ContinueOnError)
+	set.SetOutput(io.Discard)
+	for _, f := range c.Command.Flags {
+		_, isSwitch := f.(*cli.BoolFlag)
+		define := set.Func
+		if isSwitch {
+			define = set.BoolFunc
+		}
+		if f == cli.HelpFlag {
+			continue
+		}
+		for _, name := range f.Names() {
+			define(name, "", func(value string) error { return c.Set(f.Names()[0], value) })
+		}
+	}
+	if err := set.Parse(c.Args().Tail()); err != nil {
+		return misuse(c, "%v", err)
+	}
+	if set.NArg() > 0 {
+		return misuse(c, "unexpected argument %q: one file at a time; `mergecap` joins captures", set.Arg(0))
+	}
+	return nil
+}

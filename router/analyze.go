@@ -1,0 +1,133 @@
+package router
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net/netip"
+	"os"
+
+	"golang.org/x/term"
+
+	"github.com/pemi-router/pemi-router/router/internal/analyze"
+	"github.com/pemi-router/pemi-router/router/internal/config"
+	"github.com/pemi-router/pemi-router/router/internal/text"
+)
+
+// AnalyzeOptions say what to analyse, and how to show it.
+type AnalyzeOptions struct {
+	// File is a capture or a trace; "-" is standard input.
+	File string
+	// Config names a file with the engine's constants. Empty means the defaults.
+	Config string
+	// Clients, if valid, says which end of a capture's flows is on the LAN.
+	Clients netip.Prefix
+	JSON    bool
+	// Plot names an image of flow number PlotFlow, or of the largest if zero.
+	Plot     string
+	PlotFlow int
+}
+
+// Analyze runs the classifier and the engine over a file. Results go to out,
+// progress and warnings to log. If ctx ends first, it reports what it has.
+func Analyze(ctx context.Context, out, log io.Writer, opts AnalyzeOptions) (err error) {
+	cfg, format := config.Default(), ""
+	if opts.Config != "" {
+		if cfg, err = config.Load(opts.Config, nil); err != nil {
+			return err
+		}
+	}
+	if opts.Plot != "" {
+		if format, err = analyze.PlotFormat(opts.Plot); err != nil {
+			return err
+		}
+	}
+	in, err := openInput(ctx, opts.File, newProgress(log))
+	if err != nil {
+		return err
+	}
+	defer in.close()
+
+	printer := analyze.TextPrinter(out)
+	if opts.JSON {
+		printer = analyze.JSONPrinter(out)
+	}
+	summary, err := analyze.Run(in, analyze.Options{
+		Engine: cfg.Datapath.Engine, IdleTimeout: cfg.Datapath.IdleTimeout,
+		Clients: opts.Clients, Plot: opts.Plot != "", PlotFlow: opts.PlotFlow,
+	}, func(f *analyze.Flow) error {
+		in.progress.erase()
+		return printer.Flow(f)
+	})
+	in.progress.erase()
+	if err != nil {
+		return fmt.Errorf("cannot analyse %s: %s", in.name, text.Plain(err.Error()))
+	}
+	if err := printer.Summary(summary); err != nil {
+		return err
+	}
+	for _, warning := range summary.Warnings {
+		fmt.Fprintln(log, "warning:", text.Plain(warning))
+	}
+	if opts.Plot == "" {
+		return nil
+	}
+	var image bytes.Buffer
+	if err := summary.Plot(&image, format); err != nil {
+		return err
+	}
+	return os.WriteFile(opts.Plot, image.Bytes(), 0o666)
+}
+
+// input is a file that shows progress as it is read, and can be interrupted
+// even while a pipe keeps it waiting.
+type input struct {
+	name       string
+	pipe       *io.PipeReader
+	close      func()
+	progress   *progress
+	read, size uint64
+}
+
+func openInput(ctx context.Context, name string, p *progress) (*input, error) {
+	in, file := &input{name: "standard input", progress: p}, os.Stdin
+	if name != "-" {
+		var err error
+		if file, err = os.Open(name); err != nil {
+			return nil, err
+		}
+		in.name = name
+	} else if term.IsTerminal(int(file.Fd())) {
+		return nil, errors.New("name a capture or a trace to analyse, or pipe one in")
+	}
+	if info, err := file.Stat(); err == nil && info.Mode().IsRegular() {
+		in.size = uint64(info.Size())
+	}
+	var feed *io.PipeWriter
+	in.pipe, feed = io.Pipe()
+	go func() {
+		defer file.Close()
+		_, err := io.Copy(feed, struct{ io.Reader }{file}) // File.WriteTo would wrap its errors
+		feed.CloseWithError(err)
+	}()
+	stop := context.AfterFunc(ctx, func() { feed.CloseWithError(errors.New("reading was interrupted")) })
+	in.close = func() {
+		stop()
+		in.pipe.Close()
+	}
+	return in, nil
+}
+
+func (in *input) Read(b []byte) (int, error) {
+	n, err := in.pipe.Read(b)
+	in.read += uint64(n)
+	in.progress.update(func() string {
+		if in.read > in.size {
+			return "analysed " + text.Bytes(in.read)
+		}
+		return fmt.Sprintf("analysed %s of %s (%d%%)", text.Bytes(in.read), text.Bytes(in.size), 100*in.read/max(in.size, 1))
+	})
+	return n, err
+}

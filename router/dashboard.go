@@ -1,0 +1,23 @@
+package router
+
+import (
+	"github.com/pemi-router/pemi-router/router/internal/dashboard"
+	"github.com/pemi-router/pemi-router/router/internal/recorder"
+	"github.com/pemi-router/pemi-router/router/internal/report"
+)
+
+// openDashboard starts to listen. A failure is only a standing problem.
+func (d *daemon) openDashboard() {
+	d.dashboard = dashboard.New(d, d.config.Dashboard, d.log, func(problem *report.Warning) {
+		d.mu.Lock()
+		defer d.mu.Unlock()
+		d.setProblem("dashboard", problem)
+	})
+	d.dashboard.Listen()
+}
+
+// Alive reports whether the packet loop is running.
+func (d *daemon) Alive() bool { return d.path.Alive() }
+
+// Tap starts a stream of the events of one flow, or of all if flow is zero.
+func (d *daemon) Tap(flow uint64, capacity int) recorder.Tap { return d.path.Tap(flow, capacity) }

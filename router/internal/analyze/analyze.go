@@ -1,0 +1,136 @@
+// Package analyze runs the router's classifier and engine over a capture or a
+// trace, and judges whether the router would help.
+//
+// It streams: a flow is reported as soon as it has ended, and a bounded number
+// are followed at once, so memory does not depend on the input's length.
+package analyze
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"net/netip"
+	"time"
+
+	"github.com/pemi-router/pemi-router/engine"
+	"github.com/pemi-router/pemi-router/netstack/capture"
+	"github.com/pemi-router/pemi-router/router/trace"
+)
+
+// Options are the settings of one analysis.
+type Options struct {
+	// Engine is used with the observe profile, whatever it names.
+	Engine      engine.Config
+	IdleTimeout time.Duration
+	// Clients, if valid, holds the LAN end of a capture's flows.
+	Clients netip.Prefix
+	// Plot keeps what [Summary.Plot] needs: for flow number PlotFlow, or for the
+	// largest flow if that is zero.
+	Plot     bool
+	PlotFlow int
+}
+
+// source feeds one input's events to an analysis.
+type source interface {
+	// step handles one record, and returns io.EOF after the last.
+	step() error
+	// finish adds the source's warnings, or fails if none of it could be read.
+	finish() error
+}
+
+type analysis struct {
+	Options
+	flows   table
+	clients map[netip.Addr]*engine.Client
+	summary Summary
+	// now is the latest time in the input.
+	now     engine.Time
+	actions []engine.Action
+
+	emit    func(*Flow) error
+	emitErr error
+}
+
+// Run analyses r, passing each QUIC flow to emit when it has ended. An input
+// that breaks off or is damaged part-way yields the results so far and a warning.
+func Run(r io.Reader, opts Options, emit func(*Flow) error) (*Summary, error) {
+	opts.Engine.Profile = engine.Observe
+	a := &analysis{Options: opts, emit: emit, clients: map[netip.Addr]*engine.Client{}}
+	a.flows.init(a.end)
+	a.summary.Warnings = []string{}
+	in, err := a.open(r)
+	if err != nil {
+		return nil, err
+	}
+	for err == nil && a.emitErr == nil {
+		if err = in.step(); err == nil {
+			a.summary.Records++
+		}
+	}
+	switch {
+	case err == nil, errors.Is(err, io.EOF):
+	case a.summary.Records == 0 && !errors.Is(err, capture.ErrCutOff) && !errors.Is(err, trace.ErrCutOff):
+		return nil, err
+	default:
+		a.summary.Truncated = true
+		a.warn("%v; the results cover the %d records before that", err, a.summary.Records)
+	}
+	a.flows.drain()
+	if n := a.flows.evicted; n > 0 {
+		a.warn("more than %d QUIC flows were open at once: %d were reported early, and appear again if they went on", maxFlows, n)
+	}
+	if err := in.finish(); err != nil {
+		return nil, err
+	}
+	a.summary.conclude()
+	return &a.summary, a.emitErr
+}
+
+func (a *analysis) open(r io.Reader) (source, error) {
+	in, err := capture.Decompress(r)
+	if err != nil {
+		return nil, err
+	}
+	if trace.Detect(in) {
+		return openTrace(a, in)
+	}
+	return openCapture(a, in)
+}
+
+func (a *analysis) warn(format string, args ...any) {
+	a.summary.Warnings = append(a.summary.Warnings, fmt.Sprintf(format, args...))
+}
+
+// client returns what the engine has learnt about the host at addr.
+func (a *analysis) client(addr netip.Addr) *engine.Client {
+	// Flows keep their client when the map forgets it.
+	const maxClients = 256
+	c := a.clients[addr]
+	if c == nil {
+		if len(a.clients) >= maxClients {
+			clear(a.clients)
+		}
+		c = engine.NewClient(a.Engine)
+		a.clients[addr] = c
+	}
+	return c
+}
+
+// end reports a flow that leaves the table.
+func (a *analysis) end(t *tuple) {
+	if t.number == 0 {
+		if t.run != nil {
+			a.summary.Unanswered++
+		}
+		return
+	}
+	if t.run != nil {
+		// Never past the input's end, where the missing replies are no losses.
+		t.run.advance(min(a.now, t.last+a.IdleTimeout))
+	}
+	flow := a.describe(t)
+	a.summary.add(flow, t, a.PlotFlow)
+	if a.emitErr == nil {
+		a.emitErr = a.emit(flow)
+	}
+}

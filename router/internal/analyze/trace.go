@@ -1,0 +1,105 @@
+package analyze
+
+import (
+	"io"
+	"net/netip"
+
+	"github.com/pemi-router/pemi-router/engine"
+	"github.com/pemi-router/pemi-router/router/trace"
+)
+
+// traceSource replays a trace. A trace has no payloads, but it holds what the
+// classifier made of them.
+type traceSource struct {
+	*analysis
+	records           *trace.Reader
+	missing, suspends uint64
+}
+
+func openTrace(a *analysis, in io.Reader) (source, error) {
+	records, err := trace.NewReader(in)
+	if err != nil {
+		return nil, err
+	}
+	a.summary.Format = "trace"
+	return &traceSource{analysis: a, records: records}, nil
+}
+
+func (s *traceSource) step() error {
+	r, err := s.records.Next()
+	if err != nil {
+		return err
+	}
+	s.now = max(s.now, r.Time)
+	k := key{id: r.Flow}
+	switch {
+	case r.Type == trace.Flow:
+		s.describeFlow(s.flows.touch(k, s.now), &r)
+	case r.Type == trace.Gap:
+		s.missing += r.Count
+		s.suspendAll()
+	case s.flows.tuples[k] != nil:
+		s.event(s.flows.touch(k, s.now), &r)
+	}
+	s.flows.expire(s.now - s.IdleTimeout)
+	return nil
+}
+
+func (s *traceSource) describeFlow(t *tuple, r *trace.Record) {
+	if t.recorded == nil {
+		t.recorded, t.date = &Recorded{FlowID: r.Flow}, s.records.Header.Origin.Add(s.now)
+	}
+	// A zone is free text, and a trace may have come from anyone.
+	plain := func(end netip.AddrPort) netip.AddrPort {
+		return netip.AddrPortFrom(end.Addr().WithZone(""), end.Port())
+	}
+	t.ends = [2]netip.AddrPort{engine.LAN: plain(r.Client), engine.WAN: plain(r.Remote)}
+	t.version = r.QUICVersion
+	if r.QUIC {
+		s.flows.confirm(t)
+	}
+}
+
+func (s *traceSource) event(t *tuple, r *trace.Record) {
+	switch r.Type {
+	case trace.Packet:
+		p := r.Packet()
+		s.summary.Datagrams++
+		t.count(p.From, p.Size)
+		s.feed(t, p)
+	case trace.Echo:
+		if t.run != nil {
+			t.run.echo(s.now, r.Sent)
+		}
+	case trace.Suspend:
+		s.suspends++
+		if t.run != nil {
+			t.run.suspend(s.now)
+		}
+	case trace.Suspect:
+		t.recorded.SuspectedLost++
+	case trace.Resend:
+		t.recorded.Copies++
+	case trace.Repaired:
+		t.recorded.Repaired++
+	}
+}
+
+// suspendAll keeps the records that a gap swallowed from passing for losses.
+func (s *traceSource) suspendAll() {
+	for e := s.flows.flows.Front(); e != nil; e = e.Next() {
+		if t := e.Value.(*tuple); t.run != nil {
+			t.run.suspend(s.now)
+		}
+	}
+}
+
+func (s *traceSource) finish() error {
+	if s.missing > 0 {
+		s.warn("the trace lacks %d records, because it could not be written fast enough", s.missing)
+	}
+	if s.suspends > 0 {
+		s.warn("%d times a flow was left to the kernel; its packets in those spells are not in the trace", s.suspends)
+	}
+	return nil
+}
