@@ -67,7 +67,7 @@ func Start(opts Options) (*Path, error) {
 	if err != nil {
 		return nil, errors.Join(err, tun.Close())
 	}
-	return start(newLoop(opts, tun, wholeSteering{rules}), tunnel.Pin), nil
+	return start(newLoop(opts, tun, rules), tunnel.Pin), nil
 }
 
 // start returns once the loop, having called prepare, has gone round once.
@@ -151,8 +151,3 @@ func (p *Path) Alive() bool {
 
 // Origin is the moment from which the times of events count.
 func (p *Path) Origin() time.Time { return p.loop.origin }
-
-// wholeSteering leaves a flooding client with the loop.
-type wholeSteering struct{ *steer.Steering }
-
-func (wholeSteering) BypassClient(_ netip.Addr, d time.Duration) time.Duration { return d }

@@ -1,0 +1,178 @@
+package datapath
+
+import (
+	"net/netip"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/pemi-router/pemi-router/engine"
+	"github.com/pemi-router/pemi-router/netstack/steer"
+	"github.com/pemi-router/pemi-router/netstack/tunnel"
+)
+
+// kernel is the TUN and the steering, in memory.
+type kernel struct {
+	view steer.View
+	bell chan struct{}
+
+	sync.Mutex
+	queue   []tunnel.Frame
+	written []written
+	// discard drops what is written, for tests that count allocations.
+	discard bool
+	// oversleep is added to the next wait, as if the process were stopped.
+	oversleep         time.Duration
+	readErr, writeErr error
+	leaseEnds         time.Time
+	bypassed          map[any]time.Time // by flow or client address
+	// overtaken counts the frames that were queued when their flow was bypassed.
+	overtaken int
+}
+
+type written struct {
+	tunnel.Frame
+	at time.Time
+}
+
+func newKernel() *kernel {
+	prefixes := []netip.Prefix{netip.MustParsePrefix("10.0.0.1/8"), netip.MustParsePrefix("fd00::1/64")}
+	return &kernel{
+		view:     steer.View{EchoID: 77, LANs: []steer.LAN{{Name: "lan0", State: steer.Attached, Prefixes: prefixes}}},
+		bell:     make(chan struct{}, 1),
+		bypassed: map[any]time.Time{},
+	}
+}
+
+func (k *kernel) with(change func()) {
+	k.Lock()
+	defer k.Unlock()
+	change()
+}
+
+func (k *kernel) diverts(ends steer.Flow) (yes bool) {
+	now := time.Now()
+	k.with(func() {
+		yes = now.Before(k.leaseEnds) && !now.Before(k.bypassed[ends]) && !now.Before(k.bypassed[ends.Client.Addr()])
+	})
+	return yes
+}
+
+func (k *kernel) Read() (f tunnel.Frame, ok bool, err error) {
+	k.with(func() {
+		if ok, err = len(k.queue) > 0, k.readErr; ok {
+			f, k.queue = k.queue[0], k.queue[1:]
+		}
+	})
+	return f, ok, err
+}
+
+func (k *kernel) Write(f tunnel.Frame) (err error) {
+	if k.discard {
+		return nil
+	}
+	f.Packet = slices.Clone(f.Packet)
+	k.with(func() { k.written, err = append(k.written, written{f, time.Now()}), k.writeErr })
+	return err
+}
+
+func (k *kernel) Wait(d time.Duration) {
+	select {
+	case <-k.bell:
+	case <-time.After(d):
+	}
+	k.with(func() { d, k.oversleep = k.oversleep, 0 })
+	time.Sleep(d)
+}
+
+func (k *kernel) Wake() {
+	select {
+	case k.bell <- struct{}{}:
+	default:
+	}
+}
+
+func (k *kernel) Bypass(ends steer.Flow, d time.Duration) time.Duration {
+	k.with(func() { k.bypassed[ends], k.overtaken = time.Now().Add(d), k.overtaken+len(k.queue) })
+	return d
+}
+
+func (k *kernel) BypassClient(addr netip.Addr, d time.Duration) time.Duration {
+	k.with(func() { k.bypassed[addr] = time.Now().Add(d) })
+	return d
+}
+
+func (k *kernel) Reclaim(ends steer.Flow)        { k.with(func() { delete(k.bypassed, ends) }) }
+func (k *kernel) Renew()                         { k.with(func() { k.leaseEnds = time.Now().Add(steer.Lease) }) }
+func (k *kernel) Pause()                         { k.with(func() { k.leaseEnds = time.Time{} }) }
+func (k *kernel) View() *steer.View              { return &k.view }
+func (k *kernel) Changed() <-chan struct{}       { return nil }
+func (k *kernel) Reconfigure(steer.Config) error { return nil }
+func (k *kernel) Offload() bool                  { return true }
+func (k *kernel) Close() error                   { return nil }
+
+// script is an engine that keeps every short packet from the WAN, and
+// otherwise does as it is told.
+type script struct {
+	seen   []engine.Packet
+	echoes []time.Duration
+	// next is returned by the next call that returns actions.
+	next     []engine.Action
+	deadline engine.Time
+	// hold says which replies to hold; nil is none.
+	hold               func(engine.Packet) bool
+	packets, replies   engine.PacketID
+	oldestKept         engine.PacketID
+	unneeded, panicked bool
+}
+
+func (s *script) actions(out []engine.Action) []engine.Action {
+	if s.panicked {
+		panic("scripted")
+	}
+	out, s.next = append(out, s.next...), nil
+	return out
+}
+
+func (s *script) Packet(_ engine.Time, p engine.Packet, out []engine.Action) (d engine.Decision, _ []engine.Action) {
+	s.seen = append(s.seen, p)
+	switch {
+	case p.Kind != engine.Short:
+	case p.From == engine.WAN:
+		d = engine.Decision{Data: true, Keep: !p.NoRoom, ID: s.packets}
+		s.packets++
+	case s.hold != nil && s.hold(p) && !p.NoRoom:
+		d = engine.Decision{Hold: true, ID: s.replies}
+		s.replies++
+	}
+	return d, s.actions(out)
+}
+
+func (s *script) Echo(now, sent engine.Time, out []engine.Action) []engine.Action {
+	s.echoes = append(s.echoes, now-sent)
+	return s.actions(out)
+}
+
+func (s *script) Tick(_ engine.Time, out []engine.Action) []engine.Action {
+	s.deadline = 0
+	return s.actions(out)
+}
+
+func (s *script) Suspend(out []engine.Action) []engine.Action {
+	s.deadline, s.next = 0, nil
+	return s.actions(out)
+}
+
+func (s *script) Deadline() (engine.Time, bool)    { return s.deadline, s.deadline != 0 }
+func (s *script) OldestKept() engine.PacketID      { return s.oldestKept }
+func (s *script) Needed(engine.Time) bool          { return !s.unneeded }
+func (s *script) Status(engine.Time) engine.Status { return engine.Status{Reason: engine.Helping} }
+
+func holdAll(engine.Packet) bool { return true }
+
+func do(verb engine.Verb, ids ...engine.PacketID) (actions []engine.Action) {
+	for _, id := range ids {
+		actions = append(actions, engine.Action{Verb: verb, ID: id})
+	}
+	return actions
+}
