@@ -5,7 +5,7 @@ GO       ?= go
 FUZZTIME ?= 1m
 LINT     ?= $(GO) run github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 
-.PHONY: build test lint fuzz
+.PHONY: build test lint fuzz demo peers
 
 build:
 	$(GO) build -o bin/ ./cmd/...
@@ -13,6 +13,13 @@ build:
 # End-to-end tests run binaries that Go's test cache does not know of.
 test:
 	$(GO) test -count=1 ./...
+
+demo: build
+	@bin/pemi-lab demo
+
+# The QUIC stacks and browsers that only `pemi-lab bench` uses.
+peers:
+	tests/peers/install bin
 
 lint:
 	$(GO) vet ./...

@@ -1,0 +1,132 @@
+package bench
+
+import (
+	"math"
+	"slices"
+	"time"
+
+	"github.com/pemi-router/pemi-router/tests/internal/emulator"
+	"github.com/pemi-router/pemi-router/tests/internal/peers"
+	"github.com/pemi-router/pemi-router/tests/internal/scenario"
+)
+
+// Metrics are the figures of one run. One that has no meaning there is absent.
+type Metrics map[scenario.Metric]float64
+
+func (m Metrics) addWork(outcomes []peers.Outcome) {
+	var total peers.Outcome
+	var completions, delays []float64
+	for _, outcome := range outcomes {
+		total.Bytes += outcome.Bytes
+		total.Elapsed += outcome.Elapsed
+		completions = append(completions, millis(outcome.Elapsed))
+		for _, delay := range outcome.FrameDelays {
+			delays = append(delays, millis(delay))
+		}
+	}
+	m[scenario.Goodput] = goodput(total)
+	if len(completions) > 1 {
+		m.addQuantiles(completions, scenario.CompletionP50, scenario.CompletionP90)
+	}
+	m.addQuantiles(delays, scenario.DelayP50, scenario.DelayP90, scenario.DelayP99)
+	m.addQuantiles(jitters(delays), scenario.JitterP50, scenario.JitterP90, scenario.JitterP99)
+}
+
+// addQuantiles fills the metrics with the median, p90 and p99, as far as given.
+func (m Metrics) addQuantiles(values []float64, metrics ...scenario.Metric) {
+	for i, metric := range metrics {
+		if len(values) > 0 {
+			m[metric] = quantile(values, []float64{0.5, 0.9, 0.99}[i])
+		}
+	}
+}
+
+// jitters gives RTP's interarrival jitter after each frame (RFC 3550, Section 6.4.1).
+func jitters(delays []float64) (series []float64) {
+	jitter := 0.0
+	for i := 1; i < len(delays); i++ {
+		jitter += (math.Abs(delays[i]-delays[i-1]) - jitter) / 16
+		series = append(series, jitter)
+	}
+	return series
+}
+
+// addQueue gives the mean wait at the slower link, towards the clients.
+func (m Metrics) addQueue(records []emulator.Record, setup scenario.Setup) {
+	bottleneck := emulator.WAN
+	if setup.Replay || setup.LAN.Rate < setup.WAN.Rate {
+		bottleneck = emulator.LAN
+	}
+	var waited time.Duration
+	var packets float64
+	for _, r := range records {
+		if r.Hop == bottleneck && r.Direction == emulator.Down && r.Fate != emulator.QueueDrop {
+			waited += r.Wait
+			packets++
+		}
+	}
+	m[scenario.Queue] = millis(waited) / max(1, packets)
+}
+
+// addRepairs scores the router's copies of the first client's datagrams. Only
+// random loss on the way to the client counts as lost: a full queue is
+// congestion, and a packet lost on its way to the router cannot be copied.
+func (m Metrics) addRepairs(records []emulator.Record, uploads bool) {
+	var forwarded, copies, needed float64
+	var repairDelays []float64
+	copied := map[int]bool{} // for each lost datagram, by its record
+	for i, r := range records {
+		toClient := r.Hop == emulator.LAN && r.Direction == emulator.Down && r.Client == 0
+		toServer := r.Hop == emulator.WAN && r.Direction == emulator.Up
+		switch {
+		case r.Protocol != emulator.UDP || !toClient && !toServer:
+		case r.Copy:
+			copies++
+			if r.Needed {
+				needed++
+			}
+			if _, wasLost := copied[r.Original]; wasLost && r.Needed {
+				copied[r.Original] = true
+				if r.Fate == emulator.Delivered {
+					repairDelays = append(repairDelays, millis(r.Sent-records[r.Original].Sent))
+				}
+			}
+		case toClient || uploads:
+			forwarded++
+			if toClient && r.Fate == emulator.Lost {
+				copied[i] = false
+			}
+		}
+	}
+	var found float64
+	for _, wasCopied := range copied {
+		if wasCopied {
+			found++
+		}
+	}
+	m[scenario.Lost], m[scenario.Repaired], m[scenario.Needless] = float64(len(copied)), float64(len(repairDelays)), copies-needed
+	m.addPercent(scenario.Recall, found, float64(len(copied)))
+	m.addPercent(scenario.Precision, needed, copies)
+	m.addPercent(scenario.Copies, copies, forwarded)
+	m.addQuantiles(repairDelays, scenario.RepairDelay)
+}
+
+func (m Metrics) addPercent(metric scenario.Metric, part, whole float64) {
+	if whole > 0 {
+		m[metric] = 100 * part / whole
+	}
+}
+
+func goodput(outcome peers.Outcome) float64 {
+	return float64(outcome.Bytes) * 8 / 1e6 / max(outcome.Elapsed, time.Nanosecond).Seconds()
+}
+
+func millis(d time.Duration) float64 { return d.Seconds() * 1000 }
+
+// quantile interpolates between the two nearest ranks.
+func quantile(values []float64, q float64) float64 {
+	sorted := slices.Sorted(slices.Values(values))
+	rank, fraction := math.Modf(q * float64(len(sorted)-1))
+	below, above := sorted[int(rank)], sorted[min(int(rank)+1, len(sorted)-1)]
+	return below + fraction*(above-below)
+}

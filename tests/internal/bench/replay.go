@@ -1,0 +1,51 @@
+package bench
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/pemi-router/pemi-router/tests/internal/emulator"
+)
+
+// Replay is the pair of Mahimahi traces for the scenarios that replay one.
+type Replay struct {
+	name     string
+	down, up emulator.Trace
+}
+
+// defaultTrace is Mahimahi's nearest to the paper's, which were taken in a car.
+const defaultTrace = "ATT-LTE-driving-2016.down"
+
+// LoadReplay reads a downlink trace, or the default one if path is a directory.
+// The uplink follows NAME.up beside NAME.down if there is one, and is otherwise
+// left at its fixed rate.
+func LoadReplay(path string) (replay Replay, err error) {
+	if info, err := os.Stat(path); err == nil && info.IsDir() {
+		path = filepath.Join(path, defaultTrace)
+	}
+	stem := strings.TrimSuffix(path, ".down")
+	replay.name = filepath.Base(stem)
+	if replay.down, err = readTrace(path); err != nil {
+		return Replay{}, err
+	}
+	if replay.up, err = readTrace(stem + ".up"); err != nil && !errors.Is(err, os.ErrNotExist) {
+		return Replay{}, err
+	}
+	return replay, nil
+}
+
+func readTrace(path string) (emulator.Trace, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	trace, err := emulator.ParseTrace(file)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	return trace, nil
+}

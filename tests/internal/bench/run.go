@@ -1,0 +1,163 @@
+package bench
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/netip"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/pemi-router/pemi-router/tests/internal/emulator"
+	"github.com/pemi-router/pemi-router/tests/internal/peers"
+	"github.com/pemi-router/pemi-router/tests/internal/scenario"
+	"github.com/pemi-router/pemi-router/tests/internal/testbed"
+)
+
+const (
+	serverPort = 4433
+	rivalPort  = 4434
+	// runTimeout is several times the slowest scenario.
+	runTimeout = 4 * time.Minute
+	// routerNice stands in for the router having a machine of its own.
+	routerNice = -10
+)
+
+// trial is one run of one setup in a testbed of its own.
+type trial struct {
+	setup   scenario.Setup
+	seed    uint64
+	options *Options
+
+	bed      *testbed.Testbed
+	router   *testbed.Router
+	outcomes []peers.Outcome
+	rival    peers.Outcome
+}
+
+// run measures, and leaves the logs under each of the given path prefixes.
+func (t *trial) run(ctx context.Context, keep []string) (_ Metrics, err error) {
+	ctx, cancel := context.WithTimeoutCause(ctx, runTimeout, fmt.Errorf("not done after %v", runTimeout))
+	defer cancel()
+	network := testbed.Options{LAN: &t.setup.LAN, WAN: &t.setup.WAN, Seed: t.seed}
+	if t.setup.Rival != "" {
+		network.Clients = 2
+	}
+	if t.setup.Replay {
+		t.setup.LAN.DownTrace, t.setup.LAN.UpTrace = t.options.Replay.down, t.options.Replay.up
+	}
+	if t.bed, err = testbed.New(network); err != nil {
+		return nil, err
+	}
+	defer func() { err = errors.Join(err, t.bed.Close()) }()
+
+	if err = t.work(ctx); err != nil && ctx.Err() != nil {
+		err = context.Cause(ctx)
+	}
+	records := t.bed.Emulator.Records()
+	if err := errors.Join(err, t.keep(records, keep), t.stopRouter()); err != nil {
+		return nil, err
+	}
+	return t.metrics(records), nil
+}
+
+func (t *trial) work(ctx context.Context) error {
+	main, rival, err := t.startServers()
+	if err != nil {
+		return err
+	}
+	if err := t.startRouter(); err != nil {
+		return err
+	}
+	group, ctx := errgroup.WithContext(ctx)
+	group.Go(func() error {
+		for range max(1, t.setup.Objects) {
+			outcome, err := main.Fetch(ctx, t.bed.Client)
+			if err != nil {
+				return err
+			}
+			t.outcomes = append(t.outcomes, outcome)
+		}
+		return nil
+	})
+	if rival != nil {
+		group.Go(func() (err error) {
+			t.rival, err = rival.Fetch(ctx, t.bed.Clients[1])
+			return err
+		})
+	}
+	if after := t.setup.Router.RestartAfter; after > 0 {
+		group.Go(func() error {
+			time.Sleep(after)
+			return errors.Join(t.stopRouter(), t.startRouter())
+		})
+	}
+	return group.Wait()
+}
+
+func (t *trial) startServers() (main, rival *peers.Session, err error) {
+	identity, err := peers.NewIdentity(t.bed.Dir, t.bed.Server.IPv4, t.bed.Server.IPv6)
+	if err != nil {
+		return nil, nil, err
+	}
+	serve := func(server, client peers.Stack, port uint16) (*peers.Session, error) {
+		session := &peers.Session{
+			Programs: t.options.Programs, Testbed: t.bed, Identity: identity, Server: server, Client: client,
+			Address: netip.AddrPortFrom(t.bed.Server.Addr(t.setup.IPv6), port), Work: t.setup.Work,
+		}
+		return session, session.StartServer()
+	}
+	main, err = serve(t.setup.Server, t.setup.Client, serverPort)
+	if err == nil && t.setup.Split {
+		err = main.Split()
+	}
+	if err == nil && t.setup.Rival != "" {
+		rival, err = serve(t.setup.Rival, t.setup.Rival, rivalPort)
+	}
+	return main, rival, err
+}
+
+func (t *trial) startRouter() error {
+	wanted := t.setup.Router
+	if wanted.Profile == "" {
+		return nil
+	}
+	if wanted.NoPing {
+		client := t.bed.Client
+		if err := errors.Join(client.Sysctl("net/ipv4/icmp_echo_ignore_all", "1"), client.Sysctl("net/ipv6/icmp/echo_ignore_all", "1")); err != nil {
+			return err
+		}
+	}
+	config := wanted.Config + "\n"
+	if t.setup.Rival != "" {
+		config += fmt.Sprintf("clients.\"%s\" = \"off\"\n", t.bed.Clients[1].Addr(t.setup.IPv6))
+	}
+	router, err := t.bed.StartRouter(testbed.RouterOptions{Binary: t.options.Router, Profile: wanted.Profile, Config: config + t.options.Config})
+	if err == nil {
+		router.Renice(routerNice)
+		t.router = router
+	}
+	return err
+}
+
+// stopRouter fails if the router had crashed, which failing open would hide.
+func (t *trial) stopRouter() error {
+	if t.router == nil {
+		return nil
+	}
+	return t.router.Stop()
+}
+
+func (t *trial) metrics(records []emulator.Record) Metrics {
+	metrics := Metrics{scenario.Late: 100 * t.bed.Emulator.LateShare()}
+	metrics.addWork(t.outcomes)
+	metrics.addQueue(records, t.setup)
+	if t.setup.Rival != "" {
+		metrics[scenario.RivalGoodput] = goodput(t.rival)
+	}
+	if t.setup.Client != peers.TCP {
+		metrics.addRepairs(records, t.setup.Work.Upload > 0)
+	}
+	return metrics
+}

@@ -1,0 +1,94 @@
+package publish
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+
+	"gonum.org/v1/plot"
+
+	"github.com/pemi-router/pemi-router/tests/internal/bench"
+	"github.com/pemi-router/pemi-router/tests/internal/scenario"
+)
+
+// Plots writes GROUP.png for each group that has figures, and headline.png.
+func Plots(dir string, results *bench.Results) error {
+	if err := os.MkdirAll(dir, 0o755); err != nil {
+		return err
+	}
+	drawn := map[string]bool{}
+	for _, result := range results.Scenarios {
+		group := result.Scenario.Group
+		members := measured(results, group)
+		if drawn[group] || len(members) == 0 {
+			continue
+		}
+		drawn[group] = true
+		if err := groupFigure(group, members).save(filepath.Join(dir, group+".png")); err != nil {
+			return err
+		}
+	}
+	if members := measured(results, scenario.GroupReceivers); len(members) > 0 {
+		return headline(members).save(filepath.Join(dir, "headline.png"))
+	}
+	return nil
+}
+
+func headline(members []*bench.Result) figure {
+	looks := []look{
+		{mode: scenario.Lossless, label: "no loss"},
+		{mode: scenario.Unassisted, label: "1% loss"},
+		{mode: scenario.Auto, label: "1% loss, with pemi-router"},
+	}
+	panel := bars(members, looks, scenario.Goodput)
+	panel.Title.Text = "5 MB QUIC download by receiver, emulated links, median of " + seedCount(members)
+	return figure{panels: []*plot.Plot{panel}, legend: looks}
+}
+
+func groupFigure(group string, members []*bench.Result) figure {
+	var looks []look
+	for _, mode := range modesOf(members...) {
+		looks = append(looks, look{mode: mode, label: string(mode)})
+	}
+	switch group {
+	case scenario.GroupSizes:
+		return sizeFigure(members)
+	case scenario.GroupLossRate:
+		panel := curves(members, func(s scenario.Scenario) float64 { return 100 * s.LAN.Loss })
+		panel.X.Label.Text = "LAN loss, %"
+		return figure{panels: []*plot.Plot{panel}, legend: curveLooks}
+	}
+	f := figure{legend: looks}
+	metrics := members[0].Scenario.Metrics()
+	if group == scenario.GroupVideo || group == scenario.GroupReplay {
+		metrics, f.columns = []scenario.Metric{
+			scenario.DelayP50, scenario.DelayP90, scenario.DelayP99, scenario.JitterP50, scenario.JitterP90, scenario.JitterP99,
+		}, 3
+	} else {
+		metrics = metrics[:min(3, len(metrics))]
+	}
+	for _, metric := range metrics {
+		f.panels = append(f.panels, bars(members, looks, metric))
+	}
+	return f
+}
+
+// sizeFigure has a panel for each loss rate.
+func sizeFigure(members []*bench.Result) figure {
+	f := figure{legend: curveLooks}
+	for len(members) > 0 {
+		loss := members[0].Scenario.LAN.Loss
+		end := slices.IndexFunc(members, func(r *bench.Result) bool { return r.Scenario.LAN.Loss != loss })
+		if end < 0 {
+			end = len(members)
+		}
+		panel := curves(members[:end], func(s scenario.Scenario) float64 { return float64(s.Work.Download) / 1000 })
+		panel.Title.Text, panel.X.Label.Text = fmt.Sprintf("%g%% loss", 100*loss), "file size, kB"
+		if panel.X.Min > 0 && panel.X.Min < panel.X.Max {
+			panel.X.Scale = plot.LogScale{}
+		}
+		f.panels, f.columns, members = append(f.panels, panel), f.columns+1, members[end:]
+	}
+	return f
+}

@@ -1,0 +1,59 @@
+package scenario
+
+import (
+	"fmt"
+	"strings"
+)
+
+// Metric names a figure of one run. Its ending gives the unit.
+type Metric string
+
+// The metrics of the workloads.
+const (
+	Goodput       Metric = "goodput_mbps"
+	RivalGoodput  Metric = "rival_goodput_mbps"
+	CompletionP50 Metric = "completion_p50_ms"
+	CompletionP90 Metric = "completion_p90_ms"
+	DelayP50      Metric = "delay_p50_ms"
+	DelayP90      Metric = "delay_p90_ms"
+	DelayP99      Metric = "delay_p99_ms"
+	JitterP50     Metric = "jitter_p50_ms"
+	JitterP90     Metric = "jitter_p90_ms"
+	JitterP99     Metric = "jitter_p99_ms"
+)
+
+// The metrics from the emulator's truth.
+const (
+	Queue       Metric = "queue_ms"
+	Lost        Metric = "lost_packets"
+	Repaired    Metric = "repaired_packets"
+	Needless    Metric = "needless_packets"
+	RepairDelay Metric = "repair_delay_ms"
+	Recall      Metric = "recall_percent"
+	Precision   Metric = "precision_percent"
+	Copies      Metric = "copies_percent"
+	Late        Metric = "late_frames_percent"
+)
+
+var units = map[string]string{"mbps": "Mbit/s", "ms": "ms", "percent": "%", "packets": "packets"}
+
+// Name is the metric in words, without its unit.
+func (m Metric) Name() string {
+	return strings.ReplaceAll(string(m[:strings.LastIndex(string(m), "_")]), "_", " ")
+}
+
+// Unit is as a table shows it.
+func (m Metric) Unit() string { return units[string(m[strings.LastIndex(string(m), "_")+1:])] }
+
+// Format shows a value to about three digits.
+func (m Metric) Format(value float64) string {
+	switch {
+	case value >= 100 || m.Unit() == "packets":
+		return fmt.Sprintf("%.0f", value)
+	case value >= 10 || m.Unit() != "Mbit/s":
+		return fmt.Sprintf("%.1f", value)
+	}
+	return fmt.Sprintf("%.2f", value)
+}
+
+func (m Metric) higherIsBetter() bool { return m == Goodput || m == RivalGoodput }

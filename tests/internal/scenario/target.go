@@ -1,0 +1,73 @@
+package scenario
+
+import "fmt"
+
+// Target bounds the median of a metric in one mode.
+type Target struct {
+	Mode   Mode
+	Metric Metric
+	// The bound is Times the median in mode Against, or that median and Plus.
+	// With no Against, it is Plus alone.
+	Against     Mode
+	Times, Plus float64
+	// Or, if set, is another way to meet the target.
+	Or *Target
+}
+
+// Verdict compares figures with a target.
+type Verdict struct {
+	Mode     Mode   `json:"mode"`
+	Target   string `json:"target"`
+	Measured string `json:"measured"`
+	Met      bool   `json:"met"`
+}
+
+// Judge returns false if a median that the target needs is missing.
+func (t Target) Judge(median func(Mode, Metric) (float64, bool)) (Verdict, bool) {
+	value, ok := median(t.Mode, t.Metric)
+	base, hasBase := median(t.Against, t.Metric)
+	if !ok || t.Against != "" && !hasBase {
+		return Verdict{}, false
+	}
+	var bound float64
+	var wanted, measured string
+	switch unit := t.Metric.Unit(); {
+	case t.Against == "":
+		bound, wanted, measured = t.Plus, fmt.Sprintf("%g%s", t.Plus, unit), t.Metric.Format(value)+unit
+	case t.Times == 0:
+		bound, wanted, measured = base+t.Plus, fmt.Sprintf("%s + %g %s", t.Against, t.Plus, unit), fmt.Sprintf("%+.1f %s", value-base, unit)
+	default:
+		bound, wanted, measured = base*t.Times, fmt.Sprintf("%g× %s", t.Times, t.Against), fmt.Sprintf("%.3f×", value/base)
+	}
+	sign, met := "≤", value <= bound
+	if t.Metric.higherIsBetter() {
+		sign, met = "≥", value >= bound
+	}
+	verdict := Verdict{Mode: t.Mode, Target: fmt.Sprintf("%s %s %s", t.Metric.Name(), sign, wanted), Measured: measured, Met: met}
+	if t.Or != nil {
+		if other, ok := t.Or.Judge(median); ok {
+			verdict.Target += ", or " + other.Target
+			verdict.Measured += ", " + other.Measured
+			verdict.Met = met || other.Met
+		}
+	}
+	return verdict, true
+}
+
+func shareOfLossless(share float64) []Target {
+	return []Target{{Mode: Auto, Metric: Goodput, Against: Lossless, Times: share}}
+}
+
+var (
+	fewCopies   = Target{Mode: Auto, Metric: Copies, Plus: 1}
+	rivalUnhurt = Target{Mode: Auto, Metric: RivalGoodput, Against: Unassisted, Times: 0.9}
+
+	heavyLoss   = []Target{{Mode: Auto, Metric: Goodput, Against: Unassisted, Times: 2.5, Or: &shareOfLossless(0.9)[0]}}
+	smoothVideo = []Target{
+		{Mode: Auto, Metric: DelayP90, Against: Lossless, Plus: 10},
+		{Mode: Auto, Metric: DelayP99, Against: Lossless, Plus: 30},
+	}
+	noSlower = []Target{{Mode: Auto, Metric: Goodput, Against: Unassisted, Times: 0.98}, fewCopies}
+	noLater  = []Target{{Mode: Auto, Metric: DelayP99, Against: Unassisted, Plus: 2}, fewCopies}
+	fair     = []Target{rivalUnhurt, {Mode: Auto, Metric: Queue, Against: Unassisted, Times: 1}}
+)

@@ -1,0 +1,63 @@
+// Package lab holds the commands of pemi-lab, which measures the real router
+// between real QUIC peers over emulated links. docs/lab.md describes them.
+package lab
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"runtime"
+	"runtime/debug"
+
+	"github.com/pemi-router/pemi-router/tests/internal/bench"
+	"github.com/pemi-router/pemi-router/tests/internal/peers"
+	"github.com/pemi-router/pemi-router/tests/internal/publish"
+	"github.com/pemi-router/pemi-router/tests/internal/testbed"
+)
+
+// Peer is one end of a connection, which the lab starts as `pemi-lab peer JOB`.
+func Peer(ctx context.Context, job string, out io.Writer) error { return peers.Main(ctx, job, out) }
+
+// findRouter returns the binary that was named, or else the one beside pemi-lab
+// or on the PATH.
+func findRouter(named string) (string, error) {
+	candidates := []string{named}
+	if named == "" {
+		self, err := os.Executable()
+		if err != nil {
+			return "", err
+		}
+		candidates = []string{filepath.Join(filepath.Dir(self), "pemi-router"), "pemi-router"}
+	}
+	var err error
+	for _, candidate := range candidates {
+		var path string
+		if path, err = exec.LookPath(candidate); err == nil {
+			return filepath.Abs(path)
+		}
+	}
+	return "", fmt.Errorf("%w; run `make build`, or name the router with --router", err)
+}
+
+// measure runs a bench with a progress bar. [testbed.Enter] must have succeeded.
+func measure(ctx context.Context, options bench.Options) (results *bench.Results, err error) {
+	if options.Router, err = findRouter(options.Router); err != nil {
+		return nil, err
+	}
+	if options.Programs.Lab, err = os.Executable(); err != nil {
+		return nil, err
+	}
+	// The links must keep time: no emulator should wait for another's processor
+	// slot, for other processes, or often for the garbage collector.
+	runtime.GOMAXPROCS(2*options.Jobs + 2)
+	debug.SetGCPercent(800)
+	testbed.Realtime()
+
+	progress := publish.StartProgress(os.Stderr)
+	defer progress.Close()
+	options.Progress = progress.Update
+	return bench.Run(ctx, options)
+}
