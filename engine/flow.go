@@ -87,7 +87,7 @@ func (f *Flow) measure(now Time, p Packet) {
 	if p.Kind != Short {
 		return // padding and certificates say nothing about the direction
 	}
-	if rtt, ok := f.spin.observe(now, p); ok {
+	if rtt, ok := f.spin.observe(now, p, f.endToEnd()); ok {
 		f.passiveSample(now, p.From, rtt)
 	}
 	cfg := &f.client.cfg
@@ -107,7 +107,7 @@ func (f *Flow) packet(now Time, p Packet) Decision {
 	if f.watched > 0 {
 		f.flowlets.noteInterval(min(gap, f.period()))
 	}
-	f.idle.packet(now, f.watched > 0 && gap > f.rtt[f.receiver()].smoothed+assumedReplyDelay)
+	f.idle.packet(now, p.Kind == Short && f.watched > 0 && gap > f.rtt[f.receiver()].smoothed+assumedReplyDelay)
 	if f.rate.roll(now, f.period()) && cfg.Profile == Paper {
 		f.controlRate()
 	}

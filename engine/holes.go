@@ -91,7 +91,7 @@ func (f *Flow) followSearch(now Time, size, step int) {
 	closed := size <= s.goal
 	// A fall below the floor is the receiver dropping old ranges.
 	if (closed || step <= -rangeBytes) && size >= f.sizes.floor()-1 {
-		f.creditFill(now)
+		f.creditFill(now, step <= -rangeBytes)
 	}
 	switch {
 	case closed:

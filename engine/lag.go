@@ -22,7 +22,7 @@ type samples struct {
 	count  int
 	last   Time
 
-	fresh                bool
+	fresh         bool
 	median, width time.Duration
 }
 
@@ -61,7 +61,8 @@ func (s *samples) standing(n int) time.Duration {
 // the reply that it draws at once. Echoes time the path, and repairs time what
 // the receiver adds to it.
 type lagModel struct {
-	echoes samples
+	echoes              samples
+	lastSent, lastHeard Time
 	// extra is how much longer than the path a repair took to be answered.
 	extra samples
 	// least also takes passive samples, for a client that ignores ping. They
@@ -87,6 +88,13 @@ func (m *lagModel) hungry(now Time) bool {
 func (m *lagModel) echo(now Time, rtt time.Duration) {
 	if !m.echoes.recent(now) {
 		m.echoes, m.extra = samples{}, samples{}
+	}
+	// Probes that one stall has bunched together count as one.
+	sent := now - rtt
+	bunched := m.echoes.count > 0 && now-m.lastHeard < (sent-m.lastSent)/8
+	m.lastSent, m.lastHeard = sent, now
+	if bunched {
+		return
 	}
 	m.echoes.add(now, rtt)
 	m.least.add(now, rtt, 6*minRTTWindow)
@@ -128,7 +136,7 @@ func (m *lagModel) predict(now Time) lag {
 	} else {
 		l.spread += 2 * leastSpread
 	}
-	l.spread = max(l.spread, leastSpread)
+	l.spread = max(min(l.spread, l.centre/2), leastSpread)
 	return l
 }
 

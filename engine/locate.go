@@ -78,7 +78,7 @@ func (f *Flow) locate(previous, reply Time, l lag, weight float64) {
 	if sharp && after == before+1 {
 		// No packet of ours lies between: it never reached us, or the sender
 		// skipped its number.
-		weight /= 100
+		return
 	}
 	last := min(f.trigger(reply+4*l.spread, l)+2, f.packets.next-1)
 	for last > f.packets.first && f.packets.at(last).at >= reply {

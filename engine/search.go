@@ -182,7 +182,7 @@ func (s *search) running() bool { return s.active && !s.dormant }
 
 // creditFill takes a reply with one hole fewer. If no copy can have closed it,
 // the packet was only late, or the receiver dropped an old range.
-func (f *Flow) creditFill(now Time) {
+func (f *Flow) creditFill(now Time, wholeRange bool) {
 	s, l := &f.holes.search, f.client.lag.predict(now)
 	var best *doubt
 	var bestFit float64
@@ -196,7 +196,8 @@ func (f *Flow) creditFill(now Time) {
 			best, bestFit = d, fit
 		}
 	}
-	if best == nil {
+	// One byte less has other causes too, and proves no loss by itself.
+	if best == nil || !wholeRange && !f.client.lossy(now) {
 		return
 	}
 	f.client.lag.repair(now, now-best.copied)
