@@ -13,6 +13,7 @@ import (
 
 	"github.com/pemi-router/pemi-router/router/internal/analyze"
 	"github.com/pemi-router/pemi-router/router/internal/config"
+	"github.com/pemi-router/pemi-router/router/internal/figure"
 	"github.com/pemi-router/pemi-router/router/internal/text"
 )
 
@@ -33,14 +34,14 @@ type AnalyzeOptions struct {
 // Analyze runs the classifier and the engine over a file. Results go to out,
 // progress and warnings to log. If ctx ends first, it reports what it has.
 func Analyze(ctx context.Context, out, log io.Writer, opts AnalyzeOptions) (err error) {
-	cfg, format := config.Default(), ""
+	cfg, format := config.Default(), figure.Format("")
 	if opts.Config != "" {
 		if cfg, err = config.Load(opts.Config, nil); err != nil {
 			return err
 		}
 	}
 	if opts.Plot != "" {
-		if format, err = analyze.PlotFormat(opts.Plot); err != nil {
+		if format, err = figure.FormatOf(opts.Plot); err != nil {
 			return err
 		}
 	}

@@ -47,7 +47,7 @@ func analyzeCommand() *cli.Command {
 			"or not. Without FILE, or with -, it reads standard input. It needs no privileges.",
 		Flags: []cli.Flag{
 			&cli.BoolFlag{Name: "json", Usage: "print JSON", DisableDefaultText: true},
-			&cli.StringFlag{Name: "plot", Usage: "draw a flow's timeline and flowlet curves in `IMAGE`: .png, .svg or .pdf", TakesFile: true},
+			&cli.StringFlag{Name: "plot", Usage: "draw a flow's timeline and flowlet curves in `IMAGE`: .png or .svg", TakesFile: true},
 			&cli.IntFlag{Name: "plot-flow", Usage: "the `NUMBER` of the flow to draw", DefaultText: "the largest"},
 			&cli.StringFlag{Name: "client", Usage: "the `ADDRESS` or subnet of a capture's LAN side", DefaultText: "whoever opened the connection"},
 			&cli.StringFlag{Name: "config", Aliases: []string{"c"}, Usage: "take the engine's constants from `FILE`", TakesFile: true},

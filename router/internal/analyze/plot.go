@@ -3,129 +3,67 @@ package analyze
 import (
 	"errors"
 	"fmt"
-	"image/color"
 	"io"
-	"path/filepath"
-	"strings"
-	"time"
-
-	"gonum.org/v1/plot"
-	"gonum.org/v1/plot/plotter"
-	"gonum.org/v1/plot/vg"
-	"gonum.org/v1/plot/vg/draw"
 
 	"github.com/pemi-router/pemi-router/engine"
+	"github.com/pemi-router/pemi-router/router/internal/figure"
 	"github.com/pemi-router/pemi-router/router/internal/report"
 )
 
 // From Okabe and Ito's palette, which the colour-blind can tell apart.
-var (
-	blue      = color.RGBA{0x00, 0x72, 0xb2, 0xff}
-	green     = color.RGBA{0x00, 0x9e, 0x73, 0xff}
-	vermilion = color.RGBA{0xd5, 0x5e, 0x00, 0xff}
-	grey      = color.Gray{0x60}
-	paleGrey  = color.Gray{0xe8}
+const (
+	blue      = "#0072b2"
+	green     = "#009e73"
+	vermilion = "#d55e00"
+	grey      = "#666666"
 )
 
-// PlotFormat returns the image format that a file's name asks for.
-func PlotFormat(name string) (string, error) {
-	switch format := strings.ToLower(strings.TrimPrefix(filepath.Ext(name), ".")); format {
-	case "png", "svg", "pdf":
-		return format, nil
-	}
-	return "", fmt.Errorf("cannot tell the format of a plot named %q; end the name in .png, .svg or .pdf", name)
-}
-
 // Plot draws one flow's timeline, and the flowlets at each fixed timeout.
-func (s *Summary) Plot(w io.Writer, format string) error {
+func (s *Summary) Plot(w io.Writer, format figure.Format) error {
 	switch {
 	case s.Flows == 0:
 		return errors.New("there is no QUIC flow to plot")
 	case s.timeline == nil:
 		return fmt.Errorf("there is no such flow to plot; the flows are numbered 1 to %d", s.Flows)
 	}
-	panels := [][]*plot.Plot{
-		{s.coursePanel(), s.closeUpPanel()},
-		{
-			s.curvePanel("Flowlet size by timeout", "mean packets in a flowlet", func(p CurvePoint) float64 { return p.Packets }),
-			s.curvePanel("Flowlet duration by timeout", "mean duration (ms)", func(p CurvePoint) float64 { return p.DurationMs }),
-		},
-	}
-	canvas, err := draw.NewFormattedCanvas(13*vg.Inch, 8.5*vg.Inch, format)
-	if err != nil {
-		return err
-	}
-	const pad = vg.Inch / 4
-	tiles := draw.Tiles{Rows: 2, Cols: 2, PadX: pad, PadY: pad, PadTop: pad, PadBottom: pad, PadLeft: pad, PadRight: pad}
-	for row, areas := range plot.Align(panels, tiles, draw.New(canvas)) {
-		for column, area := range areas {
-			panels[row][column].Draw(area)
-		}
-	}
-	_, err = canvas.WriteTo(w)
-	return err
-}
-
-func newPanel(title, x, y string) *plot.Plot {
-	p := plot.New()
-	p.Title.Text, p.X.Label.Text, p.Y.Label.Text = title, x, y
-	p.Legend.Top, p.Legend.Left = true, true
-	p.Y.Min = 0
-	grid := plotter.NewGrid()
-	grid.Vertical.Color, grid.Horizontal.Color = paleGrey, paleGrey
-	p.Add(grid)
-	return p
-}
-
-func addLine(p *plot.Plot, name string, c color.Color, points plotter.XYs) {
-	line := &plotter.Line{XYs: points, LineStyle: draw.LineStyle{Color: c, Width: vg.Points(1.5)}}
-	p.Add(line)
-	p.Legend.Add(name, line)
-}
-
-func addMarks(p *plot.Plot, name string, style draw.GlyphStyle, points plotter.XYs) {
-	if len(points) > 0 {
-		marks := &plotter.Scatter{XYs: points, GlyphStyle: style}
-		p.Add(marks)
-		p.Legend.Add(name, marks)
-	}
-}
-
-var lossMark = draw.GlyphStyle{Color: vermilion, Radius: 4, Shape: draw.PyramidGlyph{}}
-
-func (s *Summary) coursePanel() *plot.Plot {
 	f := s.plotted
-	p := newPanel(fmt.Sprintf("Flow %d: %s to %s", f.ID, f.Client, f.Remote), "seconds", "datagrams so far")
-	steps := append(s.timeline.steps, s.timeline.total)
-	var lines [2]plotter.XYs
-	var losses plotter.XYs
+	return figure.Write(w, format, fmt.Sprintf("Flow %d: client %s, remote %s", f.ID, f.Client, f.Remote), []figure.Panel{
+		s.timeline.coursePanel(),
+		s.timeline.closeUpPanel(),
+		s.curvePanel("Flowlet size by timeout", "mean packets in a flowlet", func(p CurvePoint) float64 { return p.Packets }),
+		s.curvePanel("Flowlet duration by timeout", "mean duration (ms)", func(p CurvePoint) float64 { return p.DurationMs }),
+	})
+}
+
+func (t *timeline) coursePanel() figure.Panel {
+	steps := append(t.steps, t.total)
+	var lines [2][]figure.Point
+	var losses []figure.Point
 	for i, step := range steps {
 		at := (step.at - steps[0].at).Seconds()
 		for side, n := range step.datagrams {
-			lines[side] = append(lines[side], plotter.XY{X: at, Y: float64(n)})
+			lines[side] = append(lines[side], figure.Point{X: at, Y: float64(n)})
 		}
 		if i > 0 && step.suspected > steps[i-1].suspected {
-			losses = append(losses, plotter.XY{X: at, Y: float64(max(step.datagrams[0], step.datagrams[1]))})
+			losses = append(losses, figure.Point{X: at, Y: float64(max(step.datagrams[0], step.datagrams[1]))})
 		}
 	}
-	addLine(p, "to the client", blue, lines[engine.WAN])
-	addLine(p, "from the client", green, lines[engine.LAN])
-	addMarks(p, "one or more suspected losses (estimate)", lossMark, losses)
-	return p
+	return figure.Panel{Title: "The whole flow", X: "seconds", Y: "datagrams so far", Series: []figure.Series{
+		{Name: "to the client", Colour: blue, Points: lines[engine.WAN]},
+		{Name: "from the client", Colour: green, Points: lines[engine.LAN]},
+		{Name: "one or more losses (estimate)", Colour: vermilion, Shape: figure.Triangle, Points: losses},
+	}}
 }
 
 // closeUpPanel draws the sender's packets as a staircase, above the replies.
-func (s *Summary) closeUpPanel() *plot.Plot {
-	t := s.timeline
-	title := "The last datagrams"
+func (t *timeline) closeUpPanel() figure.Panel {
+	title, start := "The last datagrams", t.closeUp[0].at
 	if t.hasLoss {
 		title = "Around the first suspected loss"
 	}
-	start := t.closeUp[0].at
-	p := newPanel(title, fmt.Sprintf("ms after %v into the flow", (start-t.steps[0].at).Round(time.Millisecond)), "packets")
-	var packets, others, openers, losses plotter.XYs
+	var packets, others, openers, losses []figure.Point
 	for _, m := range t.closeUp {
-		point := plotter.XY{X: report.Milliseconds(m.at - start)}
+		point := figure.Point{X: report.Milliseconds(m.at - start)}
 		if !m.data {
 			others = append(others, point)
 			continue
@@ -139,25 +77,27 @@ func (s *Summary) closeUpPanel() *plot.Plot {
 			losses = append(losses, point)
 		}
 	}
-	addMarks(p, "packet", draw.GlyphStyle{Color: blue, Radius: 1.5, Shape: draw.CircleGlyph{}}, packets)
-	addMarks(p, "start of a flowlet", draw.GlyphStyle{Color: grey, Radius: 3.5, Shape: draw.RingGlyph{}}, openers)
-	addMarks(p, "reply or handshake", draw.GlyphStyle{Color: green, Radius: 3, Shape: draw.PlusGlyph{}}, others)
-	addMarks(p, "suspected loss (estimate)", lossMark, losses)
-	return p
+	x := fmt.Sprintf("ms, from %.3f s into the flow", (start - t.steps[0].at).Seconds())
+	return figure.Panel{Title: title, X: x, Y: "packets", Series: []figure.Series{
+		{Name: "packet", Colour: blue, Shape: figure.Dot, Points: packets},
+		{Name: "start of a flowlet", Colour: grey, Shape: figure.Ring, Points: openers},
+		{Name: "reply", Colour: green, Shape: figure.Tick, Points: others},
+		{Name: "loss (estimate)", Colour: vermilion, Shape: figure.Triangle, Points: losses},
+	}}
 }
 
-func (s *Summary) curvePanel(title, unit string, value func(CurvePoint) float64) *plot.Plot {
-	p := newPanel(title, "flowlet timeout (ms)", unit)
-	add := func(name string, c color.Color, curve []CurvePoint) {
-		var points plotter.XYs
+func (s *Summary) curvePanel(title, unit string, value func(CurvePoint) float64) figure.Panel {
+	panel := figure.Panel{Title: title, X: "flowlet timeout (ms)", Y: unit}
+	add := func(name, colour string, curve []CurvePoint) {
+		line := figure.Series{Name: name, Colour: colour}
 		for _, point := range curve {
-			points = append(points, plotter.XY{X: point.TimeoutMs, Y: value(point)})
+			line.Points = append(line.Points, figure.Point{X: point.TimeoutMs, Y: value(point)})
 		}
-		addLine(p, name, c, points)
+		panel.Series = append(panel.Series, line)
 	}
-	add(fmt.Sprintf("flow %d", s.plotted.ID), blue, s.plotted.FlowletsByTimeout)
+	add("this flow", blue, s.plotted.FlowletsByTimeout)
 	if s.Flows > 1 {
 		add(fmt.Sprintf("all %d flows", s.Flows), grey, s.FlowletsByTimeout)
 	}
-	return p
+	return panel
 }
