@@ -19,7 +19,7 @@ func benchCommand() *cli.Command {
 		Usage:       "measure named scenarios without loss, unassisted, and with each profile",
 		ArgsUsage:   "SCENARIO...",
 		Description: "A SCENARIO is a name or group from --list, a pattern such as 'clean*', or all.",
-		Subcommands: []*cli.Command{},
+		Subcommands: []*cli.Command{speedCommand()},
 		Flags: []cli.Flag{
 			&cli.BoolFlag{Name: "list", Usage: "list the scenarios"},
 			&cli.StringFlag{Name: "seeds", Value: "1-5", Usage: "one run for each seed in `LIST`, such as 1-5,9"},

@@ -130,19 +130,25 @@ func (o BenchOptions) prepareOutputs() error {
 }
 
 func (o BenchOptions) save(results *bench.Results) error {
-	if o.JSON != "" {
-		text, err := json.MarshalIndent(results, "", " ")
-		if err != nil {
-			return err
-		}
-		if err := os.WriteFile(o.JSON, append(text, '\n'), 0o644); err != nil {
-			return err
-		}
+	if err := writeJSON(o.JSON, results); err != nil {
+		return err
 	}
 	if o.Plots == "" {
 		return nil
 	}
 	return publish.Plots(o.Plots, results)
+}
+
+// writeJSON does nothing if path is empty.
+func writeJSON(path string, value any) error {
+	if path == "" {
+		return nil
+	}
+	text, err := json.MarshalIndent(value, "", " ")
+	if err != nil {
+		return err
+	}
+	return os.WriteFile(path, append(text, '\n'), 0o644)
 }
 
 // List prints the scenarios.
