@@ -22,7 +22,7 @@ func (d *daemon) findLANs() error {
 		return nil
 	}
 	if problem != nil {
-		return problem.Err()
+		return problem
 	}
 	return missingLAN(d.config.Datapath.LANs)
 }
@@ -30,7 +30,7 @@ func (d *daemon) findLANs() error {
 func missingLAN(names []string) error {
 	for _, name := range names {
 		if problem := lan.Missing(name); problem != nil {
-			return problem.Err()
+			return problem
 		}
 	}
 	return nil

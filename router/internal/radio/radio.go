@@ -1,8 +1,9 @@
-// Package radio asks the kernel about Wi-Fi hardware, through nl80211. It changes
-// nothing and needs no privileges.
+// Package radio asks the kernel about Wi-Fi hardware, through nl80211. Asking
+// needs no privileges.
 package radio
 
 import (
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -21,18 +22,17 @@ type Interface struct {
 	Phy uint32
 	// AP says that it is in AP mode.
 	AP bool
-	// Joined says that it is a client of some network, on FrequencyMHz.
-	Joined       bool
+	// Active says that it runs a network, or has joined one, on FrequencyMHz.
+	Active       bool
 	FrequencyMHz int
 }
 
 // Interfaces lists the Wi-Fi interfaces by name.
 func Interfaces() ([]Interface, error) {
-	replies, err := dump(unix.NL80211_CMD_GET_INTERFACE, nil)
+	replies, err := ask(unix.NL80211_CMD_GET_INTERFACE, netlink.Dump)
 	var found []Interface
 	for _, reply := range replies {
 		var i Interface
-		var mode uint32
 		each(reply.Data, func(a *netlink.AttributeDecoder) {
 			switch a.Type() {
 			case unix.NL80211_ATTR_IFNAME:
@@ -40,15 +40,13 @@ func Interfaces() ([]Interface, error) {
 			case unix.NL80211_ATTR_WIPHY:
 				i.Phy = a.Uint32()
 			case unix.NL80211_ATTR_IFTYPE:
-				mode = a.Uint32()
+				i.AP = a.Uint32() == unix.NL80211_IFTYPE_AP
 			case unix.NL80211_ATTR_WIPHY_FREQ:
 				i.FrequencyMHz = int(a.Uint32())
 			case unix.NL80211_ATTR_SSID:
-				i.Joined = true
+				i.Active = true
 			}
 		})
-		i.AP = mode == unix.NL80211_IFTYPE_AP
-		i.Joined = i.Joined && mode == unix.NL80211_IFTYPE_STATION
 		if i.Name != "" { // a P2P device has no interface
 			found = append(found, i)
 		}
@@ -57,11 +55,26 @@ func Interfaces() ([]Interface, error) {
 	return found, err
 }
 
-// dump returns the kernel's answers, or none if it has no Wi-Fi support loaded.
-func dump(command uint8, attributes []byte) ([]genetlink.Message, error) {
+// SetStation puts an interface that is down back in client mode.
+func SetStation(index int) error {
+	_, err := ask(unix.NL80211_CMD_SET_INTERFACE, netlink.Acknowledge,
+		number(unix.NL80211_ATTR_IFINDEX, uint32(index)), number(unix.NL80211_ATTR_IFTYPE, unix.NL80211_IFTYPE_STATION))
+	return err
+}
+
+func number(kind uint16, n uint32) netlink.Attribute {
+	return netlink.Attribute{Type: kind, Data: binary.NativeEndian.AppendUint32(nil, n)}
+}
+
+// ask returns the kernel's answers, or none if it has no Wi-Fi support loaded.
+func ask(command uint8, flags netlink.HeaderFlags, attributes ...netlink.Attribute) ([]genetlink.Message, error) {
+	data, err := netlink.MarshalAttributes(attributes)
+	if err != nil {
+		return nil, err
+	}
 	conn, err := genetlink.Dial(nil)
 	if err != nil {
-		return nil, fmt.Errorf("asking about Wi-Fi: %w", err)
+		return nil, fmt.Errorf("nl80211: %w", err)
 	}
 	defer conn.Close()
 	family, err := conn.GetFamily(unix.NL80211_GENL_NAME)
@@ -70,11 +83,11 @@ func dump(command uint8, attributes []byte) ([]genetlink.Message, error) {
 	}
 	var replies []genetlink.Message
 	if err == nil {
-		request := genetlink.Message{Header: genetlink.Header{Command: command, Version: family.Version}, Data: attributes}
-		replies, err = conn.Execute(request, family.ID, netlink.Request|netlink.Dump)
+		request := genetlink.Message{Header: genetlink.Header{Command: command, Version: family.Version}, Data: data}
+		replies, err = conn.Execute(request, family.ID, netlink.Request|flags)
 	}
 	if err != nil {
-		return nil, fmt.Errorf("asking about Wi-Fi: %w", err)
+		return nil, fmt.Errorf("nl80211: %w", err)
 	}
 	return replies, nil
 }

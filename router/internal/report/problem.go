@@ -1,13 +1,4 @@
 package report
 
-// Err returns the warning as a one-line error, or nil if there is none.
-func (w *Warning) Err() error {
-	if w == nil {
-		return nil
-	}
-	return problemError{*w}
-}
-
-type problemError struct{ Warning }
-
-func (e problemError) Error() string { return e.Message + ": " + e.Remedy }
+// Error makes a warning a one-line error.
+func (w *Warning) Error() string { return w.Message + ": " + w.Remedy }
