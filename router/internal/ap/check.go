@@ -11,6 +11,7 @@ import (
 	"github.com/pemi-router/pemi-router/router/internal/config"
 	"github.com/pemi-router/pemi-router/router/internal/lan"
 	"github.com/pemi-router/pemi-router/router/internal/radio"
+	"github.com/pemi-router/pemi-router/router/internal/ports"
 	"github.com/pemi-router/pemi-router/router/internal/report"
 )
 
@@ -24,7 +25,7 @@ func Check(cfg config.AP) (name string, problems []*report.Warning) {
 		if cfg.Wireless() {
 			problems = append(problems, checkRadio(name)...)
 		}
-		problems = append(problems, checkPorts(name, cfg.Address.Addr()))
+		problems = append(problems, ports.Clash(name, cfg.Address.Addr()))
 	}
 	if cfg.Wireless() {
 		problems = append(problems, checkProgram(hostapdProgram, "hostapd"))

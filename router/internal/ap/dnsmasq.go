@@ -10,6 +10,7 @@ import (
 	"github.com/sirupsen/logrus"
 
 	"github.com/pemi-router/pemi-router/router/internal/config"
+	"github.com/pemi-router/pemi-router/router/internal/ports"
 	"github.com/pemi-router/pemi-router/router/internal/report"
 )
 
@@ -25,7 +26,7 @@ func dnsmasq(cfg config.AP, name, dir string, log logrus.FieldLogger) *child {
 		prepare: func() error { return nil },
 		ready:   []string{"started, version"},
 		scrub:   func(line string) string { return line },
-		explain: func(string) *report.Warning { return checkPorts(name, cfg.Address.Addr()) },
+		explain: func(string) *report.Warning { return ports.Clash(name, cfg.Address.Addr()) },
 	}
 }
 

@@ -1,4 +1,5 @@
-package ap
+// Package ports finds out who holds the ports of DHCP and DNS.
+package ports
 
 import (
 	"context"
@@ -20,20 +21,24 @@ import (
 	"github.com/pemi-router/pemi-router/router/internal/text"
 )
 
-const dnsPort, dhcpPort = 53, 67
+// The servers' ports.
+const (
+	DNS = 53
+	DHCP = 67
+)
 
-// checkPorts binds the ports as dnsmasq will, so that the kernel judges which
+// Clash binds the ports as dnsmasq will, so that the kernel judges which
 // sockets clash. One on loopback, or tied to another interface, does not.
-func checkPorts(device string, own netip.Addr) *report.Warning {
+func Clash(device string, own netip.Addr) *report.Warning {
 	for _, want := range []struct {
 		protocol, service string
 		address           netip.AddrPort
 	}{
-		{"udp", "DHCP", netip.AddrPortFrom(netip.IPv4Unspecified(), dhcpPort)},
-		{"udp", "DNS", netip.AddrPortFrom(own, dnsPort)},
-		{"tcp", "DNS", netip.AddrPortFrom(own, dnsPort)},
+		{"udp", "DHCP", netip.AddrPortFrom(netip.IPv4Unspecified(), DHCP)},
+		{"udp", "DNS", netip.AddrPortFrom(own, DNS)},
+		{"tcp", "DNS", netip.AddrPortFrom(own, DNS)},
 	} {
-		if !taken(want.protocol, want.address, device) {
+		if !Taken(want.protocol, want.address, device) {
 			continue
 		}
 		return &report.Warning{
@@ -46,7 +51,8 @@ func checkPorts(device string, own netip.Addr) *report.Warning {
 	return nil
 }
 
-func taken(protocol string, address netip.AddrPort, device string) bool {
+// Taken reports whether some socket receives what comes to address by the device.
+func Taken(protocol string, address netip.AddrPort, device string) bool {
 	listen := net.ListenConfig{Control: func(_, _ string, raw syscall.RawConn) error {
 		return raw.Control(func(fd uintptr) {
 			_ = unix.SetsockoptInt(int(fd), unix.IPPROTO_IP, unix.IP_FREEBIND, 1) // the address may not be there yet

@@ -1,0 +1,238 @@
+package doctor
+
+import (
+	"fmt"
+	"net/netip"
+	"os"
+	"slices"
+	"strings"
+
+	"github.com/vishvananda/netlink"
+
+	"github.com/pemi-router/pemi-router/router/internal/firewall"
+	"github.com/pemi-router/pemi-router/router/internal/lan"
+	"github.com/pemi-router/pemi-router/router/internal/ports"
+)
+
+// A family holds what differs between IPv4 and IPv6.
+type family struct {
+	name string
+	// outside stands for the internet (RFC 5737, RFC 3849).
+	outside netip.Addr
+	// forwarding is the sysctl that the remedy names.
+	forwarding string
+	// broken is the level of a fault. Clients get by without IPv6.
+	broken Level
+}
+
+var (
+	ipv4 = family{"IPv4", netip.MustParseAddr("203.0.113.1"), "net.ipv4.ip_forward", Fail}
+	ipv6 = family{"IPv6", netip.MustParseAddr("2001:db8:ffff::1"), "net.ipv6.conf.all.forwarding", Warn}
+)
+
+func familyOf(addr netip.Addr) family {
+	if addr.Is4() {
+		return ipv4
+	}
+	return ipv6
+}
+
+const clientPort, quicPort = 49152, 443
+
+// A path is the way of one LAN's clients to the internet, in one family.
+type path struct {
+	network
+	family
+	own    netip.Prefix
+	uplink string
+}
+
+// client returns an address on the LAN that is not ours.
+func (p path) client() netip.Addr {
+	if next := p.own.Addr().Next(); p.own.Contains(next.Next()) {
+		return next
+	}
+	return p.own.Addr().Prev()
+}
+
+func (e *exam) checkRouting(networks []network) {
+	rules := e.readFirewall()
+	for _, n := range networks {
+		for _, own := range n.addresses {
+			p := path{network: n, family: familyOf(own.Addr()), own: own}
+			if e.checkUplink(&p) {
+				e.checkForwarding(p)
+			}
+			if rules != nil {
+				e.checkFirewall(rules, p)
+			}
+		}
+	}
+	e.checkAdvertisements()
+}
+
+func (e *exam) readFirewall() *firewall.Rules {
+	if !e.privileged {
+		return nil
+	}
+	rules, err := firewall.Read()
+	if err != nil {
+		e.add("firewall", Skipped, err.Error(), "run `sudo modprobe nf_tables`")
+		return nil
+	}
+	if legacy, _ := os.ReadFile("/proc/net/ip_tables_names"); len(legacy) > 0 {
+		e.add("firewall", Warn, "iptables-legacy is in use, and its rules cannot be checked", "look through `sudo iptables-legacy-save`")
+	}
+	if tables := rules.Flowtables(); len(tables) > 0 {
+		e.add("offload", Warn, "flow offload is on in table "+strings.Join(tables, ", ")+"; flows that hardware forwards get no help",
+			"keep UDP out of the flowtable, by putting `meta l4proto tcp` before `flow add`")
+	} else {
+		e.ok("offload", "no flow offload")
+	}
+	return rules
+}
+
+// checkUplink asks the kernel how it would route a client's packet, which takes
+// in a VPN's rules, or else how it routes its own.
+func (e *exam) checkUplink(p *path) bool {
+	for _, from := range []*netlink.RouteGetOptions{{Iif: p.device, SrcAddr: p.client().AsSlice()}, nil} {
+		routes, err := netlink.RouteGetWithOptions(p.outside.AsSlice(), from)
+		if err != nil || len(routes) == 0 {
+			continue
+		}
+		if link, err := netlink.LinkByIndex(routes[0].LinkIndex); err == nil {
+			p.uplink = link.Attrs().Name
+			break
+		}
+	}
+	switch p.uplink {
+	case "":
+		e.add("uplink", p.broken, "there is no "+p.family.name+" default route", "connect this host to the internet")
+		return false
+	case p.device:
+		p.uplink = ""
+		e.add("uplink", p.broken, fmt.Sprintf("the %s default route leads out of the LAN, %s", p.family.name, p.device),
+			"name the interface that clients are on, and let this host route between it and the uplink")
+		return false
+	}
+	e.ok("uplink", "%s from %s leaves by %s", p.family.name, p.device, p.uplink)
+	return true
+}
+
+func sysctl(parts ...string) string {
+	value, _ := os.ReadFile("/proc/sys/net/" + strings.Join(parts, "/"))
+	return strings.TrimSpace(string(value))
+}
+
+func (e *exam) checkForwarding(p path) {
+	on := sysctl("ipv6/conf/all/forwarding") == "1"
+	if p.family == ipv4 {
+		on = sysctl("ipv4/conf", p.device, "forwarding") == "1" && sysctl("ipv4/conf", p.uplink, "forwarding") == "1"
+	}
+	remedy := fmt.Sprintf("sudo sysctl -w %s=1", p.forwarding)
+	switch {
+	case on:
+		e.ok("forwarding", "%s forwarding is on", p.family.name)
+		return
+	case p.planned:
+		e.ok("forwarding", "`up` will turn it on")
+		return
+	case p.family == ipv6 && sysctl("ipv6/conf", p.uplink, "accept_ra") == "1":
+		remedy = fmt.Sprintf("sudo sysctl -w net/ipv6/conf/%s/accept_ra=2 %s=1", p.uplink, p.forwarding)
+	case p.family == ipv4 && sysctl("ipv4/ip_forward") == "1":
+		remedy = fmt.Sprintf("sudo sysctl -w net/ipv4/conf/%s/forwarding=1 net/ipv4/conf/%s/forwarding=1", p.device, p.uplink)
+	}
+	e.add("forwarding", p.broken, p.family.name+" forwarding is off", remedy)
+}
+
+// checkAdvertisements finds an uplink that has stopped listening for its IPv6
+// router because forwarding was turned on.
+func (e *exam) checkAdvertisements() {
+	for _, uplink := range lan.Uplinks() {
+		if sysctl("ipv6/conf", uplink, "forwarding") != "1" || sysctl("ipv6/conf", uplink, "accept_ra") != "1" {
+			continue
+		}
+		routes, _ := netlink.RouteList(nil, netlink.FAMILY_V6)
+		if !slices.ContainsFunc(routes, func(r netlink.Route) bool { return r.Gw != nil }) {
+			e.add("forwarding", Warn, "with IPv6 forwarding on, "+uplink+" ignores router advertisements and has no IPv6 default route",
+				"sudo sysctl -w net/ipv6/conf/"+uplink+"/accept_ra=2")
+		}
+	}
+}
+
+// A trial is a packet that the firewall must let through.
+type trial struct {
+	what   string
+	packet firewall.Packet
+	level  Level
+}
+
+func (p path) trials() []trial {
+	client, server := netip.AddrPortFrom(p.client(), clientPort), netip.AddrPortFrom(p.outside, quicPort)
+	var trials []trial
+	if p.family == ipv4 {
+		toHost := func(what string, src, dst netip.AddrPort) {
+			level := Warn // some other host may provide it
+			if p.planned || ports.Taken("udp", netip.AddrPortFrom(p.own.Addr(), dst.Port()), p.device) {
+				level = Fail
+			}
+			trials = append(trials, trial{what + " from " + p.device, firewall.Packet{In: p.device, Src: src, Dst: dst}, level})
+		}
+		toHost("DHCP", netip.MustParseAddrPort("0.0.0.0:68"), netip.MustParseAddrPort("255.255.255.255:67"))
+		toHost("DNS", client, netip.AddrPortFrom(p.own.Addr(), ports.DNS))
+	}
+	if p.uplink == "" {
+		return trials
+	}
+	return append(trials,
+		trial{
+			fmt.Sprintf("%s QUIC from %s to %s", p.family.name, p.device, p.uplink),
+			firewall.Packet{In: p.device, Out: p.uplink, Src: client, Dst: server}, p.broken,
+		},
+		trial{
+			fmt.Sprintf("%s answers from %s to %s", p.family.name, p.uplink, p.device),
+			firewall.Packet{In: p.uplink, Out: p.device, Src: server, Dst: client, Answer: true}, p.broken,
+		})
+}
+
+func (e *exam) checkFirewall(rules *firewall.Rules, p path) {
+	var passed []string
+	for _, t := range p.trials() {
+		fate := rules.Follow(t.packet)
+		if fate.Drop == nil {
+			passed = append(passed, t.what)
+			if t.packet.Out == p.uplink && p.uplink != "" {
+				e.checkNAT(p, fate.Translated)
+			}
+			continue
+		}
+		verb := "drops"
+		if fate.Drop.Uncertain {
+			verb, t.level = "may drop", Warn
+		}
+		chain := fate.Drop.Chain
+		e.add("firewall", t.level, fmt.Sprintf("table %s, chain %s, %s %s", firewall.TableName(chain.Table), chain.Name, verb, t.what),
+			rules.Remedy(t.packet, fate.Drop))
+	}
+	if len(passed) > 0 {
+		e.ok("firewall", "passes %s", strings.Join(passed, ", "))
+	}
+}
+
+func (e *exam) checkNAT(p path, translated bool) {
+	subnet := p.own.Masked()
+	switch {
+	case translated:
+		e.ok("nat", "%s is translated on %s", subnet, p.uplink)
+	case p.planned:
+		e.ok("nat", "`up` will masquerade %s", subnet)
+	case !p.own.Addr().IsPrivate():
+		e.ok("nat", "%s is public and needs none", subnet)
+	default:
+		// A warning only, since the next router may have a route back.
+		protocol := map[family]string{ipv4: "ip", ipv6: "ip6"}[p.family]
+		e.add("nat", Warn, fmt.Sprintf("nothing translates %s on %s, so answers come back only if the next router has a route to it", subnet, p.uplink),
+			fmt.Sprintf("sudo nft 'add table inet hotspot; add chain inet hotspot out { type nat hook postrouting priority srcnat; }; "+
+				"add rule inet hotspot out %[1]s saddr %[2]s %[1]s daddr != %[2]s masquerade'", protocol, subnet))
+	}
+}
