@@ -13,6 +13,8 @@ import (
 	systemd "github.com/coreos/go-systemd/v22/daemon"
 	"github.com/sirupsen/logrus"
 
+	"github.com/pemi-router/pemi-router/netstack/steer"
+	"github.com/pemi-router/pemi-router/router/internal/ap"
 	"github.com/pemi-router/pemi-router/router/internal/config"
 	"github.com/pemi-router/pemi-router/router/internal/control"
 	"github.com/pemi-router/pemi-router/router/internal/dashboard"
@@ -35,6 +37,7 @@ type daemon struct {
 	started *config.Config
 	log     *logrus.Logger
 	path    *datapath.Path
+	ap      *ap.AccessPoint // nil unless we provide the network
 
 	dashboard *dashboard.Server
 
@@ -43,7 +46,7 @@ type daemon struct {
 
 	mu       sync.Mutex
 	config   *config.Config
-	detected string                     // the hotspot that was found, if the config names no LAN
+	detected string                     // the hotspot that was found, or the access point's interface
 	problems map[string]*report.Warning // standing ones, by who found them
 }
 
@@ -70,6 +73,10 @@ func Run(ctx context.Context, opts Options) error {
 	if err := d.findLANs(); err != nil {
 		return err
 	}
+	// Without privileges, that is the cause to name, and not the socket's folder.
+	if err := steer.Check(); err != nil {
+		return err
+	}
 	server, err := control.Listen(cfg.Socket, cfg.Group)
 	if err != nil {
 		return err
@@ -85,6 +92,12 @@ func (d *daemon) run(ctx context.Context, server *control.Server, hangups <-chan
 		return err
 	}
 	defer func() { err = errors.Join(err, d.path.Close()) }()
+	if err := d.startAccessPoint(ctx); err != nil {
+		return err
+	}
+	if d.ap != nil {
+		defer func() { err = errors.Join(err, d.ap.Close()) }()
+	}
 
 	d.openDashboard()
 	d.log.WithFields(logrus.Fields{
@@ -177,8 +190,9 @@ func configureLog(log *logrus.Logger, cfg *config.Config) {
 
 // lans lists the interfaces to serve under cfg.
 func (d *daemon) lans(cfg *config.Config) []string {
-	if len(cfg.Datapath.LANs) == 0 && d.detected != "" {
-		return []string{d.detected}
+	names := slices.Clone(cfg.Datapath.LANs)
+	if d.detected != "" && (len(names) == 0 || d.ap != nil) && !slices.Contains(names, d.detected) {
+		names = append(names, d.detected)
 	}
-	return slices.Clone(cfg.Datapath.LANs)
+	return names
 }

@@ -1,15 +1,20 @@
 package router
 
 import (
+	"context"
+	"os"
 	"time"
 
+	"golang.org/x/term"
+
+	"github.com/pemi-router/pemi-router/router/internal/ap"
 	"github.com/pemi-router/pemi-router/router/internal/config"
 	"github.com/pemi-router/pemi-router/router/internal/lan"
 	"github.com/pemi-router/pemi-router/router/internal/report"
 )
 
 // detectInterval is how often we look for a hotspot that has come or moved.
-const detectInterval = 2 * time.Second
+const detectInterval = time.Second
 
 // findLANs fails at once on a LAN that is not there, unless we are to wait.
 func (d *daemon) findLANs() error {
@@ -40,16 +45,35 @@ func (d *daemon) detects(cfg *config.Config) bool {
 	return len(cfg.Datapath.LANs) == 0 && !d.started.AP.Enabled()
 }
 
-// followHotspot attaches to the interface in AP mode, and lets go of one that has
-// left it, which may be an uplink by now.
+// startAccessPoint clears away a crashed run's, then starts ours if the config has one.
+func (d *daemon) startAccessPoint(ctx context.Context) (err error) {
+	cfg, dir := d.started.AP, ap.StateDir(d.started.Socket)
+	if err := ap.Cleanup(dir); err != nil || !cfg.Enabled() {
+		return err
+	}
+	if d.ap, err = ap.Start(ctx, cfg, dir, d.opts.Wait, d.log); err != nil {
+		return err
+	}
+	d.followHotspot()
+	// Anything but a terminal may be a log, which must not have the passphrase.
+	if cfg.Wireless() && term.IsTerminal(int(os.Stdout.Fd())) {
+		_ = ap.WriteInvitation(os.Stdout, cfg)
+	}
+	return nil
+}
+
+// followHotspot attaches to our access point or to the interface in AP mode, and
+// lets go of one that has left that mode, which may be an uplink by now.
 func (d *daemon) followHotspot() {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if !d.detects(d.config) {
-		d.setProblem("hotspot", nil)
-		return
+	var name string
+	var problem *report.Warning
+	if d.ap != nil {
+		name, problem = d.ap.State()
+	} else if d.detects(d.config) {
+		name, problem = lan.Detect(d.detected)
 	}
-	name, problem := lan.Detect(d.detected)
 	d.setProblem("hotspot", problem)
 	if name == d.detected {
 		return
@@ -59,7 +83,7 @@ func (d *daemon) followHotspot() {
 	if err := d.path.Reconfigure(d.datapathOptions(d.config)); err != nil {
 		d.detected = previous
 		d.setProblem("hotspot", &report.Warning{Code: "cannot-attach", Message: err.Error(), Remedy: "run `sudo pemi-router doctor`"})
-	} else if name != "" {
+	} else if name != "" && d.ap == nil {
 		d.log.WithField("lan", name).Info("found a hotspot")
 	}
 }

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/pemi-router/pemi-router/router/internal/ap"
 	"github.com/pemi-router/pemi-router/router/internal/control"
 	"github.com/pemi-router/pemi-router/router/internal/leases"
 	"github.com/pemi-router/pemi-router/router/internal/report"
@@ -67,7 +68,7 @@ func (d *daemon) Status() report.Status {
 // Clients lists the clients, with the names in their DHCP leases.
 func (d *daemon) Clients() []report.Client {
 	clients := notNil(d.path.Clients())
-	names := leases.Names(time.Now(), leases.HostFiles...)
+	names := leases.Names(time.Now(), ap.LeaseFile(ap.StateDir(d.started.Socket)))
 	for i := range clients {
 		clients[i].Name = names[clients[i].Address]
 	}

@@ -38,3 +38,13 @@ func reloadCommand() *cli.Command {
 		Action:      func(c *cli.Context) error { return remote(c).Reload(c.Context, c.App.Writer) },
 	}
 }
+
+func cleanupCommand() *cli.Command {
+	return &cli.Command{
+		Name:        "cleanup",
+		Usage:       "undo what a router that was killed has left",
+		Description: "The next `up` does the same, and so does the service after every stop.",
+		Flags:       remoteFlags(),
+		Action:      func(c *cli.Context) error { return remote(c).Cleanup() },
+	}
+}

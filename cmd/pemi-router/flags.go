@@ -15,10 +15,20 @@ var flagKeys = [][2]string{
 	{"socket", "control.socket"},
 	{"log-level", "log.level"},
 	{"log-format", "log.format"},
+	{"ssid", "ap.ssid"},
+	{"country", "ap.country"},
+	{"band", "ap.band"},
+	{"channel", "ap.channel"},
+	{"security", "ap.security"},
+	{"interface", "ap.interface"},
 }
 
 func configFlag() cli.Flag {
 	return &cli.StringFlag{Name: "config", Aliases: []string{"c"}, Usage: "the config `FILE`", DefaultText: router.DefaultConfigPath, TakesFile: true}
+}
+
+func lanFlag() cli.Flag {
+	return &cli.StringSliceFlag{Name: "lan", Usage: "an `INTERFACE` that clients are on; repeat it for several", DefaultText: "the one in AP mode"}
 }
 
 // remoteFlags are for the commands that talk to a running router; see [remote].
@@ -34,7 +44,7 @@ func remote(c *cli.Context) router.Remote {
 // settingFlags are for the commands that work from the settings; see [settings].
 func settingFlags(more ...cli.Flag) []cli.Flag {
 	return slices.Concat([]cli.Flag{
-		&cli.StringSliceFlag{Name: "lan", Usage: "an `INTERFACE` that clients are on; repeat it for several", DefaultText: "the one in AP mode"},
+		lanFlag(),
 		&cli.StringFlag{Name: "profile", Usage: "the `PROFILE`: observe, paper or auto", DefaultText: "auto"},
 		&cli.StringFlag{Name: "log-level", Usage: "the `LEVEL`: error, warn, info, debug or trace", DefaultText: "info"},
 		&cli.StringFlag{Name: "log-format", Usage: "the log's `FORMAT`: text or json", DefaultText: "text"},

@@ -10,8 +10,8 @@ import (
 
 	"github.com/pemi-router/pemi-router/router/internal/config"
 	"github.com/pemi-router/pemi-router/router/internal/lan"
-	"github.com/pemi-router/pemi-router/router/internal/radio"
 	"github.com/pemi-router/pemi-router/router/internal/ports"
+	"github.com/pemi-router/pemi-router/router/internal/radio"
 	"github.com/pemi-router/pemi-router/router/internal/report"
 )
 

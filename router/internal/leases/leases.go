@@ -17,25 +17,27 @@ const (
 	maxName     = 63 // a DNS label (RFC 1035, Section 2.3.4)
 )
 
-// HostFiles match where dnsmasq keeps its leases: on Debian and under RaspAP, on
+// hostFiles match where dnsmasq keeps its leases: on Debian and under RaspAP, on
 // Fedora, and under NetworkManager.
-var HostFiles = []string{
+var hostFiles = []string{
 	"/var/lib/misc/dnsmasq.leases",
 	"/var/lib/dnsmasq/dnsmasq.leases",
 	"/var/lib/NetworkManager/dnsmasq-*.leases",
 }
 
 // Names maps addresses to the names that their holders gave, which are untrusted
-// text. Later files win, and unreadable ones are passed over.
-func Names(now time.Time, paths ...string) map[string]string {
-	names := map[string]string{}
-	for _, pattern := range paths {
+// text. Our own lease file wins over the host's, and unreadable ones are passed over.
+func Names(now time.Time, ownFile string) map[string]string {
+	var paths []string
+	for _, pattern := range hostFiles {
 		matches, _ := filepath.Glob(pattern)
-		for _, path := range matches {
-			if file, err := os.Open(path); err == nil {
-				parse(io.LimitReader(file, maxFileSize), now, names)
-				_ = file.Close()
-			}
+		paths = append(paths, matches...)
+	}
+	names := map[string]string{}
+	for _, path := range append(paths, ownFile) {
+		if file, err := os.Open(path); err == nil {
+			parse(io.LimitReader(file, maxFileSize), now, names)
+			_ = file.Close()
 		}
 	}
 	return names

@@ -23,7 +23,7 @@ import (
 
 // The servers' ports.
 const (
-	DNS = 53
+	DNS  = 53
 	DHCP = 67
 )
 
