@@ -9,10 +9,10 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"runtime"
 	"runtime/debug"
 
 	"github.com/pemi-router/pemi-router/tests/internal/bench"
+	"github.com/pemi-router/pemi-router/tests/internal/emulator"
 	"github.com/pemi-router/pemi-router/tests/internal/peers"
 	"github.com/pemi-router/pemi-router/tests/internal/publish"
 	"github.com/pemi-router/pemi-router/tests/internal/testbed"
@@ -50,9 +50,9 @@ func measure(ctx context.Context, options bench.Options) (results *bench.Results
 	if options.Programs.Lab, err = os.Executable(); err != nil {
 		return nil, err
 	}
-	// The links must keep time: no emulator should wait for another's processor
-	// slot, for other processes, or often for the garbage collector.
-	runtime.GOMAXPROCS(2*options.Jobs + 2)
+	// The links must keep time: no emulator should wait for Go's scheduler, for
+	// other processes, or often for the garbage collector.
+	emulator.Reserve(options.MaxRuns())
 	debug.SetGCPercent(800)
 	testbed.Realtime()
 

@@ -73,7 +73,7 @@ func Run(ctx context.Context, options Options) (*Results, error) {
 			options.Progress(done, len(jobs), fmt.Sprintf("%s, %s", j.cells[0].scenario, j.cells[0].mode))
 		}
 	}
-	capacity := int64(options.Jobs) * downloadCost
+	capacity := int64(options.MaxRuns())
 	slots := semaphore.NewWeighted(capacity)
 	for _, j := range jobs {
 		cost := min(capacity, cost(j.setup))
@@ -151,6 +151,9 @@ func (o *Options) check(s scenario.Scenario) error {
 
 // downloadCost is the share of the machine that [Options.Jobs] counts in.
 const downloadCost = 2
+
+// MaxRuns is the most runs that go at once, when all are light.
+func (o *Options) MaxRuns() int { return o.Jobs * downloadCost }
 
 // cost is roughly the processor time a second that a run needs.
 func cost(setup scenario.Setup) int64 {

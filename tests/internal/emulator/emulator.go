@@ -93,7 +93,7 @@ func (e *Emulator) run() error {
 			timeout = unix.NsecToTimespec(int64(max(0, due-Now())))
 			wait = &timeout
 		}
-		if _, err := unix.Ppoll(e.polled, wait, nil); err != nil && !errors.Is(err, unix.EINTR) {
+		if err := poll(e.polled, wait); err != nil && !errors.Is(err, unix.EINTR) {
 			return fmt.Errorf("link emulator: %w", err)
 		}
 		if e.polled[len(e.inputs)].Revents != 0 {

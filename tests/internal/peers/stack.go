@@ -137,7 +137,7 @@ func (s *Session) startListener(host *testbed.Host, program string, args []strin
 	}
 	port := fmt.Sprintf(":%04X ", s.Address.Port())
 	return process.Await(func() bool {
-		return slices.ContainsFunc([]string{"udp", "udp6", "tcp", "tcp6"}, func(table string) bool {
+		return process.Output() == listening || slices.ContainsFunc([]string{"udp", "udp6"}, func(table string) bool {
 			sockets, _ := os.ReadFile(fmt.Sprintf("/proc/%d/net/%s", process.PID(), table)) // Await notices an exit
 			return strings.Contains(string(sockets), port)
 		})

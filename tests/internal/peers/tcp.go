@@ -27,10 +27,18 @@ func useCubic(_, _ string, socket syscall.RawConn) error {
 	return nil
 }
 
+// listening is what a TCP peer prints once it is. Looking in /proc/net/tcp instead
+// would hold a processor for as long as it takes to scan the whole machine's table.
+const listening = "listening"
+
 func listenTCP(ctx context.Context, address netip.AddrPort) (net.Listener, error) {
 	config := net.ListenConfig{Control: useCubic}
 	config.SetMultipathTCP(false)
-	return config.Listen(ctx, "tcp", address.String())
+	listener, err := config.Listen(ctx, "tcp", address.String())
+	if err == nil {
+		fmt.Println(listening)
+	}
+	return listener, err
 }
 
 func dialTCP(ctx context.Context, address netip.AddrPort) (net.Conn, error) {
