@@ -23,7 +23,8 @@ func benchCommand() *cli.Command {
 		Flags: []cli.Flag{
 			&cli.BoolFlag{Name: "list", Usage: "list the scenarios"},
 			&cli.StringFlag{Name: "seeds", Value: "1-5", Usage: "one run for each seed in `LIST`, such as 1-5,9"},
-			&cli.StringFlag{Name: "modes", Value: "lossless,unassisted,paper,auto,split", Usage: "run the modes in `LIST`; split is for TCP"},
+			&cli.StringFlag{Name: "modes", Value: "lossless,unassisted,paper,auto,split", Usage: "run the modes in `LIST`; split is for TCP, and there is observe too"},
+			&cli.BoolFlag{Name: "score", Usage: "trace the router, and score its loss inference and RTT estimates against the truth"},
 			&cli.IntFlag{Name: "jobs", Value: 2 * runtime.NumCPU(), Usage: "run about `N` at once; fast links and browsers count as several"},
 			&cli.StringFlag{Name: "json", Usage: "write every run's figures to `FILE`"},
 			plotsFlag(),
@@ -47,7 +48,7 @@ func runBench(c *cli.Context) error {
 	return lab.Bench(c.Context, lab.BenchOptions{
 		Scenarios: scenarios, Seeds: c.String("seeds"), Modes: c.String("modes"), Jobs: c.Int("jobs"),
 		Settings: c.StringSlice("set"), Router: c.String("router"), Trace: c.String("trace"),
-		JSON: c.String("json"), Plots: c.String("plots"), Keep: c.String("keep"),
+		JSON: c.String("json"), Plots: c.String("plots"), Keep: c.String("keep"), Score: c.Bool("score"),
 	}, os.Stdout)
 }
 

@@ -57,10 +57,16 @@ func demoCommand() *cli.Command {
 	return &cli.Command{
 		Name:  "demo",
 		Usage: "compare a download and a video stream with and without the router, in about a minute",
-		Flags: []cli.Flag{routerFlag()},
+		Flags: []cli.Flag{
+			&cli.BoolFlag{Name: "serve", Usage: "keep traffic running instead, and serve the router's dashboard to your browser"},
+			routerFlag(),
+		},
 		Action: func(c *cli.Context) error {
 			if c.Args().Present() {
 				return fmt.Errorf("unexpected argument %q", c.Args().First())
+			}
+			if c.Bool("serve") {
+				return lab.Serve(c.Context, c.String("router"), os.Stdout)
 			}
 			return lab.Demo(c.Context, c.String("router"), os.Stdout)
 		},

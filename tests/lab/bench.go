@@ -26,6 +26,7 @@ type BenchOptions struct {
 	// Seeds is a list such as "1-5,9", and Modes one such as "unassisted,auto".
 	Seeds, Modes string
 	Jobs         int
+	Score        bool
 	// Settings are lines of TOML for the router, such as `repair.max_hold = "0s"`.
 	Settings []string
 	// The rest are paths, and may be empty.
@@ -54,6 +55,9 @@ func Bench(ctx context.Context, typed BenchOptions, out io.Writer) error {
 	if err != nil {
 		return err
 	}
+	if typed.Score {
+		publish.Scores(out, results)
+	}
 	publish.Text(out, results)
 	if failures := len(results.Failures()); failures > 0 {
 		err = fmt.Errorf("%d of the runs failed", failures)
@@ -64,7 +68,7 @@ func Bench(ctx context.Context, typed BenchOptions, out io.Writer) error {
 }
 
 func (o BenchOptions) parse() (options bench.Options, err error) {
-	options = bench.Options{Jobs: o.Jobs, Router: o.Router, Keep: o.Keep, Config: strings.Join(o.Settings, "\n")}
+	options = bench.Options{Jobs: o.Jobs, Router: o.Router, Keep: o.Keep, Score: o.Score, Config: strings.Join(o.Settings, "\n")}
 	if o.Jobs < 1 || o.Jobs > maxJobs {
 		return options, fmt.Errorf("--jobs is %d, want 1 to %d", o.Jobs, maxJobs)
 	}

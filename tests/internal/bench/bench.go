@@ -31,6 +31,8 @@ type Options struct {
 	Replay         Replay
 	// Keep, if set, is a directory for each run's logs.
 	Keep string
+	// Score traces the router, and adds [scenario.ScoreMetrics].
+	Score bool
 	// Progress, if set, is told of each run that starts or ends, one call at a time.
 	Progress func(done, total int, latest string)
 }

@@ -32,6 +32,7 @@ type trial struct {
 
 	bed      *testbed.Testbed
 	router   *testbed.Router
+	tracer   *testbed.Process
 	outcomes []peers.Outcome
 	rival    peers.Outcome
 }
@@ -59,7 +60,8 @@ func (t *trial) run(ctx context.Context, keep []string) (_ Metrics, err error) {
 	if err := errors.Join(err, t.keep(records, keep), t.stopRouter()); err != nil {
 		return nil, err
 	}
-	return t.metrics(records), nil
+	metrics := t.metrics(records)
+	return metrics, t.addScore(metrics, records, keep)
 }
 
 func (t *trial) work(ctx context.Context) error {
@@ -68,6 +70,9 @@ func (t *trial) work(ctx context.Context) error {
 		return err
 	}
 	if err := t.startRouter(); err != nil {
+		return err
+	}
+	if err := t.startTrace(); err != nil {
 		return err
 	}
 	group, ctx := errgroup.WithContext(ctx)

@@ -53,22 +53,26 @@ type Router struct {
 // Mode is one way to run a scenario.
 type Mode string
 
-// The modes. Paper and Auto are the router's profiles, and Split is for TCP.
+// The modes. Observe, Paper and Auto are the router's profiles, and Split is for TCP.
 const (
 	Lossless   Mode = "lossless"
 	Unassisted Mode = "unassisted"
+	Observe    Mode = "observe"
 	Paper      Mode = "paper"
 	Auto       Mode = "auto"
 	Split      Mode = "split"
 )
 
 // Modes lists the modes in the order of a table's columns.
-var Modes = []Mode{Lossless, Unassisted, Paper, Auto, Split}
+var Modes = []Mode{Lossless, Unassisted, Observe, Paper, Auto, Split}
+
+// IsProfile reports whether the router runs, in the profile of that name.
+func (m Mode) IsProfile() bool { return m == Observe || m == Paper || m == Auto }
 
 // In returns the setup for a mode, or false if the mode does not apply.
 func (s Scenario) In(mode Mode) (Setup, bool) {
 	setup, isTCP := s.Setup, s.Client == peers.TCP
-	if mode == Paper || mode == Auto {
+	if mode.IsProfile() {
 		setup.Router.Profile = string(mode)
 		return setup, !isTCP
 	}

@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
-
 )
 
 // delayRate is 10 Mbit/s, in packets a second.

@@ -1,0 +1,157 @@
+package lab
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/netip"
+	"os"
+	"strconv"
+	"syscall"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/pemi-router/pemi-router/tests/internal/peers"
+	"github.com/pemi-router/pemi-router/tests/internal/scenario"
+	"github.com/pemi-router/pemi-router/tests/internal/testbed"
+)
+
+const (
+	// dashboardAddress is the router's default, and the first choice on the user's side.
+	dashboardAddress = "127.0.0.1:7364"
+	// listenerVariable holds the descriptor of the listener on the user's loopback.
+	listenerVariable = "PEMI_LAB_LISTENER"
+	serveFor         = time.Hour
+	downloadPause    = 8 * time.Second
+)
+
+const serveIntroduction = `The real pemi-router is serving two emulated clients on Wi-Fi that loses 1%% of its
+packets. One watches a video, and the other downloads a file now and then.
+
+  Open http://%s/ in your browser. Ctrl-C stops the lab, and so does an hour.
+
+In another terminal, try: %s flows --socket %s
+`
+
+// Serve keeps traffic running through the router, and makes its dashboard
+// reachable on the user's loopback. An empty router means the usual one.
+func Serve(ctx context.Context, router string, out io.Writer) (err error) {
+	listener, err := enterWithListener()
+	if err != nil {
+		return err
+	}
+	defer listener.Close()
+	if router, err = findRouter(router); err != nil {
+		return err
+	}
+	download, video := scenario.Demo()
+	bed, err := testbed.New(testbed.Options{Clients: 2, LAN: &download.LAN, WAN: &download.WAN, Seed: 1})
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, bed.Close()) }()
+	running, err := bed.StartRouter(testbed.RouterOptions{Binary: router})
+	if err != nil {
+		return err
+	}
+
+	ctx, cancel := context.WithTimeout(ctx, serveFor)
+	defer cancel()
+	clients, working := errgroup.WithContext(ctx)
+	video.Work.Frames = peers.Video(serveFor)
+	clients.Go(func() error { return repeat(working, bed, 0, video.Setup, 0) })
+	clients.Go(func() error { return repeat(working, bed, 1, download.Setup, downloadPause) })
+	go relay(working, listener, bed.Router)
+	fmt.Fprintf(out, serveIntroduction, listener.Addr(), router, running.Socket)
+	if err := clients.Wait(); ctx.Err() == nil {
+		return err
+	}
+	return running.Stop()
+}
+
+// repeat has a client do the work over and over, with a server of its own.
+func repeat(ctx context.Context, bed *testbed.Testbed, client int, setup scenario.Setup, pause time.Duration) error {
+	self, err := os.Executable()
+	if err != nil {
+		return err
+	}
+	dir, err := os.MkdirTemp(bed.Dir, "identity")
+	if err != nil {
+		return err
+	}
+	session := peers.Session{
+		Programs: peers.Programs{Lab: self}, Testbed: bed, Server: setup.Server, Client: setup.Client,
+		Address: netip.AddrPortFrom(bed.Server.IPv4, uint16(4433+client)), Work: setup.Work,
+	}
+	if session.Identity, err = peers.NewIdentity(dir); err != nil {
+		return err
+	}
+	for err = session.StartServer(); err == nil; {
+		select {
+		case <-time.After(pause):
+			_, err = session.Fetch(ctx, bed.Clients[client])
+		case <-ctx.Done():
+			err = ctx.Err()
+		}
+	}
+	return err
+}
+
+// enterWithListener is [testbed.Enter], with a listener on the user's loopback.
+// Without root, Enter runs the program again in a network namespace of its own,
+// so the listener is made first and left open for that process to inherit.
+func enterWithListener() (net.Listener, error) {
+	fd, err := strconv.Atoi(os.Getenv(listenerVariable))
+	if err != nil {
+		if fd, err = listenInheritably(); err != nil {
+			return nil, err
+		}
+	}
+	file := os.NewFile(uintptr(fd), "listener")
+	defer file.Close()
+	if err := errors.Join(os.Setenv(listenerVariable, strconv.Itoa(fd)), testbed.Enter()); err != nil {
+		return nil, err
+	}
+	return net.FileListener(file)
+}
+
+func listenInheritably() (fd int, err error) {
+	listener, err := net.Listen("tcp", dashboardAddress)
+	if err != nil { // a real router may have that port
+		if listener, err = net.Listen("tcp", "127.0.0.1:0"); err != nil {
+			return 0, err
+		}
+	}
+	defer listener.Close()
+	file, err := listener.(*net.TCPListener).File()
+	if err != nil {
+		return 0, err
+	}
+	defer file.Close()
+	return syscall.Dup(int(file.Fd()))
+}
+
+// relay joins each connection to the dashboard in the router's namespace.
+func relay(ctx context.Context, listener net.Listener, router *testbed.Host) {
+	for {
+		browser, err := listener.Accept()
+		if err != nil {
+			return
+		}
+		go func() {
+			defer browser.Close()
+			dashboard, err := router.DialContext(ctx, "tcp", dashboardAddress)
+			if err != nil {
+				return
+			}
+			go func() {
+				_, _ = io.Copy(dashboard, browser) // either end may hang up
+				dashboard.Close()
+			}()
+			_, _ = io.Copy(browser, dashboard)
+		}()
+	}
+}
