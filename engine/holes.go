@@ -15,9 +15,10 @@ type holeTracker struct {
 	// level is the size of the last reply that was believed, seen at levelAt.
 	level   int
 	levelAt Time
-	// jumped says that the last reply grew by more than one hole. That is
-	// mostly a flow-control frame, so it is believed only if the next agrees.
-	jumped bool
+	// odd is the size of the last reply if it grew by more than one hole, or fell
+	// below the floor. That is mostly a flow-control frame, with or without an
+	// ACK, so it is believed only if the next reply goes the same way.
+	odd int
 	// storm counts down the calm replies still needed.
 	storm  int
 	search search
@@ -53,12 +54,18 @@ func (f *Flow) mayHold(now Time) bool {
 
 func (f *Flow) readSize(now Time, size int) {
 	t, s := &f.holes, &f.holes.search
-	step, floor, jumped := size-t.level, f.sizes.floor(), t.jumped
-	if t.jumped = floor != 0 && step > rangeBytes+1 && !jumped; t.jumped {
-		if !s.active && t.storm == 0 {
+	step, floor, odd := size-t.level, f.sizes.floor(), t.odd
+	jump := floor != 0 && step > rangeBytes+1
+	dip := size < floor && !(s.active && size == floor-1)
+	if t.odd = 0; jump && odd <= t.level || dip && (odd == 0 || odd >= floor) {
+		t.odd = size
+		if jump && !s.active && t.storm == 0 {
 			f.beginSearch(now, floor+1, step)
 		}
 		return
+	}
+	if dip {
+		size = max(size, odd)
 	}
 	switch {
 	case floor == 0:
@@ -67,7 +74,7 @@ func (f *Flow) readSize(now Time, size int) {
 			t.storm = calmReplies
 			f.sizes.raise(size)
 		}
-	case s.active && jumped && !s.confirmed && s.weight == 0 && size > s.goal && step <= rangeBytes+1:
+	case s.active && odd != 0 && !s.confirmed && s.weight == 0 && size > s.goal && step <= rangeBytes+1:
 		// The jump hid whatever came with it, so this is the first sighting.
 		f.beginSearch(now, s.goal, step)
 		f.weighStep(now, step)
@@ -81,7 +88,7 @@ func (f *Flow) readSize(now Time, size int) {
 		f.beginSearch(now, t.level, step)
 		f.weighStep(now, step)
 	}
-	f.sizes.observe(size, !s.active)
+	f.sizes.observe(size, !s.active && (dip || size >= floor))
 	t.level, t.levelAt = size, now
 }
 

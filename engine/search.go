@@ -25,8 +25,8 @@ type search struct {
 	// goal is the largest reply that shows no hole.
 	goal int
 	// plain says that it began with a step that little but a hole explains,
-	// and confirmed that a second reply has shown it. An eager search does not
-	// wait for that.
+	// and confirmed that a second reply has shown it. A search turns eager when
+	// no second reply is to come.
 	plain, confirmed, eager bool
 	// weight is the number of holes thought to have opened.
 	weight float64
@@ -48,7 +48,6 @@ func (f *Flow) beginSearch(now Time, goal, step int) {
 	s, l := &f.holes.search, f.client.lag.predict(now)
 	*s = search{active: true, goal: goal, doubts: s.doubts[:0], began: now, due: now}
 	s.plain = f.prompted(now, l) && (step == rangeBytes || step <= rangeBytes+1 && f.client.lossy(now))
-	s.eager = s.plain && step == rangeBytes && f.credit() > 2*startingCredit
 }
 
 func (f *Flow) endSearch() {
