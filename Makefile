@@ -34,3 +34,29 @@ fuzz:
 			$(GO) test -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) $$package; \
 		done; \
 	done
+
+# The targets from here on are described in docs/install.md.
+.PHONY: install uninstall packages test-arm test-vm
+
+# A file target, so that `sudo make install` after `make build` needs no Go.
+bin/pemi-router: go.mod $(shell find cmd/pemi-router engine netstack router -type f ! -name '*_test.go')
+	$(GO) build -o $@ ./cmd/pemi-router
+	@touch $@
+
+install: bin/pemi-router
+	packaging/install.sh $<
+
+uninstall:
+	packaging/install.sh --remove
+
+packages:
+	packaging/packages.sh
+
+# qemu-user cannot do what the tests under tests/ ask of the kernel.
+SHIPPED := ./cmd/pemi-router/... ./engine/... ./netstack/... ./router/...
+test-arm:
+	GOARCH=arm64 $(GO) test -exec qemu-aarch64 $(SHIPPED)
+	GOARCH=arm GOARM=6 $(GO) test -exec qemu-arm $(SHIPPED)
+
+test-vm:
+	tests/vm/run.sh

@@ -1,13 +1,14 @@
 #!/bin/sh
 # Builds the guest's disk, kernel and initrd from Debian's packages into a folder.
 # The guest has Debian's own kernel and systemd, NetworkManager to borrow the radio
-# from, and what the client and the server of the test need. At boot it unpacks the
-# tar file on its second disk and runs guest.sh from it.
+# from, firewalls to get in the way, and what the test's client and server need. At
+# boot it unpacks the tar file on its second disk and runs scenario.sh from it.
 set -eu
 
 out=$1
 packages=linux-image-amd64,systemd-sysv,udev,dbus,kmod,procps,iproute2,nftables,iw,rfkill,wireless-regdb
 packages=$packages,network-manager,hostapd,dnsmasq-base,wpasupplicant,busybox,ngtcp2-client,ngtcp2-server,jq
+packages=$packages,openssl,apparmor,ufw,firewalld
 
 [ "$(id -u)" = 0 ] || { echo "building the VM's image needs root: use sudo" >&2; exit 1; }
 mkdir -p "$out"
@@ -22,6 +23,7 @@ mmdebstrap --variant=apt --architectures=amd64 --include="$packages" \
 		printf "virtio_pci\nvirtio_blk\next4\ncrc32c_generic\n" >"$1/etc/initramfs-tools/modules"' \
 	bookworm "$root"
 
+systemctl --root="$root" --quiet disable firewalld apparmor
 echo guest >"$root/etc/hostname"
 cat >"$root/etc/systemd/system/guest-test.service" <<'UNIT'
 [Unit]
@@ -34,7 +36,7 @@ Type=oneshot
 RuntimeDirectory=test
 WorkingDirectory=/run/test
 ExecStart=tar -xf /dev/vdb
-ExecStart=bash guest.sh
+ExecStart=bash scenario.sh
 StandardOutput=tty
 TTYPath=/dev/ttyS1
 UNIT

@@ -166,6 +166,9 @@ func (p *parser) syntaxFault(err error) {
 func (p *parser) explainSyntax(err toml.ParseError, line string) string {
 	code, _, _ := strings.Cut(line, " #")
 	s, known := find(p.settings, err.LastKey)
+	if name, _, assigns := strings.Cut(code, "="); !known && assigns { // past a value, LastKey is the section
+		s, known = find(p.settings, joinKey(err.LastKey, strings.TrimSpace(name)))
+	}
 	switch {
 	case strings.Contains(err.Message, "already"):
 		return "a key or section is given twice"
@@ -176,7 +179,7 @@ func (p *parser) explainSyntax(err toml.ParseError, line string) string {
 	case strings.Contains(code, notUTF8) || strings.Contains(line, "\x00"):
 		return "characters that are not UTF-8 text: save the file as UTF-8"
 	case known:
-		return fmt.Sprintf("%s cannot be read: want %s; text goes in quotes", s.key, s.want)
+		return fmt.Sprintf("%s cannot be read: want %s; all but numbers, true and false go in quotes", s.key, s.want)
 	case strings.HasPrefix(strings.TrimSpace(line), "["):
 		return "not valid TOML: " + err.Message
 	}

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"os"
 	"strings"
 
 	"golang.org/x/sys/unix"
@@ -91,6 +92,10 @@ func (e *exam) checkConfig() {
 	default:
 		e.ok("config", "%s is valid", e.Config.Path)
 	}
+	hasSecret := e.Config.AP.Passphrase != "" || e.Config.Dashboard.Token != ""
+	if info, err := os.Stat(e.Config.Path); err == nil && hasSecret && info.Mode()&0o004 != 0 {
+		e.add("config", Warn, "every user can read the secrets in "+e.Config.Path, "sudo chmod 600 "+e.Config.Path)
+	}
 }
 
 func (e *exam) checkHost() {
@@ -127,7 +132,13 @@ func (e *exam) checkRouter(ctx context.Context) {
 	e.running = &status
 	e.ok("router", "version %s is running with profile %s", status.Version, status.Profile)
 	for _, warning := range status.Warnings {
-		e.add("router", Warn, warning.Message, warning.Remedy)
+		level := Warn
+		if strings.HasPrefix(warning.Code, "child-") || warning.Code == "port-taken" { // the access point is down
+			level = Fail
+		}
+		if warning.Code != "flow-offload" { // readFirewall says it
+			e.add("router", level, warning.Message, warning.Remedy)
+		}
 	}
 }
 
