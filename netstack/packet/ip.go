@@ -63,6 +63,12 @@ func Trim(b []byte) []byte {
 	return b
 }
 
+// IsMulticast reports whether b is an IP packet to a multicast address.
+func IsMulticast(b []byte) bool {
+	var n network
+	return n.parse(b) && n.dst.IsMulticast()
+}
+
 // AddHops raises the hop limit of an IP packet in place, to 255 at most. A
 // header checksum that was wrong stays wrong.
 func AddHops(b []byte, hops uint8) {

@@ -45,20 +45,33 @@ func (f *Frame) Payload(udp *packet.UDP, from, to int) []byte {
 	return udp.Payload[from*f.SegmentSize : min(to*f.SegmentSize, len(udp.Payload))]
 }
 
-// Cut copies the datagrams from number from up to to into a frame of their
-// own, which overwrites buf.
-func (f *Frame) Cut(buf []byte, udp *packet.UDP, from, to int) Frame {
-	buf = append(append(buf[:0], udp.Headers...), f.Payload(udp, from, to)...)
+// Piece is some of a frame's datagrams, copied out. Its headers are mended only
+// if it is sent, since most kept packets never are.
+type Piece struct {
+	frame Frame
+	// first is the number that its first datagram had in a burst, or -1.
+	first int
+}
+
+// Cut copies the datagrams from number from up to to into buf.
+func (f *Frame) Cut(buf []byte, udp *packet.UDP, from, to int) Piece {
 	if f.SegmentSize == 0 {
-		// Whatever the IP packet holds beyond the datagram belongs to it too.
-		return Frame{Packet: append(buf, f.Packet[len(buf):]...), Checksum: f.Checksum}
+		return Piece{Frame{Packet: append(buf[:0], f.Packet...), Checksum: f.Checksum}, -1}
 	}
-	start := packet.Resize(buf, from)
-	part := Frame{Packet: buf, Checksum: Partial{Start: uint16(start), Offset: udpChecksumOffset}}
+	p := Piece{Frame{Packet: append(append(buf[:0], udp.Headers...), f.Payload(udp, from, to)...)}, from}
 	if to-from > 1 {
-		part.SegmentSize = f.SegmentSize
+		p.frame.SegmentSize = f.SegmentSize
 	}
-	return part
+	return p
+}
+
+// Frame returns the piece, ready to be written.
+func (p *Piece) Frame() Frame {
+	if p.first >= 0 {
+		start := packet.Resize(p.frame.Packet, p.first)
+		p.frame.Checksum, p.first = Partial{Start: uint16(start), Offset: udpChecksumOffset}, -1
+	}
+	return p.frame
 }
 
 // virtioHeader is the struct virtio_net_hdr that precedes each frame when

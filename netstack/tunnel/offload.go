@@ -47,8 +47,9 @@ func (o *offloadFramer) write(f Frame) error {
 	}
 	for i := range f.Segments(&udp) {
 		piece := f.Cut(o.piece, &udp, i, i+1)
-		o.piece = piece.Packet
-		if err := o.writeWhole(&piece); err != nil {
+		single := piece.Frame()
+		o.piece = single.Packet
+		if err := o.writeWhole(&single); err != nil {
 			return err
 		}
 	}

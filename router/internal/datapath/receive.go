@@ -44,9 +44,12 @@ func (l *loop) receive(frame tunnel.Frame) {
 }
 
 func (l *loop) receiveOther(frame tunnel.Frame) {
-	if echo, ok := packet.ParseEcho(frame.Packet); ok && echo.Reply && echo.ID == l.steering.View().EchoID {
+	switch echo, ok := packet.ParseEcho(frame.Packet); {
+	case ok && echo.Reply && echo.ID == l.steering.View().EchoID:
 		l.receiveEcho(&echo)
-	} else {
+	case packet.IsMulticast(frame.Packet):
+		// None is diverted: this is the kernel announcing itself on the TUN.
+	default:
 		l.count(unparsed, 1)
 		l.counters.forwarded++
 		l.write(frame)
@@ -150,7 +153,8 @@ func (l *loop) forwardUpTo(end int) {
 		l.write(a.frame)
 		return
 	}
-	part := a.frame.Cut(l.scratch, &a.udp, start, end)
+	piece := a.frame.Cut(l.scratch, &a.udp, start, end)
+	part := piece.Frame()
 	l.scratch = part.Packet
 	l.write(part)
 }

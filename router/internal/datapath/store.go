@@ -15,9 +15,10 @@ const allPackets = ^engine.PacketID(0)
 // are never stored.
 var bufferSizes = [...]int{256, 1536, 9472}
 
-// buffer is one stored datagram, ready to be written.
+// buffer is one stored datagram.
 type buffer struct {
-	frame tunnel.Frame
+	piece tunnel.Piece
+	bytes []byte
 	class int
 }
 
@@ -61,9 +62,9 @@ func (l *loop) copyOut(c *client, i int) *buffer {
 	class := a.classFor(len(a.frame.Payload(&a.udp, i, i+1)))
 	b, _ := l.store.pools[class].Get().(*buffer)
 	if b == nil {
-		b = &buffer{class: class, frame: tunnel.Frame{Packet: make([]byte, bufferSizes[class])}}
+		b = &buffer{class: class, bytes: make([]byte, bufferSizes[class])}
 	}
-	b.frame = a.frame.Cut(b.frame.Packet, &a.udp, i, i+1)
+	b.piece = a.frame.Cut(b.bytes, &a.udp, i, i+1)
 	c.bufferedBytes += bufferSizes[class]
 	l.store.bufferedBytes += bufferSizes[class]
 	return b
@@ -91,7 +92,7 @@ func (l *loop) resend(f *flow, id engine.PacketID) bool {
 	if b == nil {
 		return false
 	}
-	l.write(b.frame)
+	l.write(b.piece.Frame())
 	l.giveBack(f.client, b)
 	return true
 }
@@ -110,6 +111,6 @@ func (l *loop) release(f *flow, id engine.PacketID) {
 	}
 	f.client.heldReplies--
 	l.store.heldReplies--
-	l.write(b.frame)
+	l.write(b.piece.Frame())
 	l.giveBack(f.client, b)
 }

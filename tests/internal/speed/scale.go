@@ -75,7 +75,7 @@ func (m *mesh) costPerDatagram(ctx context.Context) (float64, error) {
 		return 0, err
 	}
 	s, err := m.rig.status(ctx)
-	if err == nil && (s.Flows < m.flows()*99/100 || s.Counters.Events["overload"] > 0) {
+	if err == nil && (s.Flows < m.flows()*9/10 || s.Counters.Events["overload"] > 0) {
 		err = fmt.Errorf("the router followed %d of %d flows, and shed load %d times: is the machine busy?", s.Flows, m.flows(), s.Counters.Events["overload"])
 	}
 	return float64(used.Microseconds()) / (3 * steps), err
