@@ -38,10 +38,10 @@ func summarise(fault string, minute report.Traffic, flows []report.Flow) headlin
 		busiest = flows[0]
 	}
 	lossy := report.Lossy(minute.SuspectedLost, minute.PacketsDown)
-	loss := fmt.Sprintf("the link lost about %.1f%% of its packets in the last minute", lossPercent(minute))
+	loss := fmt.Sprintf("in the last minute the link lost about %.1f%% of its traffic", lossPercent(minute))
 	repairs := headline{helping, fmt.Sprintf("%s, and the router resent %s", loss, text.Count(minute.Copies, "packet"))}
 	if minute.Repaired > 0 {
-		repairs.Text = fmt.Sprintf("%s, and the router repaired about %d of them", loss, minute.Repaired)
+		repairs.Text = fmt.Sprintf("%s, and the router repaired about %s", loss, text.Count(minute.Repaired, "packet"))
 	}
 	if minute.Copies > 0 && slices.ContainsFunc(flows, func(f report.Flow) bool { return f.Helped }) {
 		return repairs

@@ -60,6 +60,7 @@ const join = (...parts) => parts.filter(Boolean).join(" · ");
 
 function updateFlow(element, flow) {
   const idle = !flow.in_kernel && flow.idle_seconds >= 10;
+  const why = idle && flow.helped ? "was helped" : flow.explanation;
   fill(element, {
     ...figures(flow, flow.lan_rtt_ms),
     remote: flow.remote,
@@ -69,9 +70,10 @@ function updateFlow(element, flow) {
       flow.quic_version && `QUIC ${flow.quic_version}`,
       flow.wan_rtt_ms && `about ${figure(flow.wan_rtt_ms)} ms away`,
     ),
-    why: join(idle && `idle for ${duration(flow.idle_seconds)}`, flow.explanation, flow.in_kernel && "left to the kernel for now"),
+    why: join(idle && `idle for ${duration(flow.idle_seconds)}`, why, flow.in_kernel && "left to the kernel for now"),
   });
   element.classList.toggle("helped", flow.helped && !idle);
+  element.classList.toggle("idle", idle);
   element.setAttribute("aria-pressed", followedFlow() === flow.id);
   element.onclick = () => followFlow(flow);
 }
