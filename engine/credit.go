@@ -28,12 +28,17 @@ func (c *credit) repaired() { *c = min(max(*c, 0)+repairCredit, maxCredit) }
 // hint takes a sign of loss that is not a repair.
 func (c *credit) hint() { *c = max(*c, startingCredit) }
 
-func (c *credit) wasted(copies int) { *c = max(*c-credit(copies), -startingCredit) }
+func (c *credit) wasted(copies int) { *c = max(*c-credit(copies), -1) }
 
 // credit is what both the flow and its client can afford.
 func (f *Flow) credit() credit { return min(f.ownCredit, f.client.credit) }
 
+// wasted charges copies that filled nothing. A flow that copies have helped
+// loses half of its credit at most, so one overflow upstream cannot end that.
 func (f *Flow) wasted(copies int) {
+	if f.status.Repaired > 0 {
+		copies = min(copies, max(int(f.credit())/2, 1))
+	}
 	f.ownCredit.wasted(copies)
 	f.client.credit.wasted(copies)
 }

@@ -38,6 +38,7 @@ type Flow struct {
 	held     heldReplies
 
 	sizes     replySizes
+	cadence   cadence
 	holes     holeTracker
 	tail      tailWatch
 	ownCredit credit
@@ -231,10 +232,14 @@ func (f *Flow) done() []Action {
 func (f *Flow) receiver() Side { return f.sender.other() }
 
 func (f *Flow) endToEnd() time.Duration {
-	if f.rtt[WAN].smoothed == 0 {
-		return f.rtt[LAN].smoothed + assumedWANRTT
+	lan, wan := f.rtt[LAN].smoothed, f.rtt[WAN].smoothed
+	if f.client.cfg.Profile != Paper {
+		lan = f.client.lag.least.value() // flowlets drift when replies are sparse
 	}
-	return f.rtt[LAN].smoothed + f.rtt[WAN].smoothed
+	if wan == 0 {
+		wan = assumedWANRTT
+	}
+	return lan + wan
 }
 
 // period is the length of whatever the paper does each end-to-end round trip.

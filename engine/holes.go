@@ -1,8 +1,8 @@
 package engine
 
 const (
-	// stormHoles open at once are the mark of an overflowing queue, which the
-	// sender must hear of.
+	// stormHoles open at once, or given up in quick succession, are the mark of
+	// an overflowing queue, which the sender must hear of.
 	stormHoles = 4
 	// calmReplies must show no new hole for such a storm to be over.
 	calmReplies = 6
@@ -15,13 +15,13 @@ type holeTracker struct {
 	// level is the size of the last reply that was believed, seen at levelAt.
 	level   int
 	levelAt Time
-	// odd is the size of the last reply if it grew by more than one hole, or fell
-	// below the floor. That is mostly a flow-control frame, with or without an
-	// ACK, so it is believed only if the next reply goes the same way.
+	// odd is the size of the last reply if it was not believed.
 	odd int
 	// storm counts down the calm replies still needed.
-	storm  int
-	search search
+	storm int
+	// failures counts searches given up with no calm between them.
+	failures, calm int
+	search         search
 }
 
 // readReply is Auto's view of a reply. It holds the reply if that would show the
@@ -52,52 +52,88 @@ func (f *Flow) mayHold(now Time) bool {
 		(f.client.lossy(now) || f.credit() > startingCredit/4 && (s.plain || s.confirmed))
 }
 
+// readSize believes a reply's size, unless it grew by more than one hole or fell
+// below the floor. That is mostly a flow-control frame, with or without an ACK,
+// so it counts only if the next reply goes the same way.
 func (f *Flow) readSize(now Time, size int) {
 	t, s := &f.holes, &f.holes.search
-	step, floor, odd := size-t.level, f.sizes.floor(), t.odd
-	jump := floor != 0 && step > rangeBytes+1
-	dip := size < floor && !(s.active && size == floor-1)
-	if t.odd = 0; jump && odd <= t.level || dip && (odd == 0 || odd >= floor) {
+	floor, odd := f.sizes.floor(), t.odd
+	jump := floor != 0 && size-t.level > rangeBytes+1
+	dip := size < floor && (!s.active || size < floor-1)
+	t.odd = 0
+	switch {
+	case jump && odd <= t.level:
 		t.odd = size
-		if jump && !s.active && t.storm == 0 {
-			f.beginSearch(now, floor+1, step)
+		if !s.active && t.storm == 0 {
+			f.beginSearch(now, floor+1, size-t.level)
 		}
 		return
+	case dip && f.cadence.usual() >= sparseFrom && !f.cadence.early(f.unanswered):
+		f.endSearch() // on the beat, so it holds an ACK
+		f.sizes.reset(size)
+	case dip && (odd == 0 || odd >= floor):
+		t.odd = size
+		return
+	case dip && size-odd <= rangeBytes+1:
+		// The receiver has dropped old ranges, and may have a new hole since.
+		f.endSearch()
+		f.sizes.reset(min(size, odd))
+		t.level, t.levelAt = odd, f.lastReply
+	case dip:
+		f.endSearch()
+		f.sizes.reset(size)
+	case odd != 0 && s.active && s.weight == 0 && !jump:
+		f.endSearch() // the jump hid what came with it: this is the first sighting
 	}
-	if dip {
-		size = max(size, odd)
-	}
+	f.readStep(now, size, size-t.level)
+	f.sizes.observe(size, !s.active && size >= f.sizes.floor())
+	t.level, t.levelAt = size, now
+}
+
+func (f *Flow) readStep(now Time, size, step int) {
+	t, s, floor := &f.holes, &f.holes.search, f.sizes.floor()
 	switch {
 	case floor == 0:
 	case t.storm > 0:
 		if t.storm--; size > floor+1 {
 			t.storm = calmReplies
-			f.sizes.raise(size)
+			f.sizes.reset(size)
 		}
-	case s.active && odd != 0 && !s.confirmed && s.weight == 0 && size > s.goal && step <= rangeBytes+1:
-		// The jump hid whatever came with it, so this is the first sighting.
-		f.beginSearch(now, s.goal, step)
-		f.weighStep(now, step)
 	case s.active:
 		f.followSearch(now, size, step)
+	case step == 1 && f.fieldsGrowing():
+		f.sizes.reset(size)
 	case size > floor+1:
 		f.beginSearch(now, floor+1, step)
 		f.weighStep(now, step)
-	case step == 1 && f.client.lossy(now) && f.offBeat(now, f.client.lag.predict(now)):
+	case step == 1 && f.client.lossy(now) && f.offBeat(now):
 		// A hole came in the same reply in which another field shrank.
 		f.beginSearch(now, t.level, step)
 		f.weighStep(now, step)
+	default:
+		f.cadence.add(f.unanswered)
+		if t.calm++; t.calm >= calmReplies {
+			t.failures, t.calm = 0, 0
+		}
 	}
-	f.sizes.observe(size, !s.active && (dip || size >= floor))
-	t.level, t.levelAt = size, now
+}
+
+// fieldsGrowing reports that the packet numbers are near 64, where up to three
+// fields of the ACK frame each take a second byte.
+func (f *Flow) fieldsGrowing() bool {
+	n := f.status.Datagrams[WAN]
+	return n >= 60 && n < 90
 }
 
 // followSearch takes a reply that comes during a search.
 func (f *Flow) followSearch(now Time, size, step int) {
 	s := &f.holes.search
+	if step == -1 && size == s.goal && s.confirmed &&
+		s.landing(now, f.holes.levelAt, f.client.lag.predict(now)) < 0.1 && s.base < size {
+		s.goal-- // no copy can have done that: another field has shrunk
+	}
 	closed := size <= s.goal
-	// A fall below the floor is the receiver dropping old ranges.
-	if (closed || step <= -rangeBytes) && size >= f.sizes.floor()-1 {
+	if closed || step <= -rangeBytes {
 		f.creditFill(now, step <= -rangeBytes)
 	}
 	switch {
@@ -105,8 +141,12 @@ func (f *Flow) followSearch(now Time, size, step int) {
 		f.endSearch()
 	case size-f.sizes.floor() >= stormHoles*rangeBytes && s.confirmed:
 		f.endSearch()
-		f.sizes.raise(size)
+		f.sizes.reset(size)
 		f.holes.storm = calmReplies
+	case !s.confirmed && !s.early && step < rangeBytes && f.cadence.usual() >= sparseFrom && !f.cadence.early(f.unanswered):
+		// A hole would have put a sparse receiver out of step.
+		f.endSearch()
+		f.sizes.reset(size - 1)
 	default:
 		s.confirmed, s.dormant, s.due = true, false, now
 		f.weighStep(now, step)
@@ -124,7 +164,7 @@ func (f *Flow) weighStep(now Time, step int) {
 	switch {
 	case step >= rangeBytes:
 		weight = float64(step / rangeBytes)
-	case f.offBeat(now, l):
+	case f.replyMissed(now, l):
 		weight = 0.5
 	case step == 1:
 		weight = 0.3
@@ -132,26 +172,14 @@ func (f *Flow) weighStep(now Time, step int) {
 		// One hole may have closed just as another opened.
 		weight = 0.04 * f.holes.search.landing(now, f.holes.levelAt, l)
 	}
-	if weight < 0.005 {
-		return
+	if weight >= 0.005 {
+		f.holes.search.weight += weight
+		f.locate(f.holes.levelAt, now, l, weight)
 	}
-	f.holes.search.weight += weight
-	f.locate(f.holes.levelAt, now, l, weight)
 }
 
-// prompted reports that a packet or a copy left one lag before this reply. If
-// none did, a timer sent it, and its larger delay field explains a byte.
-func (f *Flow) prompted(now Time, l lag) bool {
-	near := func(sent Time) bool { return now-sent < 2*l.latest() }
-	return near(f.packets.at(f.trigger(now, l)).at) || near(f.lastCopy)
-}
-
-// nextReplyDue is when the reply after the one seen at t is overdue: once the
-// next two packets, as far as there are any, could have been answered.
-func (f *Flow) nextReplyDue(t Time, l lag) Time {
-	if f.packets.len() == 0 {
-		return t
-	}
-	next := min(f.trigger(t, l)+2, f.packets.next-1)
-	return f.packets.at(next).at + l.latest()
+// offBeat reports that a reply came sooner or later than the receiver's habit.
+func (f *Flow) offBeat(now Time) bool {
+	l := f.client.lag.predict(now)
+	return f.replyMissed(now, l) || f.cadence.early(f.unanswered) && f.prompted(now, l)
 }

@@ -22,8 +22,8 @@ type samples struct {
 	count  int
 	last   Time
 
-	fresh         bool
-	median, width time.Duration
+	fresh                bool
+	median, below, above time.Duration
 }
 
 func (s *samples) add(now Time, value time.Duration) {
@@ -43,7 +43,7 @@ func (s *samples) summarise() *samples {
 		sorted := s.values
 		slices.Sort(sorted[:n])
 		s.median, s.fresh = sorted[(n-1)/2], true
-		s.width = (sorted[(n-1)*5/6] - sorted[(n-1)/6]) / 2
+		s.below, s.above = s.median-sorted[(n-1)/6], sorted[(n-1)*4/5]-s.median
 	}
 	return s
 }
@@ -70,13 +70,14 @@ type lagModel struct {
 	least recentMin
 }
 
-// lag is a prediction: the likeliest value and the scale of its error.
-type lag struct{ centre, spread time.Duration }
+// lag is a prediction: the likeliest value, and the scale of its error on
+// either side.
+type lag struct{ centre, early, late time.Duration }
 
-func (l lag) earliest() time.Duration { return l.centre - 2*l.spread }
+func (l lag) earliest() time.Duration { return l.centre - 2*l.early }
 
 // latest is when a reply that has not come is overdue.
-func (l lag) latest() time.Duration { return l.centre + 2*l.spread + l.centre/8 }
+func (l lag) latest() time.Duration { return l.centre + l.late*3/2 + l.centre/8 }
 
 func (m *lagModel) hearsEchoes(now Time) bool { return m.echoes.recent(now) }
 
@@ -110,33 +111,33 @@ func (m *lagModel) repair(now Time, took time.Duration) {
 }
 
 func (m *lagModel) path(now Time) lag {
-	if m.echoes.recent(now) {
-		s := m.echoes.summarise()
-		if s.count < enoughSamples/2 {
-			return lag{s.median, s.median / 4}
-		}
-		return lag{s.median, s.width}
+	if !m.echoes.recent(now) {
+		least := m.least.value()
+		doubt := least / 4 / time.Duration(min(max(m.extra.count-1, 1), lagSamples))
+		return lag{least, doubt, doubt}
 	}
-	least := m.least.value()
-	return lag{least, least / 4}
+	s := m.echoes.summarise()
+	if s.count < enoughSamples/2 {
+		return lag{s.median, s.median / 4, s.median / 4}
+	}
+	width := (s.below + s.above) / 2
+	return lag{s.median, width, width}
 }
 
 // predict returns a centre of zero if nothing is known.
 func (m *lagModel) predict(now Time) lag {
 	l, extra := m.path(now), m.extra.summarise()
 	if extra.count >= 3 {
-		if !m.hearsEchoes(now) {
-			l.spread /= time.Duration(min(extra.count, lagSamples))
-		}
-		// Both sets carry the path's jitter, and the shift between their
-		// medians is itself uncertain while there are few repairs.
+		// Repairs carry the path's jitter too, so a few of them shift it less.
 		n := time.Duration(min(extra.count, lagSamples))
 		l.centre = max(l.centre+extra.median*n/(n+1), l.centre/4)
-		l.spread = max(l.spread, extra.width)
+		l.early, l.late = max(l.early, extra.below), max(l.late, extra.above)
 	} else {
-		l.spread += 2 * leastSpread
+		l.centre += min(l.centre, 4*leastSpread)
+		l.early += 2 * leastSpread
 	}
-	l.spread = max(min(l.spread, l.centre/2), leastSpread)
+	l.early = max(min(l.early, l.centre/2), leastSpread)
+	l.late = max(min(l.late, l.centre), l.early+min(l.early, 6*leastSpread))
 	return l
 }
 

@@ -14,9 +14,9 @@ const runChance = 0.5
 // A lag has heavy tails: hosts and radios now and then take far longer than
 // usual. These are Student's t with two degrees of freedom.
 func (l lag) density(d time.Duration) float64 {
-	x := float64(d-l.centre) / float64(l.spread)
+	x := float64(d-l.centre) / float64(l.early)
 	if x > 0 {
-		x /= 2 // late is likelier than early
+		x = float64(d-l.centre) / float64(l.late)
 	}
 	y := 2 + x*x
 	return 1 / (y * math.Sqrt(y))
@@ -57,15 +57,28 @@ func (f *Flow) standsOut(n uint64, reply Time, l lag) bool {
 	return odds*best > l.density(l.centre)
 }
 
-// offBeat reports that more packets passed since the last reply than the
+// replyMissed reports that more packets passed since the last reply than the
 // receiver lets pass, so that one of them, or a reply, was lost.
-func (f *Flow) offBeat(now Time, l lag) bool {
+func (f *Flow) replyMissed(now Time, l lag) bool {
 	before, after, sharp := f.span(f.holes.levelAt, now, l)
-	return sharp && int(after-before) > f.packetsPerReply()
+	return sharp && int(after-before) > f.cadence.usual()
 }
 
-func (f *Flow) packetsPerReply() int {
-	return int(1/max(f.replyCount.ratio(), 0.05) + 0.7)
+// prompted reports that a packet or a copy left one lag before this reply. If
+// none did, a timer sent it, and its larger delay field explains a byte.
+func (f *Flow) prompted(now Time, l lag) bool {
+	near := func(sent Time) bool { return now-sent < 2*l.latest() }
+	return near(f.packets.at(f.trigger(now, l)).at) || near(f.lastCopy)
+}
+
+// nextReplyDue is when the reply after the one seen at t is overdue: once the
+// next two packets, as far as there are any, could have been answered.
+func (f *Flow) nextReplyDue(t Time, l lag) Time {
+	if f.packets.len() == 0 {
+		return t
+	}
+	next := min(f.trigger(t, l)+2, f.packets.next-1)
+	return f.packets.at(next).at + l.latest()
 }
 
 // locate spreads doubt over the packets that may be missing from a hole that
@@ -77,14 +90,17 @@ func (f *Flow) locate(previous, reply Time, l lag, weight float64) {
 	before, after, sharp := f.span(previous, reply, l)
 	if sharp && after == before+1 {
 		// No packet of ours lies between: it never reached us, or the sender
-		// skipped its number.
-		return
+		// skipped its number. Unless a reply was late, which is worth a check
+		// where copies keep helping.
+		if weight /= 50; f.credit() < 2*startingCredit {
+			return
+		}
 	}
-	last := min(f.trigger(reply+4*l.spread, l)+2, f.packets.next-1)
+	last := min(f.trigger(reply+4*l.early, l)+2, f.packets.next-1)
 	for last > f.packets.first && f.packets.at(last).at >= reply {
 		last--
 	}
-	first := max(f.trigger(previous-12*l.spread, l), f.packets.first+2) - 2
+	first := max(f.trigger(previous-8*l.late, l), f.packets.first+2) - 2
 	first = max(first, max(last, maxCandidates)-maxCandidates)
 
 	var total float64
@@ -92,7 +108,7 @@ func (f *Flow) locate(previous, reply Time, l lag, weight float64) {
 		total += l.density(reply - f.packets.at(n+1).at)
 	}
 	// Jitter alone can stretch the silence by a few packets.
-	run := int(after-before) - f.packetsPerReply() - int(after-f.trigger(reply-2*l.spread, l))
+	run := int(after-before) - f.cadence.usual() - int(after-f.trigger(reply-2*l.late, l))
 	for n := first; n < last; n++ {
 		chance := (1 - spanShare) * l.density(reply-f.packets.at(n+1).at) / total
 		if n > before && n < after {

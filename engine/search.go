@@ -24,10 +24,14 @@ type search struct {
 	active bool
 	// goal is the largest reply that shows no hole.
 	goal int
+	// base is the size of the reply before the search.
+	base int
 	// plain says that it began with a step that little but a hole explains,
 	// and confirmed that a second reply has shown it. A search turns eager when
 	// no second reply is to come.
 	plain, confirmed, eager bool
+	// early says that its first reply broke a sparse receiver's rhythm.
+	early bool
 	// weight is the number of holes thought to have opened.
 	weight float64
 	doubts []doubt
@@ -46,8 +50,10 @@ func (f *Flow) maySearch(now Time) bool {
 
 func (f *Flow) beginSearch(now Time, goal, step int) {
 	s, l := &f.holes.search, f.client.lag.predict(now)
-	*s = search{active: true, goal: goal, doubts: s.doubts[:0], began: now, due: now}
-	s.plain = f.prompted(now, l) && (step == rangeBytes || step <= rangeBytes+1 && f.client.lossy(now))
+	*s = search{active: true, goal: goal, base: f.holes.level, doubts: s.doubts[:0], began: now, due: now}
+	s.early = f.cadence.early(f.unanswered)
+	s.plain = f.prompted(now, l) && (s.early || f.cadence.usual() < sparseFrom) &&
+		(step == rangeBytes || step == rangeBytes+1 && f.client.lossy(now))
 }
 
 func (f *Flow) endSearch() {
@@ -58,12 +64,17 @@ func (f *Flow) endSearch() {
 // giveUp lets the sender hear of the hole. Replies will go on showing it, so it
 // becomes part of the floor.
 func (f *Flow) giveUp() {
-	s := &f.holes.search
+	t, s := &f.holes, &f.holes.search
 	if s.confirmed || s.unpaid > 0 {
-		f.sizes.raise(f.holes.level)
-		if len(s.doubts) > 0 && s.doubts[0].chance > 0.05 {
-			f.suspect(s.doubts[0].id)
+		f.sizes.raise(t.level)
+		t.calm = 0
+		if t.failures++; t.failures >= stormHoles/2 && s.unpaid == 0 || t.failures >= stormHoles {
+			t.storm = calmReplies
 		}
+	}
+	// Copies in vain show that the loss was not ours. Without any, it may be.
+	if s.confirmed && s.unpaid == 0 && t.storm == 0 && !f.fieldsGrowing() && len(s.doubts) > 0 && s.doubts[0].copied == 0 && s.doubts[0].chance > 0.05 {
+		f.suspect(s.doubts[0].id)
 	}
 	f.endSearch()
 }
@@ -132,6 +143,9 @@ func (f *Flow) sendStage(now Time, l lag) {
 	// One vain search may cost a third of the credit, so that depth grows with
 	// success, and a doubtful flow is tested by single copies.
 	allowance := int(max(float64(f.credit())/3*max(s.weight, 1), 1))
+	if f.fieldsGrowing() && s.weight < 2 {
+		allowance = min(allowance, 2)
+	}
 	for i := range s.doubts {
 		d := &s.doubts[i]
 		likely := d.chance >= runChance && f.client.lossy(now)

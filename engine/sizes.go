@@ -7,7 +7,7 @@ const (
 	// maxBareReply is the largest datagram that may hold only an ACK.
 	maxBareReply = 160
 	// floorWindow is how many replies a low size is remembered for, at least.
-	floorWindow = 32
+	floorWindow = 128
 	// blindAfter is how many replies of one size prove that they are padded.
 	// Unpadded ones grow long before, as the packet numbers do.
 	blindAfter = 200
@@ -48,8 +48,10 @@ func (s *replySizes) observe(size int, clean bool) {
 	}
 }
 
-// raise lifts the floor over holes that will stay open.
-func (s *replySizes) raise(size int) { s.current, s.previous, s.count = size, 0, 0 }
+// raise lifts the floor over the holes in a reply, which will stay open.
+func (s *replySizes) raise(size int) { s.reset(size - max(size-s.floor(), 0)%rangeBytes) }
+
+func (s *replySizes) reset(size int) { s.current, s.previous, s.count = size, 0, 0 }
 
 // blind reports that sizes say nothing about this receiver.
 func (s *replySizes) blind() bool { return s.seen == blindAfter && !s.varied }

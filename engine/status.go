@@ -87,6 +87,9 @@ func (f *Flow) Status(now Time) Status {
 	s.Reason = f.reason(now)
 	s.Sender, s.HasSender = f.sender, f.direction.decided
 	s.RTT = [2]time.Duration{f.rtt[LAN].smoothed, f.rtt[WAN].smoothed}
+	if lan := f.client.lag.path(now).centre; lan != 0 && f.client.cfg.Profile != Paper {
+		s.RTT[LAN] = lan
+	}
 	s.ReplyRatio = f.replyCount.ratio()
 	return s
 }

@@ -42,12 +42,12 @@ func (f *Flow) checkTail(now Time) {
 	}
 	sent := f.packets.at(t.id).at
 	answered := f.trigger(f.lastReply, l)
-	if f.lastReply > sent && (answered >= t.id || f.lastReply-sent > l.centre-2*l.spread) {
+	if f.lastReply > sent && (answered >= t.id || f.lastReply-sent > l.earliest()) {
 		return
 	}
 	// A receiver owes a prompt reply only for a full count of packets.
 	owed := sent + l.latest() + l.centre/2
-	if int(t.id-answered) < f.packetsPerReply() || !f.client.lossy(now) {
+	if int(t.id-answered) < f.cadence.usual() || !f.client.lossy(now) {
 		owed += assumedReplyDelay + assumedReplyDelay/4
 	}
 	if now < owed {
