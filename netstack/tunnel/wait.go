@@ -5,6 +5,7 @@ import (
 	"os"
 	"runtime"
 	"time"
+	"unsafe"
 
 	"golang.org/x/sys/unix"
 )
@@ -15,12 +16,17 @@ type waiter struct {
 	bell    *os.File       // a File, so that a late Wake cannot hit a reused number
 	timeout unix.Timespec
 	count   [8]byte
+	// brief is how much of a wait may keep the processor.
+	brief time.Duration
 }
 
 func (w *waiter) open(tunFD int) error {
 	fd, err := unix.Eventfd(0, unix.EFD_CLOEXEC)
 	if err != nil {
 		return os.NewSyscallError("eventfd", err)
+	}
+	if runtime.GOMAXPROCS(0) > 1 { // or other goroutines would have none
+		w.brief = 5 * time.Millisecond
 	}
 	w.bell = os.NewFile(uintptr(fd), "eventfd")
 	w.polled = [2]unix.PollFd{{Fd: int32(tunFD), Events: unix.POLLIN}, {Fd: int32(fd), Events: unix.POLLIN}}
@@ -32,10 +38,25 @@ func (w *waiter) close() error { return w.bell.Close() }
 // Wait returns when a frame can be read, Wake is called or d has passed, and
 // now and then sooner. It is exact only after [Pin].
 func (w *waiter) Wait(d time.Duration) {
-	w.timeout = unix.NsecToTimespec(int64(max(d, 0)))
-	if ready, _ := unix.Ppoll(w.polled[:], &w.timeout, nil); ready > 0 && w.polled[1].Revents != 0 {
+	w.polled[0].Revents, w.polled[1].Revents = 0, 0
+	if brief := min(max(d, 0), w.brief); !w.waitBriefly(brief) && d > brief {
+		w.timeout = unix.NsecToTimespec(int64(d - brief))
+		_, _ = unix.Ppoll(w.polled[:], &w.timeout, nil) // a signal only ends it sooner
+	}
+	if w.polled[1].Revents != 0 {
 		_, _ = w.bell.Read(w.count[:])
 	}
+}
+
+// waitBriefly does not tell Go's scheduler, which would hand the thread's
+// processor to another thread and back: that nearly doubles a packet's cost.
+// The scheduler can still interrupt it with a signal. It reports whether it
+// was woken.
+func (w *waiter) waitBriefly(d time.Duration) bool {
+	w.timeout = unix.NsecToTimespec(int64(d))
+	ready, _, _ := unix.RawSyscall6(unix.SYS_PPOLL,
+		uintptr(unsafe.Pointer(&w.polled)), uintptr(len(w.polled)), uintptr(unsafe.Pointer(&w.timeout)), 0, 0, 0)
+	return ready != 0
 }
 
 // Wake ends the current or the next Wait.

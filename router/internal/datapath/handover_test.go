@@ -117,7 +117,7 @@ func TestOverloadShedsNoMoreThanItMust(t *testing.T) {
 		"one client": {func(i int) tuple { return tupleOf(host(1), 9+i) }, false, true},
 		"everybody":  {func(i int) tuple { return tupleOf(host(9+i%100), 9) }, false, false},
 	} {
-		inRig(t, func(o *Options) { o.Bypass = false }, func(r *rig) {
+		inRig(t, nil, func(r *rig) {
 			sibling, stranger := r.connect(host(1), 1), r.connect(host(2), 1)
 			var flood []tunnel.Frame
 			for i := range 3 * backlogFrames {
@@ -127,7 +127,9 @@ func TestOverloadShedsNoMoreThanItMust(t *testing.T) {
 			if got := len(r.output()); got != len(flood) {
 				r.Errorf("%s: forwarded %d of %d", name, got, len(flood))
 			}
-			r.wantCount(report.Overload, 1)
+			if name != "one flow" { // which may leave first for not being QUIC
+				r.wantCount(report.Overload, 1)
+			}
 			connection{c.tuple(0), r}.wantDiverted(false, name)
 			sibling.wantDiverted(c.siblingStays, name)
 			stranger.wantDiverted(c.strangerStays, name)

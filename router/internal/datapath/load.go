@@ -55,6 +55,9 @@ func (d *load) caughtUp() {
 
 // noteBacklog counts a frame of f, which may be nil, and sheds load if need be.
 func (l *loop) noteBacklog(f *flow) {
+	if !l.opts.Bypass {
+		return
+	}
 	d := &l.load
 	if f != nil {
 		if frames := f.backlog.add(d.round); d.flow == nil || frames > d.flow.backlog.frames {
@@ -114,7 +117,7 @@ func (l *loop) stalled(late time.Duration) {
 		l.suspendAll()
 	}
 	stalls := l.load.stalls.at(l.now)
-	if *stalls++; *stalls >= starvedStalls {
+	if *stalls++; *stalls >= starvedStalls && l.opts.Bypass {
 		l.shedAll()
 	}
 }

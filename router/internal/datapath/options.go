@@ -21,7 +21,8 @@ type Options struct {
 	Offload bool
 	// LANs names the interfaces that clients are on.
 	LANs []string
-	// Bypass gives flows that gain nothing from us back to the kernel.
+	// Bypass gives the kernel the flows that gain nothing from us, and those
+	// that we cannot keep up with. Without it every packet crosses the loop.
 	Bypass bool
 	// IdleTimeout is how long a silent QUIC flow is remembered.
 	IdleTimeout time.Duration

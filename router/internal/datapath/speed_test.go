@@ -14,8 +14,8 @@ import (
 	"github.com/pemi-router/pemi-router/netstack/tunnel"
 )
 
-// treadmill drives the loop by hand, with the real engine: downloads of one
-// packet a millisecond each, every second one answered.
+// treadmill drives the loop by hand, with the real engine: downloads that
+// share 10,000 packets a second, every second one answered.
 type treadmill struct {
 	loop  *loop
 	flows []treadmillFlow
@@ -43,7 +43,7 @@ func newTreadmill(profile engine.Profile, flows int) *treadmill {
 	for _, t := range tuples {
 		m.receive(t.handshake()[1].Packet)
 	}
-	for range max(5000, 200*flows) {
+	for range max(5000, 20*flows) {
 		m.step()
 	}
 	return m
@@ -59,7 +59,7 @@ func (m *treadmill) receive(b []byte) {
 func (m *treadmill) step() {
 	f, round := &m.flows[m.turn%len(m.flows)], m.turn/len(m.flows)
 	m.turn++
-	m.loop.now += time.Millisecond / time.Duration(len(m.flows))
+	m.loop.now += 100 * time.Microsecond
 	m.receive(f.packet)
 	switch {
 	case round%100 == 99:

@@ -91,8 +91,8 @@ type Session struct {
 	Work    Work
 }
 
-// peerNice puts the peers ahead of the machine's other work, and behind the router.
-const peerNice = -5
+// Nice puts the peers ahead of the machine's other work, and behind the router.
+const Nice = -5
 
 // StartServer returns once the server listens.
 func (s *Session) StartServer() error {
@@ -189,7 +189,7 @@ func start(host *testbed.Host, cmd *exec.Cmd) (*testbed.Process, error) {
 	cmd.Env = append(cmd.Environ(), "GOMAXPROCS=1", "QUIC_GO_DISABLE_RECEIVE_BUFFER_WARNING=true")
 	process, err := host.Start(cmd)
 	if err == nil {
-		process.Renice(peerNice)
+		process.Renice(Nice)
 	}
 	return process, err
 }

@@ -11,6 +11,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/pemi-router/pemi-router/tests/internal/peers"
 	"github.com/pemi-router/pemi-router/tests/internal/testbed"
 )
 
@@ -50,6 +51,7 @@ func (o *Options) in(ctx context.Context, s setup, work func(*rig) error) (err e
 		if r.router, err = r.StartRouter(testbed.RouterOptions{Binary: o.Router, Config: s.config}); err != nil {
 			return err
 		}
+		r.router.Renice(peers.Nice)
 	}
 	return work(r)
 }

@@ -75,8 +75,8 @@ func (m *mesh) costPerDatagram(ctx context.Context) (float64, error) {
 		return 0, err
 	}
 	s, err := m.rig.status(ctx)
-	if err == nil && (s.Flows < m.flows()*9/10 || s.Counters.Events["overload"] > 0) {
-		err = fmt.Errorf("the router followed %d of %d flows, and shed load %d times: is the machine busy?", s.Flows, m.flows(), s.Counters.Events["overload"])
+	if err == nil && s.Flows < m.flows()*9/10 {
+		err = fmt.Errorf("the router followed only %d of %d flows", s.Flows, m.flows())
 	}
 	return float64(used.Microseconds()) / (3 * steps), err
 }
@@ -148,7 +148,7 @@ func (m *mesh) flood() {
 func (s *status) limitsMet() string {
 	var names []string
 	for name, count := range s.Counters.Events {
-		if count > 0 && (strings.HasSuffix(name, "_limit") || name == "overload") {
+		if count > 0 && strings.HasSuffix(name, "_limit") {
 			names = append(names, name)
 		}
 	}
