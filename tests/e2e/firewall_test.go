@@ -147,15 +147,17 @@ func TestForgedSourceCannotChooseADirection(t *testing.T) {
 	})
 }
 
+// redirected is a flow whose client dials an address that DNAT turns into the server's.
+func (n *network) redirected(client *testbed.Host, dial netip.AddrPort, server udpSocket) udpFlow {
+	n.addChain("dnat", atDNAT, ruleOf(ifToPort(dial.Port()), thenTranslate(expr.NATTypeDestNAT, server.addr)))
+	return udpFlow{openUDP(n.t, client, client.Addr(dial.Addr().Is6()), 0), server, dial}
+}
+
 func TestNATOfEveryKindKeepsWorking(t *testing.T) {
 	inBothFamilies(t, func(t *testing.T, ipv6 bool) {
 		n := newNetwork(t, testbed.Options{Clients: 2}).up()
 		uplink := n.uplinkAddr(ipv6)
-		elsewhere := byFamily(ipv6, addrs("203.0.113.9"), addrs("2001:db8:9::9"))[0]
-		translated := func(client *testbed.Host, dial netip.AddrPort, server udpSocket) udpFlow {
-			n.addChain("dnat", atDNAT, ruleOf(ifToPort(dial.Port()), thenTranslate(expr.NATTypeDestNAT, server.addr)))
-			return udpFlow{openUDP(t, client, client.Addr(ipv6), 0), server, dial}
-		}
+		elsewhere := outsideAddr(ipv6)
 		expectFrom := func(kind string, d datagram, want netip.AddrPort) {
 			if d.from != want {
 				t.Errorf("%s: the datagram came from %v, want %v", kind, d.from, want)
@@ -167,24 +169,24 @@ func TestNATOfEveryKindKeepsWorking(t *testing.T) {
 		up, _ := n.expectSteered(f)
 		expectFrom("SNAT", up, fixed)
 
-		f = translated(n.Client, netip.AddrPortFrom(elsewhere, 7001), n.flow(ipv6).server)
+		f = n.redirected(n.Client, netip.AddrPortFrom(elsewhere, 7001), n.flow(ipv6).server)
 		_, down := n.expectSteered(f)
 		expectFrom("DNAT", down, f.dial)
 
-		f = translated(n.Client, netip.AddrPortFrom(elsewhere, 53), openUDP(t, n.Router, n.Router.Addr(ipv6), 0))
+		f = n.redirected(n.Client, netip.AddrPortFrom(elsewhere, 53), openUDP(t, n.Router, n.Router.Addr(ipv6), 0))
 		_, down = n.expectSteered(f)
 		expectFrom("redirect to the router", down, f.dial)
 
 		inside := openUDP(t, n.Clients[1], n.Clients[1].Addr(ipv6), 0)
 		n.allow("forward", ifToPort(inside.addr.Port()))
-		f = translated(n.Server, netip.AddrPortFrom(uplink, 7002), inside)
+		f = n.redirected(n.Server, netip.AddrPortFrom(uplink, 7002), inside)
 		up, down = n.expectSteered(f)
 		expectFrom("port forward", up, f.client.addr)
 		expectFrom("port forward", down, f.dial)
 
 		n.addChain("snat", atSNAT, ruleOf(ifIn(lanName), ifOut(lanName), thenMasquerade))
 		for _, front := range []netip.Addr{uplink, elsewhere} {
-			f = translated(n.Client, netip.AddrPortFrom(front, 7002), inside)
+			f = n.redirected(n.Client, netip.AddrPortFrom(front, 7002), inside)
 			_, down = f.exchange([]byte("hairpin"))
 			expectFrom("hairpin", down, f.dial)
 		}

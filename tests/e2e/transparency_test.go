@@ -125,7 +125,7 @@ func TestLocalAndUnroutableDatagramsDoNotLoop(t *testing.T) {
 		for _, to := range everybody {
 			deliver(n.Router, byFamily(ipv6, netip.IPv4Unspecified(), netip.IPv6Unspecified()), to)
 		}
-		nowhere := netip.AddrPortFrom(byFamily(ipv6, addrs("203.0.113.9"), addrs("2001:db8:9::9"))[0], 9)
+		nowhere := netip.AddrPortFrom(outsideAddr(ipv6), 9)
 		if got := n.crossingsOf(func() {
 			sender.send(nowhere, []byte("lost"))
 			sender.expectNothing("nobody is there")
@@ -133,6 +133,11 @@ func TestLocalAndUnroutableDatagramsDoNotLoop(t *testing.T) {
 			t.Errorf("a datagram to %v entered the TUN %d times", nowhere, got)
 		}
 	})
+}
+
+// outsideAddr is on no link of the testbed.
+func outsideAddr(ipv6 bool) netip.Addr {
+	return netip.MustParseAddr(byFamily(ipv6, "203.0.113.9", "2001:db8:9::9"))
 }
 
 // uplinkAddr is the router's address on the WAN.

@@ -1,0 +1,220 @@
+package e2e
+
+import (
+	"context"
+	"encoding/binary"
+	"net"
+	"net/netip"
+	"sync"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/google/nftables/expr"
+	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
+
+	"github.com/pemi-router/pemi-router/engine"
+	"github.com/pemi-router/pemi-router/netstack/steer"
+	"github.com/pemi-router/pemi-router/tests/internal/emulator"
+	"github.com/pemi-router/pemi-router/tests/internal/peers"
+	"github.com/pemi-router/pemi-router/tests/internal/testbed"
+)
+
+// newEmulatedNetwork has the paper's uplink, and its LAN as changed by shape.
+func newEmulatedNetwork(t *testing.T, profile string, shape func(*emulator.Link)) *network {
+	lan := emulator.Link{RTT: 2 * time.Millisecond, Rate: 100e6}
+	shape(&lan)
+	n := newNetwork(t, testbed.Options{LAN: &lan, WAN: &emulator.Link{RTT: 50 * time.Millisecond, Rate: 10e6}, Seed: 1})
+	n.router = n.Up(t, testbed.RouterOptions{Profile: profile})
+	return n
+}
+
+func withLoss(lan *emulator.Link) { lan.Loss = 0.02 }
+
+// lastHop is the emulator's truth about the UDP sent to the clients.
+type lastHop struct {
+	packets, lost, copies, needed int
+	// oldestCopy is the longest time from a packet to its copy.
+	oldestCopy time.Duration
+}
+
+func (n *network) lastHop() (h lastHop) {
+	records := n.Emulator.Records()
+	for _, r := range records {
+		switch {
+		case r.Hop != emulator.LAN || r.Direction != emulator.Down || r.Protocol != emulator.UDP:
+		case r.Copy:
+			h.copies++
+			h.oldestCopy = max(h.oldestCopy, r.Sent-records[r.Original].Sent)
+			if r.Needed {
+				h.needed++
+			}
+		default:
+			h.packets++
+			if r.Fate != emulator.Delivered {
+				h.lost++
+			}
+		}
+	}
+	return h
+}
+
+func TestLostPacketsAreRepaired(t *testing.T) {
+	inBothFamilies(t, func(t *testing.T, ipv6 bool) {
+		n := newEmulatedNetwork(t, "auto", withLoss)
+		n.eventually("five lost packets have been repaired", func() bool {
+			n.download(n.Client, ipv6, 1_000_000)
+			return n.lastHop().needed >= 5
+		})
+		h := n.lastHop()
+		t.Logf("%+v", h)
+		if h.copies > h.packets/10 {
+			t.Errorf("%d copies of %d packets, want a tenth at most", h.copies, h.packets)
+		}
+		if said := n.status().Counters.Copies; said != h.copies {
+			t.Errorf("the router counts %d copies, and the link carried %d", said, h.copies)
+		}
+	})
+}
+
+func TestObservingSendsNothingOfItsOwn(t *testing.T) {
+	t.Parallel()
+	n := newEmulatedNetwork(t, "observe", withLoss)
+	n.eventually("three packets have been lost", func() bool {
+		n.download(n.Client, false, 200_000)
+		return n.lastHop().lost >= 3
+	})
+	for _, r := range n.Emulator.Records() {
+		if r.Copy || r.Protocol == emulator.ICMP {
+			t.Fatalf("the link carried %+v", r)
+		}
+	}
+}
+
+func TestProbesAreAnsweredAndGoNoFurther(t *testing.T) {
+	inBothFamilies(t, func(t *testing.T, ipv6 bool) {
+		n := newEmulatedNetwork(t, "paper", func(*emulator.Link) {})
+		icmp, request, reply := byFamily[byte](ipv6, unix.IPPROTO_ICMP, unix.IPPROTO_ICMPV6), byFamily[byte](ipv6, 8, 128), byFamily[byte](ipv6, 0, 129)
+		answersSeen := n.addChain("answers", atPrerouting,
+			ruleOf(ifMeta(expr.MetaKeyL4PROTO, []byte{icmp}), ifField(expr.PayloadBaseTransportHeader, 0, []byte{reply}), thenCount))
+		n.eventually("the router has had three answers", func() bool {
+			n.download(n.Client, ipv6, 300_000)
+			return n.status().Counters.Echoes >= 3
+		})
+		for _, r := range n.Emulator.Records() {
+			if r.Protocol == emulator.ICMP && r.Hop == emulator.WAN {
+				t.Fatalf("the uplink carried %+v", r)
+			}
+		}
+		if got := answersSeen.counted(); got != 0 {
+			t.Errorf("the host saw %d answers to our probes", got)
+		}
+
+		var ping net.Conn
+		noError(t, n.Router.Do(func() (err error) {
+			ping, err = net.Dial(byFamily(ipv6, "ip4:1", "ip6:58"), n.Client.Addr(ipv6).String())
+			return err
+		}))
+		defer ping.Close()
+		_, err := ping.Write([]byte{request, 0, 0xf7, 0xff, 0, 0, 0, 0}) // identifier 0 is never ours
+		noError(t, err)
+		n.eventually("the host's own ping is answered", func() bool { return answersSeen.counted() == 1 })
+	})
+}
+
+func TestResumesFromSuspendWithoutStaleCopies(t *testing.T) {
+	t.Parallel()
+	n := newEmulatedNetwork(t, "auto", withLoss)
+	wait := n.fetchInBackground(n.Client, false, peers.Work{Download: 1_500_000})
+	n.eventually("the download is under way", func() bool { return n.lastHop().packets > 200 })
+	n.freeze()
+	for _, name := range []string{lanName, wanName} {
+		link := linkOf(t, n.Router, name)
+		noError(t, n.Router.Netlink.LinkSetDown(link))
+		noError(t, n.Router.Netlink.LinkSetUp(link))
+	}
+	const asleep = steer.Lease + steer.RenewEvery
+	time.Sleep(asleep)
+	noError(t, n.router.Signal(syscall.SIGCONT))
+	wait()
+	before := n.lastHop().needed
+	n.eventually("repairs have resumed", func() bool {
+		n.download(n.Client, false, 300_000)
+		return n.lastHop().needed > before
+	})
+	if age := n.lastHop().oldestCopy; age >= asleep {
+		t.Errorf("a packet was copied after %v", age)
+	}
+}
+
+func TestDeadRadioDrawsFewCopiesAndLittleMemory(t *testing.T) {
+	t.Parallel()
+	n := newEmulatedNetwork(t, "auto", withLoss)
+	server := openUDP(t, n.Server, n.Server.IPv4, 0)
+	service, err := peers.Serve(server.UDPConn, n.identity)
+	noError(t, err)
+	defer service.Close()
+	client := openUDP(t, n.Client, n.Client.IPv4, 0)
+	go func() {
+		_, _ = peers.Fetch(t.Context(), client.UDPConn, server.addr, n.identity, peers.Work{Download: 1e9})
+	}()
+	n.eventually("the download is being repaired", func() bool { return n.lastHop().needed > 0 })
+
+	// The client goes deaf, and the link stays up.
+	noError(t, n.Client.Netlink.AddrDel(linkOf(t, n.Client, testbed.HostInterface),
+		&netlink.Addr{IPNet: ipNet(netip.PrefixFrom(n.Client.IPv4, testbed.LAN4.Bits()))}))
+	before := n.lastHop()
+	// A real sender would soon give up, so this one is made to go on.
+	const more = 1500
+	behindNAT := netip.AddrPortFrom(n.uplinkAddr(false), client.addr.Port())
+	for i := range more {
+		payload := numbered(1200, i)
+		binary.BigEndian.PutUint32(payload, 0x40<<24|uint32(i))
+		server.send(behindNAT, payload)
+		time.Sleep(time.Millisecond)
+	}
+	n.eventually("they have reached the radio", func() bool { return n.lastHop().packets >= before.packets+more/2 })
+	if copies := n.lastHop().copies - before.copies; copies > more/30 {
+		t.Errorf("%d unanswered packets drew %d copies", more, copies)
+	}
+	if buffered := n.status().BufferedBytes; buffered > (engine.MaxKept+engine.MaxHeld)*2048 {
+		t.Errorf("one flow has %d bytes buffered", buffered)
+	}
+}
+
+func TestStallsAreNotTakenForLoss(t *testing.T) {
+	t.Parallel()
+	n := newEmulatedNetwork(t, "auto", func(lan *emulator.Link) {
+		lan.Aggregation = emulator.Aggregation{MaxWait: 3 * time.Millisecond, Batch: 1500 * time.Microsecond}
+		lan.Stalls = emulator.Stalls{Every: 400 * time.Millisecond, Min: 20 * time.Millisecond, Max: 250 * time.Millisecond}
+	})
+	n.download(n.Client, false, 2_500_000)
+	// A stall taken for loss would spend the whole allowance, a tenth.
+	if h := n.lastHop(); h.lost > 0 || h.copies > h.packets/30 {
+		t.Errorf("%d packets, of which %d were lost, drew %d copies", h.packets, h.lost, h.copies)
+	}
+}
+
+func TestStarvedRouterLeavesACleanLinkToTheKernel(t *testing.T) {
+	t.Parallel()
+	n := newNetwork(t, testbed.Options{})
+	n.router = n.Up(t, testbed.RouterOptions{})
+	forwarded := n.addChain("all", atForward, ruleOf(ifUDP, thenCount))
+	// This is how a CPU quota of a tenth feels to a process.
+	var quota sync.WaitGroup
+	defer quota.Wait()
+	ctx, cancel := context.WithCancel(t.Context())
+	defer cancel()
+	quota.Go(func() {
+		for ; ctx.Err() == nil; time.Sleep(10 * time.Millisecond) {
+			_ = n.router.Signal(syscall.SIGSTOP)
+			time.Sleep(90 * time.Millisecond)
+			_ = n.router.Signal(syscall.SIGCONT)
+		}
+	})
+	n.download(n.Client, false, 30_000_000)
+	if crossed, all := n.crossed(), forwarded.counted(); crossed == 0 || crossed > all/2 {
+		t.Errorf("%d of %d packets went through the starved router, want some but most in the kernel", crossed, all)
+	}
+}
