@@ -32,7 +32,7 @@ type kernel struct {
 
 // open claims the table and creates the TAP. Call close even if it fails.
 func (k *kernel) open(tun string) (err error) {
-	k.tap.name = tun + "-eth"
+	k.tap.name = tapName(tun)
 	k.fix = fixtures{tun: device{name: tun}, echoID: uint16(1 + rand.N(math.MaxUint16))}
 	if k.table, err = openCleanTable(); err != nil {
 		return err

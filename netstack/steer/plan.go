@@ -173,5 +173,5 @@ func (h *host) onlyUplink(l *link) bool {
 	isUplink := func(l *link) bool {
 		return slices.ContainsFunc(l.relayed, func(dst netip.Prefix) bool { return dst.Bits() == 0 })
 	}
-	return isUplink(l) && h.find(func(other *link) bool { return other != l && isUplink(other) }) == nil
+	return isUplink(l) && h.find(func(other *link) bool { return other != l && other.master != l.index && isUplink(other) }) == nil
 }

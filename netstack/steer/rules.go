@@ -78,8 +78,9 @@ func (p *plan) downstreamRules(e edge) []nft.Rule {
 		return rules
 	}
 	rules = append(rules, passBypassed(e, Downstream)...)
-	// A packet that the host has put in a traffic class would lose it in the TUN.
-	unclassified := is(bitsOf(metaPriority, native32(0xffff0000)), native32(0))
+	// A packet that the host has put in a traffic class would lose it in the
+	// TUN. The lowest priorities only echo its DSCP.
+	unclassified := is(bitsOf(metaPriority, native32(^uint32(0xf))), native32(0))
 	for _, prefix := range e.prefixes {
 		f := familyOf(prefix.Addr())
 		flow := f.flow(Downstream)

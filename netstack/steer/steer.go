@@ -22,8 +22,11 @@ const (
 	// drainTime is how long packets may still return to a LAN that has left
 	// the Config.
 	drainTime = 2 * time.Second
-	// settleTime spaces the surveys of a host that keeps changing.
-	settleTime = 50 * time.Millisecond
+	// The surveys of a host that keeps changing are spaced by a multiple of
+	// the time that one takes, within bounds.
+	settleFactor  = 10
+	minSettleTime = 50 * time.Millisecond
+	maxSettleTime = 500 * time.Millisecond
 	// retryTime follows a failure, and resurveyTime a success: iptables-legacy
 	// changes without notice.
 	retryTime    = 500 * time.Millisecond
@@ -146,11 +149,12 @@ func (s *Steering) follow() {
 		case <-s.watcher.changed:
 		case <-time.After(wait):
 		}
+		began := time.Now()
 		wait = s.resurvey()
 		select {
 		case <-s.stop:
 			return
-		case <-time.After(settleTime):
+		case <-time.After(min(max(minSettleTime, settleFactor*time.Since(began)), maxSettleTime)):
 		}
 	}
 }

@@ -19,6 +19,12 @@ type tap struct {
 	open bool
 }
 
+// tapName is the TUN's name with a suffix, cut to what the kernel allows.
+func tapName(tun string) string {
+	const suffix = "-eth"
+	return tun[:min(len(tun), unix.IFNAMSIZ-1-len(suffix))] + suffix
+}
+
 // create makes the device, in place of one that somebody has deleted.
 func (t *tap) create() error {
 	request, err := unix.NewIfreq(t.name)

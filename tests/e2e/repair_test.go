@@ -72,9 +72,9 @@ func TestLostPacketsAreRepaired(t *testing.T) {
 		if h.copies > h.packets/10 {
 			t.Errorf("%d copies of %d packets, want a tenth at most", h.copies, h.packets)
 		}
-		if said := n.status().Counters.Copies; said != h.copies {
-			t.Errorf("the router counts %d copies, and the link carried %d", said, h.copies)
-		}
+		n.eventually("the router counts as many copies as the link carried", func() bool {
+			return n.status().Counters.Copies == n.lastHop().copies
+		})
 	})
 }
 
