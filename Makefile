@@ -3,9 +3,10 @@ export CGO_ENABLED := 0
 
 GO       ?= go
 FUZZTIME ?= 1m
+SOAKTIME ?= 5m
 LINT     ?= $(GO) run github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 
-.PHONY: build test lint fuzz demo peers
+.PHONY: build test lint fuzz demo peers soak
 
 build:
 	$(GO) build -o bin/ ./cmd/...
@@ -13,6 +14,9 @@ build:
 # End-to-end tests run binaries that Go's test cache does not know of.
 test:
 	$(GO) test -count=1 ./...
+
+soak:
+	$(GO) test -count=1 -v -timeout 0 ./tests/soak -length $(SOAKTIME)
 
 demo: build
 	@bin/pemi-lab demo
