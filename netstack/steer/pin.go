@@ -15,7 +15,8 @@ const (
 	// pinLife is how long a pinned value outlasts its last packet. It must be
 	// longer than any packet stays with the router.
 	pinLife = 5 * time.Second
-	// pinMargin ends a holder's right before another can claim its key.
+	// pinMargin orders the end of a pin: the holder's right goes first, then
+	// the value, and only then can another claim the key.
 	pinMargin = 20 * time.Millisecond
 	// maxPins bounds each kind of pin. A packet that finds no room stays in
 	// the kernel.
@@ -27,6 +28,7 @@ const (
 // other stay in the kernel, so none can be given back another's value.
 type pins struct {
 	values  nft.Set // key : value
+	keys    nft.Set // the same keys: older kernels cannot ask whether a map lacks one
 	holders nft.Set // key . holder
 	claims  nft.Set // key, for a moment after it was claimed
 }
@@ -35,6 +37,7 @@ func newPins(name string, key []nftables.SetDatatype, value nftables.SetDatatype
 	keyType := nftables.MustConcatSetType(key...)
 	return pins{
 		values: nft.Set{Name: name, Key: keyType, Value: value, Timeout: pinLife, Size: maxPins},
+		keys:   nft.Set{Name: name + "_keys", Key: keyType, Timeout: pinLife + pinMargin, Size: maxPins},
 		holders: nft.Set{
 			Name: name + "_holders", Key: nftables.MustConcatSetType(slices.Concat(key, holder)...),
 			Timeout: pinLife - pinMargin, Size: maxPins,
@@ -56,13 +59,13 @@ func (f *family) marks() pins {
 	return newPins("marks"+f.suffix, f.flowTypes(), nftables.TypeMark, nftables.TypeMark)
 }
 
-func (p pins) sets() []nft.Set { return []nft.Set{p.values, p.holders, p.claims} }
+func (p pins) sets() []nft.Set { return []nft.Set{p.values, p.keys, p.holders, p.claims} }
 
 // guard returns the rules that apply action to those packets of match that hold
 // their key, or can claim it.
 func (p pins) guard(match nft.Rule, key, holder, value operand, action nft.Rule) []nft.Rule {
 	held := tuple{key, holder}
-	keep := slices.Concat(update(p.holders, held, 0), tuple{key, value}.load(scratch), nft.Exprs(&expr.Dynset{
+	keep := slices.Concat(update(p.keys, key, 0), update(p.holders, held, 0), tuple{key, value}.load(scratch), nft.Exprs(&expr.Dynset{
 		Operation: unix.NFT_DYNSET_OP_UPDATE, SetName: p.values.Name, SrcRegKey: scratch, SrcRegData: scratch + registers(key),
 	}))
 	// Two processors may find a key free at once; a limit of one lets one through.
@@ -72,6 +75,6 @@ func (p pins) guard(match nft.Rule, key, holder, value operand, action nft.Rule)
 	})...)
 	return []nft.Rule{
 		slices.Concat(match, in(held, p.holders), keep, action),
-		slices.Concat(match, notIn(key, p.values), first, keep, action),
+		slices.Concat(match, notIn(key, p.keys), first, keep, action),
 	}
 }

@@ -88,7 +88,7 @@ func (p *plan) downstreamRules(e edge) []nft.Rule {
 			f.untagged(), within(f.dst, prefix))
 		divert := slices.Concat(toClient, f.whole(unix.IPPROTO_UDP), unclassified, f.steerable(f.dst, f.src))
 		marked := compare(metaMark, expr.CmpOpNeq, native32(0))
-		rules = append(rules, slices.Concat(is(metaMark, native32(0)), divert, notIn(flow, f.marks().values), p.intoTUN(f)))
+		rules = append(rules, slices.Concat(is(metaMark, native32(0)), divert, notIn(flow, f.marks().keys), p.intoTUN(f)))
 		rules = append(rules, f.marks().guard(slices.Concat(marked, divert), flow, metaMark, metaMark, p.intoTUN(f))...)
 		if p.probeWAN {
 			rules = append(rules, slices.Concat(toClient, p.echo(f, f.echoReply), p.intoTUN(f)))

@@ -40,6 +40,9 @@ type network struct {
 
 func newNetwork(t *testing.T, options testbed.Options) *network {
 	n := &network{Testbed: testbed.Start(t, options), t: t}
+	// As a router's interface the TUN would carry multicast reports, which would
+	// upset the counts of what enters it.
+	noError(t, n.Router.Sysctl("net/ipv6/conf/default/forwarding", "0"))
 	var err error
 	n.identity, err = peers.NewIdentity(n.Dir)
 	noError(t, err)

@@ -123,14 +123,15 @@ func TestBypassLeavesOneFlowToTheKernel(t *testing.T) {
 func TestCommandsToSteeringDoNotAllocate(t *testing.T) {
 	s := startBareSteering(t, steer.Config{})
 	key := steer.Flow{Client: netip.AddrPortFrom(s.bed.Client.IPv6, 1), Remote: netip.AddrPortFrom(s.bed.Server.IPv6, 2)}
-	if n := testing.AllocsPerRun(200, func() {
-		s.Renew()
-		s.Bypass(key, time.Second)
-		s.Reclaim(key)
-		s.View().Direction(key.Client.Addr(), key.Remote.Addr())
-	}); n != 0 {
-		t.Errorf("%v allocations, want 0", n)
-	}
+	// A survey of the host, in the background, would be counted too.
+	testbed.Eventually(t, "the commands run without an allocation", func() bool {
+		return testing.AllocsPerRun(50, func() {
+			s.Renew()
+			s.Bypass(key, time.Second)
+			s.Reclaim(key)
+			s.View().Direction(key.Client.Addr(), key.Remote.Addr())
+		}) == 0
+	})
 }
 
 func TestProbesOfEitherEndComeBackThroughTheTUN(t *testing.T) {
