@@ -1,0 +1,47 @@
+package engine
+
+import "slices"
+
+// sparseFrom is the number of packets a reply from which an early reply stands
+// out clearly from the receiver's rhythm.
+const sparseFrom = 5
+
+// cadence learns how many packets a receiver lets pass between replies.
+type cadence struct {
+	spans [16]uint8
+	count int
+
+	fresh bool
+	habit int
+}
+
+func (c *cadence) add(packets int) {
+	c.spans[c.count%len(c.spans)] = uint8(min(packets, 255))
+	if c.count++; c.count == 2*len(c.spans) {
+		c.count = len(c.spans)
+	}
+	c.fresh = false
+}
+
+// usual is the median span. A sparse receiver answers many packets at once for
+// every hole, so there the upper quartile is taken.
+func (c *cadence) usual() int {
+	n := min(c.count, len(c.spans))
+	if n == 0 {
+		return 2
+	}
+	if !c.fresh {
+		sorted := c.spans
+		slices.Sort(sorted[:n])
+		c.habit, c.fresh = max(int(sorted[n/2]), 1), true
+		if upper := int(sorted[n*3/4]); upper > sparseFrom {
+			c.habit = upper
+		}
+	}
+	return c.habit
+}
+
+// early reports that a sparse receiver answered before its count was full.
+func (c *cadence) early(packets int) bool {
+	return c.usual() >= sparseFrom && packets < c.usual()-1
+}

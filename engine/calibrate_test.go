@@ -1,0 +1,99 @@
+package engine
+
+import (
+	"math/rand/v2"
+	"strings"
+	"testing"
+	"time"
+)
+
+func TestFlowletsTrackADriftingRTT(t *testing.T) {
+	s := connected(t, Paper)
+	s.warmUp(eachAnswered)
+	s.warmUp("pppbbbrrr...........")
+	if got := s.Status(s.now).RTT[LAN]; (got - 3*ms).Abs() > 10*us {
+		t.Errorf("RTT = %v, want 3 ms", got)
+	}
+}
+
+func TestOneProbeEachEndToEndRTT(t *testing.T) {
+	s := connected(t, Paper)
+	s.actions = nil
+	for range 10 {
+		s.play(strings.Repeat("b", 52))
+		s.echo(2 * ms)
+	}
+	if got := len(s.ids(Probe)); got < 9 || got > 10 {
+		t.Errorf("%d probes in ten round trips", got)
+	}
+}
+
+func TestProbesStayOnTheLANUnlessAllowed(t *testing.T) {
+	for _, allowed := range []bool{false, true} {
+		s := connected(t, Paper, func(c *Config) { c.ProbeWAN = allowed })
+		s.exchange(1300, 40)
+		probed := false
+		for _, a := range s.actions {
+			probed = probed || a.Verb == Probe && a.To == WAN
+		}
+		if probed != allowed {
+			t.Errorf("ProbeWAN = %v, yet probed = %v", allowed, probed)
+		}
+	}
+}
+
+func TestEchoResetsOnlyBeyondTheMargin(t *testing.T) {
+	s := connected(t, Paper)
+	s.warmUp(eachAnswered)
+	s.play("ppbbr")
+	s.echo(2800 * us)
+	s.wantRTT(LAN, 2100*us)
+	s.echo(30 * ms)
+	s.wantRTT(LAN, 30*ms)
+	if len(s.flowlets.replies) != 0 || s.flowlets.open.len() != 0 {
+		t.Error("the flowlet that had replies outlived the reset")
+	}
+}
+
+func TestFirstExchangeAfterAPauseCalibrates(t *testing.T) {
+	s := connected(t, Paper)
+	s.warmUp(eachAnswered)
+	s.wait(100 * ms)
+	s.play("pp" + strings.Repeat(".", 38) + "r")
+	s.wantRTT(LAN, 40*ms)
+}
+
+func TestSpinBitCalibratesOnceProven(t *testing.T) {
+	s := connected(t, Paper)
+	spin := func(edges int, value bool) bool {
+		for range edges / 2 {
+			value = !value
+			s.see(Packet{From: WAN, Size: 1300, Spin: value})
+			s.wait(20 * ms)
+			s.see(Packet{From: LAN, Size: replySize, Spin: !value})
+			s.wait(40 * ms)
+		}
+		return value
+	}
+	value := spin(spinProof-2, false)
+	s.wantRTT(WAN, 50*ms)
+	spin(200, value)
+	if got := s.Status(s.now).RTT; (got[WAN]-40*ms).Abs() > 10*us || (got[LAN]-20*ms).Abs() > 100*us {
+		t.Errorf("RTTs = %v, want 20 ms and 40 ms", got)
+	}
+}
+
+func TestRandomSpinBitIsNeverBelieved(t *testing.T) {
+	// One end draws the bit at random; the other echoes it, as it must.
+	random := rand.New(rand.NewPCG(1, 1))
+	var bit spinBit
+	var recent [5]bool
+	for i := range 100_000 {
+		now := time.Duration(i) * ms
+		_, fromWAN := bit.observe(now, Packet{From: WAN, Spin: recent[i%5]}, 5*ms)
+		recent[i%5] = random.IntN(2) == 0
+		if _, fromLAN := bit.observe(now+us, Packet{From: LAN, Spin: recent[i%5]}, 5*ms); fromWAN || fromLAN {
+			t.Fatalf("believed after %d packets", i)
+		}
+	}
+}

@@ -1,0 +1,61 @@
+package engine
+
+import "testing"
+
+// exchange has each end send a datagram every millisecond for three round trips.
+func (s *story) exchange(fromLAN, fromWAN int) Status {
+	for range 160 {
+		s.see(Packet{From: LAN, Size: fromLAN})
+		s.see(Packet{From: WAN, Size: fromWAN})
+		s.wait(ms)
+	}
+	return s.Status(s.now)
+}
+
+func TestDominantDirectionFollowsTheData(t *testing.T) {
+	s := connected(t, Paper)
+	for _, c := range []struct {
+		why      string
+		lan, wan int
+		want     Side
+	}{
+		{"a download", 40, 1300, WAN},
+		{"neither has twice the other, so the last stands", 1300, 1000, WAN},
+		{"an upload", 1300, 40, LAN},
+		{"neither has twice the other, so the last stands", 1000, 1300, LAN},
+		{"without the 40 bytes that all have, 70 is more than twice 50", 50, 70, WAN},
+	} {
+		if got := s.exchange(c.lan, c.wan); !got.HasSender || got.Sender != c.want {
+			t.Errorf("%s: sender = %d, want %d", c.why, got.Sender, c.want)
+		}
+	}
+}
+
+func TestPaperKeepsAnUploadButAutoOnlyWatches(t *testing.T) {
+	for profile, wantKeep := range map[Profile]bool{Paper: true, Auto: false} {
+		s := connected(t, profile)
+		s.exchange(1300, 40)
+		if d := s.see(Packet{From: LAN, Size: 1300}); !d.Data || d.Keep != wantKeep {
+			t.Errorf("%s: decision = %+v, want Keep %v", profile, d, wantKeep)
+		}
+	}
+}
+
+func TestAutoSaysWhyItLeavesAFlowAlone(t *testing.T) {
+	s := connected(t, Auto)
+	s.exchange(1300, 40)
+	s.wantReason(Upload)
+	s.exchange(1300, 1300)
+	s.wantReason(TwoWay)
+}
+
+func TestAutoKeepsTheFirstPacketOfAResponse(t *testing.T) {
+	s := connected(t, Auto)
+	s.see(Packet{From: WAN, Size: 30})
+	s.see(Packet{From: LAN, Size: 400})
+	s.wait(60 * ms)
+	s.see(Packet{From: WAN, Size: 30})
+	if d := s.see(Packet{From: WAN, Size: 1300}); !d.Keep {
+		t.Errorf("decision = %+v, want it kept although the request was dominant", d)
+	}
+}

@@ -1,0 +1,169 @@
+package engine
+
+import (
+	"slices"
+	"strings"
+	"testing"
+	"time"
+)
+
+// steady returns an Auto flow whose receiver answers pairs after 2 ms. The last
+// two packets are still unanswered.
+func steady(t *testing.T, change ...func(*Config)) *story {
+	s := connected(t, Auto, change...)
+	s.play("ppp")
+	for range 60 {
+		s.play("bp")
+		s.echo(2 * ms)
+	}
+	s.actions = nil
+	return s
+}
+
+// loseOne shows a hole twice, and returns the packet that it points to.
+func (s *story) loseOne() PacketID {
+	lost := s.play("bp")[0] - 1
+	s.play("BpB")
+	return lost
+}
+
+func TestAHoleIsCopiedHeldAndHidden(t *testing.T) {
+	s := steady(t)
+	lost := s.loseOne()
+	s.want("the packet before the one that drew the longer reply", Resend, lost)
+	s.want("while the hole shows", Release)
+	s.play("pb")
+	s.want("newest first, behind the reply that shows the fill", Release, 1, 0)
+	s.want("the fill", Repaired, lost)
+	s.wantReason(Helping)
+}
+
+func TestOneLongerReplyIsNotAHole(t *testing.T) {
+	for _, extra := range []int{1, 2, 3, 7, 400} {
+		s := steady(t)
+		s.see(Packet{From: LAN, Size: replySize + extra})
+		s.play("ppbpbp")
+		s.want("the next reply was short again", Resend)
+		s.want("so nothing stays held", Release, s.holding...)
+	}
+}
+
+func TestSearchWidensThenGivesUp(t *testing.T) {
+	s := steady(t)
+	lost := s.loseOne()
+	s.play(strings.Repeat("pB", 15))
+	if copies := s.ids(Resend); len(copies) < 2 || len(copies) > startingCredit/3 || !slices.Contains(copies, lost+1) && !slices.Contains(copies, lost-1) {
+		t.Errorf("copies = %v, want a few around %d", copies, lost)
+	}
+	if got := len(s.ids(Release)); got != len(s.holding) || got > 10 {
+		t.Errorf("%d of %d held replies released, want all of a few", got, len(s.holding))
+	}
+	s.want("no fill", Repaired)
+}
+
+func TestAHoleBetweenNeighboursIsNotOurs(t *testing.T) {
+	s := steady(t)
+	s.play("bBpBpB") // answered at once, one packet after the last reply
+	s.want("a skipped number or an upstream loss", Resend)
+	s.want("so the sender hears of it", Release, slices.Collect(func(yield func(PacketID) bool) {
+		for _, id := range slices.Backward(s.holding) {
+			yield(id)
+		}
+	})...)
+}
+
+func TestNothingIsHeldWithoutRoomOrPermission(t *testing.T) {
+	s := steady(t, func(c *Config) { c.MaxHold = 0 })
+	s.want("holding is off, yet it repairs", Resend, s.loseOne())
+	if len(s.holding) != 0 {
+		t.Errorf("held %v with MaxHold = 0", s.holding)
+	}
+	s = steady(t)
+	s.loseOne()
+	if d := s.see(Packet{From: LAN, Size: replySize + rangeBytes, NoRoom: true}); d.Hold {
+		t.Error("held a reply that could not be stored")
+	}
+	s.want("that reply shows the hole, so the others go too", Release, 1, 0)
+}
+
+func TestAStandingQueueStopsCopiesAndHolds(t *testing.T) {
+	s := steady(t)
+	for range 4 {
+		s.echo(30 * ms)
+	}
+	s.loseOne()
+	s.want("the loss may be congestion", Resend)
+	if len(s.holding) != 0 {
+		t.Errorf("held %v", s.holding)
+	}
+	s.wantReason(Congested)
+}
+
+func TestALostTailIsCopiedByTimer(t *testing.T) {
+	s := steady(t)
+	s.loseOne()
+	s.play("pbpbp")
+	s.actions = nil
+	last := s.play("b.......")[0]
+	s.want("two packets owe a reply", Resend, last)
+}
+
+func TestAnUnansweredFlowEarnsNothing(t *testing.T) {
+	for _, profile := range []Profile{Paper, Auto} {
+		s := newStory(t, profile)
+		s.play(strings.Repeat("pppppp....", 100))
+		s.wait(time.Second)
+		if len(s.actions) != 0 {
+			t.Errorf("%s: actions %v", profile, s.actions)
+		}
+		s.wantReason(Unanswered)
+	}
+}
+
+func TestALossyClientsNextHandshakeIsSentTwice(t *testing.T) {
+	s := steady(t)
+	s.loseOne()
+	s.play("pb")
+	s.Flow, s.actions = s.client.NewFlow(), nil
+	s.shakeHands()
+	s.want("the server's flight", Resend, 0)
+}
+
+func TestDuplicatesAreOptInSlowAndOnlyUnderLoss(t *testing.T) {
+	const call = "p.r................." // 520 kbit/s
+	for name, c := range map[string]struct {
+		rate  int
+		lossy bool
+		want  int
+	}{
+		"off": {0, true, 0}, "no loss": {600_000, false, 0}, "too fast": {400_000, true, 0}, "on": {600_000, true, 20},
+	} {
+		s := connected(t, Auto, func(cfg *Config) { cfg.DuplicateRate = c.rate })
+		for range 6 {
+			s.warmUp(call)
+		}
+		if c.lossy {
+			s.client.sawLoss(s.now)
+		}
+		s.play(strings.Repeat(call, 20))
+		if got := len(s.ids(Resend)); got != c.want {
+			t.Errorf("%s: %d duplicates of 20 packets, want %d", name, got, c.want)
+		}
+	}
+}
+
+func TestALongCleanFlowIsNotNeededUntilLossShows(t *testing.T) {
+	s := steady(t)
+	if !s.Needed(s.now) {
+		t.Error("not needed before enough has been seen")
+	}
+	s.play(strings.Repeat("bp", provenClean/2))
+	if s.Needed(s.now) {
+		t.Error("needed on a clean link")
+	}
+	s.loseOne()
+	s.play("pb")
+	if !s.Needed(s.now) {
+		t.Error("not needed after a repair")
+	}
+}

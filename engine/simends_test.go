@@ -1,0 +1,281 @@
+package engine
+
+import (
+	"math/rand/v2"
+	"slices"
+	"time"
+)
+
+const simPacketSize = 1350
+
+type pnRange struct{ low, high int }
+
+// simAck is a reply. Only its size is shown to the engine.
+type simAck struct {
+	number int
+	ranges []pnRange // ascending
+	size   int
+	ping   bool
+}
+
+type simPacket struct {
+	number, chunk int
+	// ackOfAck is the largest number in the last reply that the sender has
+	// acknowledged, or -1.
+	ackOfAck int
+}
+
+// habit is how a receiver answers.
+type habit struct {
+	every int // packets a reply
+	// afterGap is how many packets after a hole are each answered at once.
+	afterGap int
+	delay    time.Duration
+	padTo    int
+	// busy makes it slow to answer now and then, as a loaded host is.
+	busy bool
+}
+
+var (
+	answersEach  = habit{every: 1, afterGap: 1, delay: 25 * ms}
+	answersPairs = habit{every: 2, afterGap: 1, delay: 25 * ms}
+	answersTenth = habit{every: 10, afterGap: 4, delay: 13 * ms}
+)
+
+type simReceiver struct {
+	habit
+	clock       *simClock
+	send        func(simAck)
+	ranges      []pnRange
+	ignoreBelow int
+	largestAt   Time
+	pending     int
+	prompt      int
+	acks        int
+	flushing    bool
+	chunks      map[int]Time
+	random      *rand.Rand
+}
+
+func (r *simReceiver) has(n int) bool {
+	return n < r.ignoreBelow || slices.ContainsFunc(r.ranges, func(g pnRange) bool { return n >= g.low && n <= g.high })
+}
+
+func (r *simReceiver) insert(n int) {
+	i, _ := slices.BinarySearchFunc(r.ranges, n, func(g pnRange, n int) int { return g.low - n })
+	r.ranges = slices.Insert(r.ranges, i, pnRange{n, n})
+	for i := len(r.ranges) - 1; i > 0; i-- {
+		if r.ranges[i-1].high+1 == r.ranges[i].low {
+			r.ranges[i-1].high = r.ranges[i].high
+			r.ranges = slices.Delete(r.ranges, i, i+1)
+		}
+	}
+}
+
+func (r *simReceiver) receive(p simPacket) {
+	if r.has(p.number) {
+		return
+	}
+	largest := -1
+	if len(r.ranges) > 0 {
+		largest = r.ranges[len(r.ranges)-1].high
+	}
+	r.insert(p.number)
+	if _, ok := r.chunks[p.chunk]; !ok {
+		r.chunks[p.chunk] = r.clock.now
+	}
+	if r.ignoreBelow = max(r.ignoreBelow, p.ackOfAck+1); r.ranges[0].low < r.ignoreBelow {
+		r.ranges = slices.DeleteFunc(r.ranges, func(g pnRange) bool { return g.high < r.ignoreBelow })
+		r.ranges[0].low = max(r.ranges[0].low, r.ignoreBelow)
+	}
+	if p.number > largest {
+		r.largestAt = r.clock.now
+	}
+	if p.number > largest+1 {
+		r.prompt = r.afterGap
+	}
+	r.pending++
+	acks := r.acks
+	switch {
+	case r.prompt > 0 || p.number < largest || r.pending >= r.every:
+		r.prompt = max(r.prompt-1, 0)
+		if !r.flushing {
+			// What arrives in one batch shares one reply.
+			r.flushing = true
+			r.clock.at(r.clock.now+r.wakeUp(), r.flush)
+		}
+	case r.pending == 1:
+		r.clock.at(r.clock.now+r.delay, func() {
+			if r.acks == acks && !r.flushing {
+				r.flush()
+			}
+		})
+	}
+}
+
+func (r *simReceiver) wakeUp() time.Duration {
+	mean := 100 * us
+	switch draw := r.random.Float64(); {
+	case !r.busy:
+		return 80 * us
+	case draw < 0.01:
+		mean = 6 * ms
+	case draw < 0.2:
+		mean = 800 * us
+	}
+	return 60*us + scale(mean, r.random.ExpFloat64())
+}
+
+func varintSize(n int) int {
+	switch {
+	case n < 1<<6:
+		return 1
+	case n < 1<<14:
+		return 2
+	}
+	return 4
+}
+
+func (r *simReceiver) flush() {
+	if r.flushing {
+		r.largestAt = r.clock.now // read only now
+	}
+	r.flushing, r.pending = false, 0
+	r.acks++
+	a := simAck{number: r.acks, ranges: slices.Clone(r.ranges), ping: r.acks%20 == 0}
+	const overhead = 1 + 4 + 2 + 16 + 2 // header, tag, frame type, range count
+	a.size = overhead + varintSize(r.ranges[len(r.ranges)-1].high) + varintSize(int((r.clock.now-r.largestAt).Microseconds()/8))
+	for i, g := range r.ranges {
+		a.size += varintSize(g.high - g.low)
+		if i > 0 {
+			a.size += varintSize(g.low - r.ranges[i-1].high - 2)
+		}
+	}
+	if a.ping {
+		a.size++
+	}
+	if r.acks%97 == 0 {
+		a.size += 6 // a flow-control frame
+	}
+	if r.padTo > 0 {
+		a.size = (a.size + r.padTo - 1) / r.padTo * r.padTo
+	}
+	r.send(a)
+	if r.acks%61 == 0 && r.padTo == 0 {
+		r.send(simAck{size: overhead + 1}) // a flow-control frame alone
+	}
+}
+
+type sentPacket struct {
+	number, chunk int
+	at            Time
+}
+
+// simSender is a paced NewReno sender that never undoes a cut.
+type simSender struct {
+	clock *simClock
+	send  func(simPacket)
+	// skipEvery makes it leave out one packet number in so many.
+	skipEvery int
+
+	queue         []int
+	flight        []sentPacket
+	next, largest int
+	ackOfAck      int
+	window        float64
+	threshold     float64
+	recovery      Time
+	srtt, latest  time.Duration
+	paceAt        Time
+	lastSent      Time
+	wakeAt        Time
+	cuts          int
+}
+
+func (s *simSender) emit() {
+	if s.skipEvery > 0 && s.next%s.skipEvery == s.skipEvery-1 {
+		s.next++
+	}
+	p := sentPacket{s.next, s.queue[0], s.clock.now}
+	s.queue, s.next, s.lastSent = s.queue[1:], s.next+1, p.at
+	s.flight = append(s.flight, p)
+	s.send(simPacket{p.number, p.chunk, s.ackOfAck})
+}
+
+func (s *simSender) run() {
+	now := s.clock.now
+	wake := s.detectLoss()
+	if probe := s.lastSent + s.srtt*5/4 + 25*ms; len(s.flight) > 0 && now >= probe {
+		s.queue = slices.Insert(s.queue, 0, s.flight[0].chunk)
+		s.emit()
+	}
+	gap := scale(s.srtt, 0.8/s.window)
+	for len(s.queue) > 0 && float64(len(s.flight)) < s.window {
+		if s.paceAt > now {
+			wake = min(wake, s.paceAt)
+			break
+		}
+		s.paceAt = max(s.paceAt, now-10*gap) + gap
+		s.emit()
+	}
+	if len(s.flight) > 0 {
+		wake = min(wake, s.lastSent+s.srtt*5/4+25*ms)
+	}
+	if wake < never && (s.wakeAt <= now || wake < s.wakeAt) {
+		s.wakeAt = wake
+		s.clock.at(wake, s.run)
+	}
+}
+
+const never = Time(1 << 62)
+
+func (s *simSender) detectLoss() (next Time) {
+	next = never
+	s.flight = slices.DeleteFunc(s.flight, func(p sentPacket) bool {
+		if p.number > s.largest {
+			return false
+		}
+		if due := p.at + max(s.srtt, s.latest)*9/8; s.largest-p.number < 3 && s.clock.now < due {
+			next = min(next, due)
+			return false
+		}
+		s.queue = slices.Insert(s.queue, 0, p.chunk)
+		if p.at > s.recovery {
+			s.window = max(s.window/2, 2)
+			s.threshold, s.recovery = s.window, s.clock.now
+			s.cuts++
+		}
+		return true
+	})
+	return next
+}
+
+func (s *simSender) acknowledge(a simAck) {
+	if len(a.ranges) == 0 {
+		return
+	}
+	top := a.ranges[len(a.ranges)-1].high
+	if a.ping {
+		s.ackOfAck = max(s.ackOfAck, top)
+	}
+	limited := float64(len(s.flight)) > s.window/2
+	s.flight = slices.DeleteFunc(s.flight, func(p sentPacket) bool {
+		if !slices.ContainsFunc(a.ranges, func(g pnRange) bool { return p.number >= g.low && p.number <= g.high }) {
+			return false
+		}
+		if p.number == top {
+			s.latest = s.clock.now - p.at
+			s.srtt += (s.latest - s.srtt) / 8
+		}
+		if limited && p.at > s.recovery {
+			if s.window < s.threshold {
+				s.window++
+			} else {
+				s.window += 1 / s.window
+			}
+		}
+		return true
+	})
+	s.largest = max(s.largest, top)
+	s.run()
+}

@@ -1,0 +1,131 @@
+package engine
+
+import (
+	"container/heap"
+	"math/rand/v2"
+	"time"
+)
+
+// The files sim*_test.go model a QUIC download in synthetic time, so that tests
+// can guard the gain exactly: a link, two ends after RFC 9000 and RFC 9002, and
+// the engine between them, seeing only what a router sees.
+
+const ms = time.Millisecond
+
+type simEvent struct {
+	at  Time
+	seq int
+	run func()
+}
+
+type simClock struct {
+	now    Time
+	seq    int
+	events []simEvent
+}
+
+func (c *simClock) Len() int      { return len(c.events) }
+func (c *simClock) Swap(i, j int) { c.events[i], c.events[j] = c.events[j], c.events[i] }
+func (c *simClock) Push(e any)    { c.events = append(c.events, e.(simEvent)) }
+func (c *simClock) Less(i, j int) bool {
+	a, b := c.events[i], c.events[j]
+	return a.at < b.at || a.at == b.at && a.seq < b.seq
+}
+
+func (c *simClock) Pop() any {
+	e := c.events[len(c.events)-1]
+	c.events = c.events[:len(c.events)-1]
+	return e
+}
+
+func (c *simClock) at(t Time, run func()) {
+	c.seq++
+	heap.Push(c, simEvent{max(t, c.now), c.seq, run})
+}
+
+func (c *simClock) step() bool {
+	if len(c.events) == 0 {
+		return false
+	}
+	e := heap.Pop(c).(simEvent)
+	c.now = e.at
+	e.run()
+	return true
+}
+
+// linkSpec describes a hop. Loss applies both ways.
+type linkSpec struct {
+	rtt   time.Duration
+	mbits float64
+	queue time.Duration
+	loss  float64
+	// burst is the mean length of a run of losses; zero means independent.
+	burst float64
+	// aggregating makes an idle radio wait, and deliver in batches.
+	aggregating bool
+	// stallEvery is the mean time between stalls of 20 to 250 ms.
+	stallEvery time.Duration
+}
+
+// simLink is one direction of a hop.
+type simLink struct {
+	linkSpec
+	clock                    *simClock
+	losses, jitter           *rand.Rand
+	busyUntil, lastDelivered Time
+	nextStall                Time
+	stalledUntil             Time
+	bad                      bool
+}
+
+func newSimLink(clock *simClock, spec linkSpec, seed, stream uint64) *simLink {
+	return &simLink{
+		linkSpec: spec, clock: clock, nextStall: spec.stallEvery,
+		losses: rand.New(rand.NewPCG(seed, stream)), jitter: rand.New(rand.NewPCG(seed, stream+100)),
+	}
+}
+
+func (l *simLink) upTo(d time.Duration) time.Duration { return scale(d, l.jitter.Float64()) }
+
+func (l *simLink) lose(original bool) bool {
+	if !original {
+		return l.jitter.Float64() < l.loss
+	}
+	draw := l.losses.Float64()
+	switch {
+	case l.burst == 0:
+		l.bad = draw < l.loss
+	case l.bad:
+		l.bad = draw > 1/l.burst
+	default:
+		l.bad = draw < l.loss/l.burst
+	}
+	return l.bad
+}
+
+// send reports whether the datagram will arrive.
+func (l *simLink) send(size int, original bool, deliver func()) bool {
+	now := l.clock.now
+	if l.busyUntil-now > l.queue {
+		return false
+	}
+	start := max(now, l.busyUntil)
+	if l.aggregating && l.busyUntil <= now {
+		start += l.upTo(3 * ms)
+	}
+	l.busyUntil = start + time.Duration(float64(size+28)*8e3/l.mbits)
+	if l.lose(original) {
+		return false
+	}
+	if l.stallEvery > 0 && now >= l.nextStall {
+		l.stalledUntil = now + 20*ms + l.upTo(230*ms)
+		l.nextStall = l.stalledUntil + l.upTo(2*l.stallEvery)
+	}
+	arrival := max(l.busyUntil, l.stalledUntil) + l.rtt/2 + l.upTo(60*time.Microsecond)
+	if l.aggregating && arrival > l.lastDelivered {
+		arrival += l.upTo(1500 * time.Microsecond)
+	}
+	l.lastDelivered = max(l.lastDelivered, arrival)
+	l.clock.at(l.lastDelivered, deliver)
+	return true
+}

@@ -1,0 +1,208 @@
+package engine
+
+import (
+	"math/rand/v2"
+	"slices"
+	"time"
+)
+
+// scenario is a transfer over two hops.
+type scenario struct {
+	lan, wan linkSpec
+	receiver habit
+	// frames sends that many video frames instead of 5 MB.
+	frames    int
+	skipEvery int
+	noPing    bool
+	midway    bool
+}
+
+// paperLink is the paper's evaluation link, with a queue of one round trip.
+func paperLink() scenario {
+	return scenario{
+		lan:      linkSpec{rtt: 2 * ms, mbits: 100, queue: 50 * ms, loss: 0.01},
+		wan:      linkSpec{rtt: 50 * ms, mbits: 10, queue: 50 * ms},
+		receiver: answersPairs,
+	}
+}
+
+func (s scenario) with(change func(*scenario)) scenario {
+	change(&s)
+	return s
+}
+
+func (s scenario) lossless() scenario { return s.with(func(s *scenario) { s.lan.loss = 0 }) }
+
+type outcome struct {
+	mbits          float64
+	frameDelays    []time.Duration // ascending
+	packets        int
+	lost, repaired int
+	copies         int
+	cuts           int
+	status         Status
+}
+
+func (o outcome) copyShare() float64 { return float64(o.copies) / float64(o.packets) }
+
+// simPath is the router between the two ends. Without a flow it only forwards.
+type simPath struct {
+	scenario
+	simClock
+	outcome
+	flow               *Flow
+	toClient, toRouter *simLink
+	toServer, fromWAN  *simLink
+	sender             *simSender
+	client             *simReceiver
+	kept               map[PacketID]simPacket
+	held               map[PacketID]simAck
+	missing            map[int]bool
+	tickAt             Time
+}
+
+func (p *simPath) see(packet Packet) (Decision, []Action) {
+	if p.flow == nil {
+		return Decision{}, nil
+	}
+	return p.flow.Packet(p.now, packet, nil)
+}
+
+func (p *simPath) downstream(packet simPacket) {
+	d, actions := p.see(Packet{From: WAN, Size: simPacketSize})
+	p.packets++
+	if !p.toClient.send(simPacketSize, true, func() { p.client.receive(packet) }) {
+		p.lost++
+		p.missing[packet.number] = true
+	}
+	if d.Keep {
+		p.kept[d.ID] = packet
+	}
+	p.carryOut(actions)
+}
+
+func (p *simPath) upstream(a simAck) {
+	d, actions := p.see(Packet{From: LAN, Size: a.size})
+	if d.Hold {
+		p.held[d.ID] = a
+	} else {
+		p.forwardReply(a)
+	}
+	p.carryOut(actions)
+}
+
+func (p *simPath) forwardReply(a simAck) {
+	p.toServer.send(a.size, true, func() { p.sender.acknowledge(a) })
+}
+
+func (p *simPath) carryOut(actions []Action) {
+	for _, a := range actions {
+		switch a.Verb {
+		case Resend:
+			packet := p.kept[a.ID]
+			p.copies++
+			if p.toClient.send(simPacketSize, false, func() { p.client.receive(packet) }) && p.missing[packet.number] {
+				p.repaired++
+			}
+		case Release:
+			p.forwardReply(p.held[a.ID])
+		case Probe:
+			p.ping()
+		}
+	}
+	if p.flow == nil {
+		return
+	}
+	if at, ok := p.flow.Deadline(); ok && (p.tickAt <= p.now || at < p.tickAt) {
+		p.tickAt = at
+		p.at(at, func() {
+			if p.tickAt == at {
+				p.carryOut(p.flow.Tick(p.now, nil))
+			}
+		})
+	}
+}
+
+func (p *simPath) ping() {
+	sent := p.now
+	if !p.noPing {
+		p.toClient.send(16, false, func() {
+			p.toRouter.send(16, false, func() { p.carryOut(p.flow.Echo(p.now, sent, nil)) })
+		})
+	}
+}
+
+// shakeHands shows the engine a handshake that nothing was lost from.
+func (p *simPath) shakeHands() {
+	const keyExchange = 700 * time.Microsecond
+	for _, step := range []struct {
+		after  time.Duration
+		packet Packet
+	}{
+		{time.Second, Packet{From: LAN, Size: 1200, Kind: Initial}},
+		{p.wan.rtt, Packet{From: WAN, Size: 1200, Kind: Handshake}},
+		{p.lan.rtt + keyExchange, Packet{From: LAN, Size: 1200, Kind: Handshake}},
+		{ms, Packet{From: LAN, Size: 90}},
+	} {
+		for p.Len() > 0 && p.events[0].at <= p.now+step.after {
+			step.after -= p.events[0].at - p.now
+			p.step()
+		}
+		p.now += step.after
+		if !p.midway {
+			_, actions := p.see(step.packet)
+			p.carryOut(actions)
+		}
+	}
+}
+
+// run plays the scenario; a nil cfg leaves the router out.
+func (s scenario) run(cfg *Config, seed uint64) outcome {
+	p := &simPath{scenario: s, kept: map[PacketID]simPacket{}, held: map[PacketID]simAck{}, missing: map[int]bool{}}
+	if cfg != nil {
+		p.flow = NewClient(*cfg).NewFlow()
+	}
+	clock := &p.simClock
+	p.toClient, p.toRouter = newSimLink(clock, s.lan, seed, 1), newSimLink(clock, s.lan, seed, 2)
+	p.fromWAN, p.toServer = newSimLink(clock, s.wan, seed, 3), newSimLink(clock, s.wan, seed, 4)
+	p.client = &simReceiver{habit: s.receiver, clock: clock, random: rand.New(rand.NewPCG(seed, 5)), chunks: map[int]Time{}, send: func(a simAck) {
+		p.toRouter.send(a.size, true, func() { p.upstream(a) })
+	}}
+	p.sender = &simSender{
+		clock: clock, skipEvery: s.skipEvery, largest: -1, ackOfAck: -1,
+		window: 10, threshold: 1 << 20, srtt: s.lan.rtt + s.wan.rtt,
+		send: func(packet simPacket) { p.fromWAN.send(simPacketSize, true, func() { p.downstream(packet) }) },
+	}
+	p.shakeHands()
+
+	const frameChunks, frameGap = 10, time.Second / 30
+	start, offers, chunks := p.now+s.wan.rtt/2, 1, 5_000_000/simPacketSize
+	if s.frames > 0 {
+		offers, chunks = s.frames, frameChunks
+	}
+	for i := range offers {
+		p.at(start+Time(i)*frameGap, func() {
+			for c := range chunks {
+				p.sender.queue = append(p.sender.queue, i*chunks+c)
+			}
+			p.sender.run()
+		})
+	}
+	for len(p.client.chunks) < offers*chunks && p.step() {
+	}
+
+	p.mbits = float64(offers*chunks*simPacketSize) * 8e-6 / (p.now - start).Seconds()
+	for i := range s.frames {
+		var last Time
+		for c := range chunks {
+			last = max(last, p.client.chunks[i*chunks+c])
+		}
+		p.frameDelays = append(p.frameDelays, last-start-Time(i)*frameGap)
+	}
+	slices.Sort(p.frameDelays)
+	p.cuts = p.sender.cuts
+	if p.flow != nil {
+		p.status = p.flow.Status(p.now)
+	}
+	return p.outcome
+}
