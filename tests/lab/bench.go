@@ -16,7 +16,6 @@ import (
 	"github.com/pemi-router/pemi-router/tests/internal/bench"
 	"github.com/pemi-router/pemi-router/tests/internal/publish"
 	"github.com/pemi-router/pemi-router/tests/internal/scenario"
-	"github.com/pemi-router/pemi-router/tests/internal/testbed"
 )
 
 // BenchOptions are the arguments of `pemi-lab bench`, as they were typed.
@@ -45,7 +44,7 @@ func Bench(ctx context.Context, typed BenchOptions, out io.Writer) error {
 	if err != nil {
 		return err
 	}
-	if err := testbed.Enter(); err != nil {
+	if err := enter(); err != nil {
 		return err
 	}
 	if err := typed.prepareOutputs(); err != nil {

@@ -9,7 +9,6 @@ import (
 	"github.com/pemi-router/pemi-router/tests/internal/bench"
 	"github.com/pemi-router/pemi-router/tests/internal/publish"
 	"github.com/pemi-router/pemi-router/tests/internal/scenario"
-	"github.com/pemi-router/pemi-router/tests/internal/testbed"
 )
 
 const demoIntroduction = `Real QUIC (quic-go, HTTP/3) through the real pemi-router, over emulated links:
@@ -24,7 +23,7 @@ Each figure is the median of three runs. This takes about a minute.
 // Demo shows a download and a video stream on the paper's link: without loss,
 // with loss, and with loss and the router. An empty router means the usual one.
 func Demo(ctx context.Context, router string, out io.Writer) error {
-	if err := testbed.Enter(); err != nil {
+	if err := enter(); err != nil {
 		return err
 	}
 	fmt.Fprint(out, demoIntroduction)

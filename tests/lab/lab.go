@@ -4,12 +4,14 @@ package lab
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"runtime/debug"
+	"strings"
 
 	"github.com/pemi-router/pemi-router/tests/internal/bench"
 	"github.com/pemi-router/pemi-router/tests/internal/emulator"
@@ -20,6 +22,16 @@ import (
 
 // Peer is one end of a connection, which the lab starts as `pemi-lab peer JOB`.
 func Peer(ctx context.Context, job string, out io.Writer) error { return peers.Main(ctx, job, out) }
+
+// enter is [testbed.Enter], with the command to type if it needs root. Under sudo
+// make may not find Go, so that command is the built binary.
+func enter() error {
+	err := testbed.Enter()
+	if errors.Is(err, testbed.ErrNeedsRoot) {
+		return fmt.Errorf("%w: sudo %s", err, strings.Join(os.Args, " "))
+	}
+	return err
+}
 
 // findRouter returns the binary that was named, or else the one beside pemi-lab
 // or on the PATH.
@@ -42,7 +54,7 @@ func findRouter(named string) (string, error) {
 	return "", fmt.Errorf("%w; run `make build`, or name the router with --router", err)
 }
 
-// measure runs a bench with a progress bar. [testbed.Enter] must have succeeded.
+// measure runs a bench with a progress bar. It comes after enter.
 func measure(ctx context.Context, options bench.Options) (results *bench.Results, err error) {
 	if options.Router, err = findRouter(options.Router); err != nil {
 		return nil, err

@@ -100,7 +100,7 @@ func repeat(ctx context.Context, bed *testbed.Testbed, client int, setup scenari
 	return err
 }
 
-// enterWithListener is [testbed.Enter], with a listener on the user's loopback.
+// enterWithListener is enter, with a listener on the user's loopback.
 // Without root, Enter runs the program again in a network namespace of its own,
 // so the listener is made first and left open for that process to inherit.
 func enterWithListener() (net.Listener, error) {
@@ -112,7 +112,7 @@ func enterWithListener() (net.Listener, error) {
 	}
 	file := os.NewFile(uintptr(fd), "listener")
 	defer file.Close()
-	if err := errors.Join(os.Setenv(listenerVariable, strconv.Itoa(fd)), testbed.Enter()); err != nil {
+	if err := errors.Join(os.Setenv(listenerVariable, strconv.Itoa(fd)), enter()); err != nil {
 		return nil, err
 	}
 	return net.FileListener(file)

@@ -8,7 +8,6 @@ import (
 	"os"
 
 	"github.com/pemi-router/pemi-router/tests/internal/speed"
-	"github.com/pemi-router/pemi-router/tests/internal/testbed"
 )
 
 // SpeedOptions are the arguments of `pemi-lab bench speed`.
@@ -41,7 +40,7 @@ func Speed(ctx context.Context, typed SpeedOptions, out io.Writer) (err error) {
 	if options.Programs.Lab, err = os.Executable(); err != nil {
 		return err
 	}
-	if err := testbed.Enter(); err != nil {
+	if err := enter(); err != nil {
 		return err
 	}
 	if err := (BenchOptions{JSON: typed.JSON}).prepareOutputs(); err != nil {

@@ -29,11 +29,14 @@ type Link struct {
 // buffer one bandwidth-delay product.
 const DefaultQueueTime = 50 * time.Millisecond
 
-// Burst is a Gilbert-Elliott model that steps once a packet. The bad state loses
-// everything, so a burst lasts 1/Leave packets on average.
+// Burst is a Gilbert-Elliott model. The bad state loses everything, so a burst
+// lasts 1/Leave steps on average.
 type Burst struct {
 	Enter float64 `json:"enter"`
 	Leave float64 `json:"leave"`
+	// Step, if set, steps the model by the clock, for both directions together.
+	// Otherwise it steps once a packet, and a sender that backs off prolongs a burst.
+	Step time.Duration `json:"step_ns,omitempty"`
 }
 
 // Aggregation models a radio that contends for the air and delivers in batches.

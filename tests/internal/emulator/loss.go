@@ -1,46 +1,70 @@
 package emulator
 
-import "math/rand/v2"
+import (
+	"math/rand/v2"
+	"time"
+)
 
-// lossModel decides the fate of one stream of packets. It draws the same amount
-// for every packet, so the nth packet's fate depends on the seed alone.
-type lossModel struct {
+// chain is the state of a [Burst].
+type chain struct {
+	Burst
 	random *rand.Rand
-	chance float64
-	burst  Burst
 	bad    bool
+	clock  time.Duration
 }
 
-func (m *lossModel) next() bool {
-	alone, step := m.random.Float64(), m.random.Float64()
-	if m.bad {
-		m.bad = step >= m.burst.Leave
+func (c *chain) step() {
+	if draw := c.random.Float64(); c.bad {
+		c.bad = draw >= c.Leave
 	} else {
-		m.bad = step < m.burst.Enter
+		c.bad = draw < c.Enter
 	}
-	return m.bad || alone < m.chance
 }
 
-// losses keeps what the router adds from moving the loss of the ends' own
-// packets, so that a seed hits the same packets with and without it.
+// next reports whether a packet sent at now meets the bad state.
+func (c *chain) next(now time.Duration) bool {
+	if c.Step == 0 {
+		c.step()
+		return c.bad
+	}
+	for ; c.clock < now; c.clock += c.Step {
+		c.step()
+	}
+	return c.bad
+}
+
+// losses decides the fate of one client's packets in one direction. What the
+// router adds draws from a stream of its own, so that a seed hits the same
+// originals with and without it.
 type losses struct {
-	originals, added lossModel
+	chance           float64
+	originals, added *rand.Rand
+	bursts           *chain
 }
 
-func newLosses(link Link, streams *streams) losses {
-	return losses{
-		originals: lossModel{random: streams.next(), chance: link.Loss, burst: link.Burst},
-		added:     lossModel{random: streams.next(), chance: link.Loss, burst: link.Burst},
+// newLosses returns a client's two directions.
+func newLosses(link Link, streams *streams) (both [2]losses) {
+	for direction := range both {
+		both[direction] = losses{link.Loss, streams.next(), streams.next(), &chain{Burst: link.Burst, random: streams.next()}}
 	}
+	if link.Burst.Step > 0 {
+		both[Up].bursts = both[Down].bursts
+	}
+	return both
 }
 
-func (l *losses) lose(added bool) bool {
-	if !added {
-		return l.originals.next()
+func (l *losses) lose(now time.Duration, isAdded bool) bool {
+	random, bursts := l.originals, l.bursts
+	if isAdded {
+		random = l.added
+		if bursts.Step == 0 {
+			// A copy sent into a burst is no safer than the packets around it,
+			// but it must not move the burst on.
+			bursts = &chain{Burst: bursts.Burst, random: random, bad: bursts.bad}
+		}
 	}
-	// A copy sent into a burst is no safer than the packets around it.
-	l.added.bad = l.originals.bad
-	return l.added.next()
+	alone := random.Float64() < l.chance
+	return bursts.next(now) || alone
 }
 
 // streams hands out independent random streams in a fixed order.

@@ -49,7 +49,7 @@ func newSegment(spec Segment, seed uint64, truth *truth) *segment {
 	s.pipes[Down] = newPipe(spec.Link, spec.Link.DownTrace, streams.next(), stallSeed)
 	s.pipes[Up] = newPipe(spec.Link, spec.Link.UpTrace, streams.next(), stallSeed)
 	for range spec.Downstream {
-		s.losses = append(s.losses, [2]losses{newLosses(spec.Link, streams), newLosses(spec.Link, streams)})
+		s.losses = append(s.losses, newLosses(spec.Link, streams))
 	}
 	return s
 }
@@ -86,9 +86,10 @@ func (s *segment) decide(record *Record, digest uint64, size int) {
 		s.epoch, s.hasEpoch = record.Sent, true
 	}
 	s.truth.markCopy(record, digest)
+	now := record.Sent - s.epoch
 	// The draw comes first, so that a full queue does not shift later losses.
-	lost := s.losses[record.Client][record.Direction].lose(record.Copy || record.Protocol == ICMP)
-	arrival, wait, admitted := s.pipes[record.Direction].admit(record.Sent-s.epoch, size)
+	lost := s.losses[record.Client][record.Direction].lose(now, record.Copy || record.Protocol == ICMP)
+	arrival, wait, admitted := s.pipes[record.Direction].admit(now, size)
 	record.Wait = wait
 	if !admitted {
 		record.Fate = QueueDrop

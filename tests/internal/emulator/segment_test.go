@@ -65,7 +65,7 @@ func TestABurstQueuesThenOverflows(t *testing.T) {
 }
 
 func TestASeedLosesTheSamePacketsWithAndWithoutCopies(t *testing.T) {
-	for _, link := range []Link{{Loss: 0.02}, {Burst: Burst{Enter: 0.005, Leave: 0.25}}} {
+	for _, link := range []Link{{Loss: 0.02}, {Burst: Burst{Enter: 0.005, Leave: 0.25}}, {Burst: Burst{0.005, 0.25, ms}}} {
 		lost := newTestLink(link, 1).lostOf(20000, false)
 		if len(lost) < 300 || len(lost) > 500 {
 			t.Errorf("%+v lost %d of 20000, want about 2%%", link, len(lost))
@@ -91,11 +91,24 @@ func TestBurstsHaveTheirMeanLength(t *testing.T) {
 	}
 }
 
+func TestATimedBurstEndsWhileTheSenderWaits(t *testing.T) {
+	link, now, number := newTestLink(Link{Burst: Burst{Enter: 0.0001, Leave: 0.02, Step: ms}}, 1), time.Duration(0), 0
+	for range 5 {
+		for number++; link.send(now, number).Fate != Lost; number++ {
+			now += 10 * ms
+		}
+		if now += time.Second; link.send(now, number).Fate != Delivered {
+			t.Errorf("a copy sent a second after a loss at %v was lost too", now)
+		}
+	}
+}
+
 func TestOnlyTheFirstCopyOfALostPacketIsNeeded(t *testing.T) {
 	link := newTestLink(Link{}, 1)
 	link.send(0, 1)
-	link.losses[0][Down].originals.chance = 1
+	link.losses[0][Down].chance = 1
 	link.send(0, 2)
+	link.losses[0][Down].chance = 0
 	for i, want := range []struct {
 		number, original int
 		needed           bool

@@ -64,21 +64,25 @@ func modeTable(out io.Writer, result *bench.Result) {
 	table.Flush()
 }
 
-// tolerableLateness is the percentage of late frames beyond which figures suffer.
-const tolerableLateness = 1
+// Beyond these percentages of late frames and of processor time, figures suffer.
+const (
+	tolerableLateness = 1
+	tolerableLoad     = 90
+)
 
 func warnings(results *bench.Results) (lines []string) {
 	var disturbed []string
 	for _, result := range results.Scenarios {
 		if slices.ContainsFunc(modesOf(result), func(mode scenario.Mode) bool {
 			late, _ := result.Quartiles(mode, scenario.Late)
-			return late.Median > tolerableLateness
+			busy, _ := result.Quartiles(mode, scenario.Busy)
+			return late.Median > tolerableLateness || busy.Median > tolerableLoad
 		}) {
 			disturbed = append(disturbed, result.Name)
 		}
 	}
 	if len(disturbed) > 0 {
-		lines = append(lines, fmt.Sprintf("The machine was too busy to keep the links' time in: %s. Let it idle, or run fewer jobs.", strings.Join(disturbed, ", ")))
+		lines = append(lines, fmt.Sprintf("The machine was too busy for exact figures in: %s. Let it idle, or run fewer jobs.", strings.Join(disturbed, ", ")))
 	}
 	for _, failure := range results.Failures() {
 		lines = append(lines, "Failed: "+failure)

@@ -70,7 +70,7 @@ func harder() []Scenario {
 	for percent := 2; percent <= 5; percent++ {
 		list = append(list, define(fmt.Sprint("loss-", percent), fmt.Sprintf("%d%% loss", percent), heavyLoss, loss(percent)))
 	}
-	return append(list, define("bursts", "1% loss in bursts of 3", heavyLoss, bursts(0.01/3, 1.0/3)))
+	return append(list, define("bursts", "1% loss in bursts of 3", heavyLoss, bursts))
 }
 
 func objects() []Scenario {
@@ -195,10 +195,14 @@ func lossRates() (list []Scenario) {
 	return list
 }
 
-// replays have the paper's bursts: about 50 ms of video lost every 5 s.
+// replays ends with two scenarios that tell the bursts' effect from the trace's,
+// since Mahimahi's traces fall below the video's rate for seconds on end.
 func replays() (list []Scenario) {
 	for _, stack := range paperStacks {
-		list = append(list, define("replay-"+string(stack), string(stack), nil, stacks(stack, stack), replay, wanRTT(100), bursts(0.00069, 0.0693)))
+		list = append(list, define("replay-"+string(stack), string(stack), nil, stacks(stack, stack), handovers, replay))
 	}
-	return list
+	return append(list,
+		define("replay-slow-video", "quic-go at 500 kbit/s", nil, handovers, replay, func(s *Setup) { s.Work.Frames.Size /= 6 }),
+		define("handovers", "quic-go, bursts but no trace", nil, handovers),
+	)
 }

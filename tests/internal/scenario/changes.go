@@ -44,10 +44,6 @@ func wanRTT(millis int) change {
 	}
 }
 
-func bursts(enter, leave float64) change {
-	return func(s *Setup) { s.LAN.Loss, s.LAN.Burst = 0, emulator.Burst{Enter: enter, Leave: leave} }
-}
-
 // rival runs both flows for a fixed time, long enough for many sawteeth.
 func rival(stack peers.Stack) change {
 	return func(s *Setup) { s.Rival, s.Work = stack, peers.Work{Download: 1 << 40, For: 20 * time.Second} }
@@ -64,6 +60,8 @@ func ipv6(s *Setup)        { s.IPv6 = true }
 func lossyUplink(s *Setup) { s.WAN.Loss = 0.01 }
 func slowLAN(s *Setup)     { s.LAN.Rate, s.WAN.Rate = 10e6, 100e6 }
 
+func bursts(s *Setup) { s.LAN.Loss, s.LAN.Burst = 0, emulator.Burst{Enter: 0.01 / 3, Leave: 1.0 / 3} }
+
 func aggregating(s *Setup) {
 	s.LAN.Aggregation = emulator.Aggregation{MaxWait: 3 * time.Millisecond, Batch: 1500 * time.Microsecond}
 }
@@ -72,7 +70,14 @@ func stalling(s *Setup) {
 	s.LAN.Stalls = emulator.Stalls{Every: time.Second, Min: 20 * time.Millisecond, Max: 250 * time.Millisecond}
 }
 
-// replay has a cellular link's deep queue.
-func replay(s *Setup) {
-	s.Replay, s.LAN.Queue, s.Work = true, 1e6, peers.Work{Frames: peers.Video(30 * time.Second)}
+// handovers is the paper's cellular experiment without its trace: the link is gone
+// for about 50 ms every 5 s. The paper steps its model with each video packet, and
+// Step is the interval that its figures imply.
+func handovers(s *Setup) {
+	wanRTT(100)(s)
+	s.LAN.Loss, s.LAN.Burst = 0, emulator.Burst{Enter: 0.00069, Leave: 0.0693, Step: 3450 * time.Microsecond}
+	s.Work = peers.Work{Frames: peers.Video(30 * time.Second)}
 }
+
+// replay has a cellular link's deep queue.
+func replay(s *Setup) { s.Replay, s.LAN.Queue = true, 1e6 }

@@ -35,6 +35,9 @@ const (
 	Late        Metric = "late_frames_percent"
 )
 
+// Busy is how much of the machine's processor time was in use during a run.
+const Busy Metric = "machine_busy_percent"
+
 var units = map[string]string{"mbps": "Mbit/s", "ms": "ms", "percent": "%", "packets": "packets"}
 
 // Name is the metric in words, without its unit.

@@ -18,6 +18,9 @@ const (
 	insideVariable = "PEMI_LAB_USERNS"
 )
 
+// ErrNeedsRoot ends an error of [Enter] that sudo would mend.
+var ErrNeedsRoot = errors.New("run it with sudo")
+
 // Enter gets the privileges that a testbed needs. For root it does nothing. For
 // others it runs the program again in a user namespace and exits with its
 // status, so it must come before any other work. An error says what to do.
@@ -25,12 +28,12 @@ func Enter() error {
 	if os.Getenv(insideVariable) != "" {
 		// Go decides once, on loopback, whether the machine has IPv6.
 		if err := netlink.LinkSetUp(&netlink.Device{LinkAttrs: netlink.LinkAttrs{Name: "lo"}}); err != nil {
-			return fmt.Errorf("this system gives user namespaces no network privileges (%w); run it with sudo", err)
+			return fmt.Errorf("this system gives user namespaces no network privileges (%w); %w", err, ErrNeedsRoot)
 		}
 	}
 	tun, err := os.OpenFile(tunDevice, os.O_RDWR, 0)
 	if errors.Is(err, os.ErrPermission) && os.Geteuid() != 0 {
-		return fmt.Errorf("%w; run it with sudo", err)
+		return fmt.Errorf("%w; %w", err, ErrNeedsRoot)
 	} else if err != nil {
 		return fmt.Errorf("%w; run `sudo modprobe tun`, or give the container that device", err)
 	}
@@ -62,7 +65,7 @@ func rerunInUserNamespace() error {
 	runtime.LockOSThread() // the parent-death signal follows this thread
 	defer runtime.UnlockOSThread()
 	if err := cmd.Start(); err != nil {
-		return fmt.Errorf("cannot create a user namespace (%w); run it with sudo", err)
+		return fmt.Errorf("cannot create a user namespace (%w); %w", err, ErrNeedsRoot)
 	}
 	signals := make(chan os.Signal, 1)
 	signal.Notify(signals, syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP, syscall.SIGQUIT)
