@@ -6,7 +6,7 @@ FUZZTIME ?= 1m
 SOAKTIME ?= 5m
 LINT     ?= $(GO) run github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 
-.PHONY: build test lint fuzz demo peers soak
+.PHONY: build test lint lint-peers fuzz demo peers soak
 
 build:
 	$(GO) build -o bin/ ./cmd/...
@@ -28,6 +28,9 @@ peers:
 lint:
 	$(GO) vet ./...
 	$(LINT) run ./...
+
+lint-peers:
+	cd tests/peers && cargo fmt --check && cargo clippy --release --locked -- -D warnings
 
 # Go fuzzes one target at a time.
 fuzz:
