@@ -38,8 +38,8 @@ func Check() error {
 	return nil
 }
 
-// Cleanup removes a steering table that no router owns, such as one restored
-// from a saved rule set. All else goes with the process that made it, however
+// Cleanup removes a table of our name that no router owns, which would block
+// the next start. All else goes with the process that made it, however
 // that ends. While a router runs, Cleanup returns [ErrRunning].
 func Cleanup() error {
 	table, err := openCleanTable()
