@@ -16,8 +16,8 @@ finish() {
 	if [ "$1" = 0 ]; then
 		echo PASS
 	else
-		journalctl --no-pager -n 40 -u pemi-router
-		tail -n 15 ./*.log
+		journalctl --no-pager -o cat -u pemi-router | uniq | tail -n 30
+		tail -n 8 ./*.log
 		echo "FAIL: $2"
 	fi
 	sleep 1 # for the serial port
