@@ -19,25 +19,6 @@ description: |-
   to an existing hotspot, or runs the whole access point with hostapd and
   dnsmasq.
 
-contents:
-  - {src: "${ARCH}", dst: /usr/bin/pemi-router, expand: true, file_info: {mode: 0755}}
-  - {dst: /etc/pemi-router, type: dir}
-  - {src: root/etc/pemi-router/pemi-router.toml, dst: /etc/pemi-router/pemi-router.toml, type: config|noreplace}
-  - {src: root/usr/share/bash-completion/completions/pemi-router, dst: /usr/share/bash-completion/completions/pemi-router}
-  - {src: root/usr/share/fish/vendor_completions.d/pemi-router.fish, dst: /usr/share/fish/vendor_completions.d/pemi-router.fish}
-  - {src: root/usr/share/doc/pemi-router, dst: /usr/share/doc/pemi-router, type: tree}
-
-  - {packager: deb, src: root/usr/lib/systemd/system/pemi-router.service, dst: /lib/systemd/system/pemi-router.service}
-  - {packager: deb, src: root/usr/share/man/man8/pemi-router.8.gz, dst: /usr/share/man/man8/pemi-router.8.gz}
-  - {packager: deb, src: root/usr/share/zsh/site-functions/_pemi-router, dst: /usr/share/zsh/vendor-completions/_pemi-router}
-  - {packager: deb, src: LICENSE, dst: /usr/share/doc/pemi-router/copyright, file_info: {mode: 0644}}
-  - {packager: deb, src: packaging/deb/lintian-overrides, dst: /usr/share/lintian/overrides/pemi-router, file_info: {mode: 0644}}
-
-  - {packager: rpm, src: root/usr/lib/systemd/system/pemi-router.service, dst: /usr/lib/systemd/system/pemi-router.service}
-  - {packager: rpm, src: root/usr/share/man/man8/pemi-router.8.gz, dst: /usr/share/man/man8/pemi-router.8.gz, type: doc}
-  - {packager: rpm, src: root/usr/share/zsh/site-functions/_pemi-router, dst: /usr/share/zsh/site-functions/_pemi-router}
-  - {packager: rpm, src: LICENSE, dst: /usr/share/doc/pemi-router/LICENSE, type: licence, file_info: {mode: 0644}}
-
 # Neither recommended package starts a service or touches the network when installed.
 overrides:
   deb:
@@ -61,3 +42,24 @@ rpm:
   group: System Environment/Daemons
   compression: xz
   buildhost: pemi-router
+
+# packages.sh appends the rpm's documents, since nfpm marks them only one by one.
+contents:
+  - {src: "${ARCH}", dst: /usr/bin/pemi-router, expand: true, file_info: {mode: 0755}}
+  - {dst: /etc/pemi-router, type: dir}
+  - {src: root/etc/pemi-router/pemi-router.toml, dst: /etc/pemi-router/pemi-router.toml, type: config|noreplace}
+  - {src: root/usr/share/bash-completion/completions/pemi-router, dst: /usr/share/bash-completion/completions/pemi-router}
+  - {src: root/usr/share/fish/vendor_completions.d/pemi-router.fish, dst: /usr/share/fish/vendor_completions.d/pemi-router.fish}
+  - {packager: deb, src: root/usr/share/doc/pemi-router, dst: /usr/share/doc/pemi-router, type: tree}
+
+  - {packager: deb, src: root/usr/lib/systemd/system/pemi-router.service, dst: /lib/systemd/system/pemi-router.service}
+  - {packager: deb, src: root/usr/share/man/man8/pemi-router.8.gz, dst: /usr/share/man/man8/pemi-router.8.gz}
+  - {packager: deb, src: root/usr/share/zsh/site-functions/_pemi-router, dst: /usr/share/zsh/vendor-completions/_pemi-router}
+  - {packager: deb, src: LICENSE, dst: /usr/share/doc/pemi-router/copyright, file_info: {mode: 0644}}
+  - {packager: deb, src: packaging/deb/lintian-overrides, dst: /usr/share/lintian/overrides/pemi-router, file_info: {mode: 0644}}
+
+  - {packager: rpm, src: root/usr/lib/systemd/system/pemi-router.service, dst: /usr/lib/systemd/system/pemi-router.service}
+  - {packager: rpm, src: root/usr/share/man/man8/pemi-router.8.gz, dst: /usr/share/man/man8/pemi-router.8.gz, type: doc}
+  - {packager: rpm, src: root/usr/share/zsh/site-functions/_pemi-router, dst: /usr/share/zsh/site-functions/_pemi-router}
+  - {packager: rpm, src: LICENSE, dst: /usr/share/licenses/pemi-router/LICENSE, type: licence, file_info: {mode: 0644}}
+  - {packager: rpm, dst: /usr/share/licenses/pemi-router, type: dir}

@@ -57,6 +57,9 @@ cat >"$work/changelog.yaml" <<EOF
 EOF
 
 cp -R packaging LICENSE "$work"
+find "$work/root/usr/share/doc/pemi-router" \
+	-type d -printf '  - {packager: rpm, dst: "/usr/share/doc/pemi-router/%P", type: dir}\n' -o \
+	-printf '  - {packager: rpm, src: "%p", dst: "/usr/share/doc/pemi-router/%P", type: doc}\n' >>"$work/packaging/nfpm.yaml"
 mkdir -p "$dist"
 dist=$(realpath "$dist")
 for target; do

@@ -95,6 +95,7 @@ func (n *network) lease(hostName string) bool {
 	socket := openUDP(n.t, n.Client, netip.IPv4Unspecified(), 68)
 	defer socket.Close()
 	socket.control(func(fd int) error { return unix.BindToDevice(fd, testbed.HostInterface) })
+	socket.setOption(unix.SOL_SOCKET, unix.SO_BROADCAST, 1)
 	request := make([]byte, 236) // RFC 2131, Section 2
 	copy(request, []byte{1, 1, 6, 0, 'p', 'e', 'm', 'i', 0, 0, 0x80})
 	copy(request[28:], macOf(n.t, n.Client))
@@ -188,11 +189,11 @@ func TestAccessPointNamesTheHolderOfItsPort(t *testing.T) {
 		router, err := n.LaunchRouter(wiredRouter)
 		noError(t, err)
 		want := fmt.Sprintf("port %d/udp is held by e2e.test (process %d)", port, os.Getpid())
-		if err := router.Wait(); err == nil || !strings.Contains(err.Error(), fmt.Sprint("port ", port)) {
+		if err := router.Wait(); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("up gave %v, want %s", err, want)
 		}
 		n.expectRoutingSetup(before)
-		n.examine("--config", router.ConfigFile).expect(t, "ports", "fail", fmt.Sprintf("e2e.test (process %d)", os.Getpid()))
+		n.examine("--config", router.ConfigFile).expect(t, "ports", "fail", want)
 
 		waiting := wiredRouter
 		waiting.Args = []string{"--wait"}
@@ -210,7 +211,7 @@ func TestChildsOwnErrorIsShown(t *testing.T) {
 	before := n.routingSetup()
 	const complaint = "cannot open or create lease file: Permission denied"
 	// A child of this process could hold the script open for writing, so a shell writes it.
-	_, err := n.Router.Run(t.Context(), "sh", "-c", `printf '#!/bin/sh\necho "$0"; exit 3\n' | sed "s/\$0/$2/" >"$1" && chmod +x "$1"`,
+	_, err := n.Router.Run(t.Context(), "sh", "-c", `printf '#!/bin/sh\necho %s; exit 3\n' "$2" >"$1" && chmod +x "$1"`,
 		"sh", filepath.Join(n.Dir, "dnsmasq"), complaint)
 	noError(t, err)
 	options := wiredRouter
