@@ -1,6 +1,7 @@
 package router
 
 import (
+	"cmp"
 	"context"
 	"os"
 	"time"
@@ -74,16 +75,21 @@ func (d *daemon) followHotspot() {
 	} else if d.detects(d.config) {
 		name, problem = lan.Detect(d.detected)
 	}
-	d.setProblem("hotspot", problem)
-	if name == d.detected {
-		return
-	}
+	d.setProblem("hotspot", cmp.Or(d.attach(name), problem))
+}
+
+func (d *daemon) attach(name string) *report.Warning {
 	previous := d.detected
+	if name == previous {
+		return nil
+	}
 	d.detected = name
 	if err := d.path.Reconfigure(d.datapathOptions(d.config)); err != nil {
 		d.detected = previous
-		d.setProblem("hotspot", &report.Warning{Code: "cannot-attach", Message: err.Error(), Remedy: "run `sudo pemi-router doctor`"})
-	} else if name != "" && d.ap == nil {
+		return &report.Warning{Code: "cannot-attach", Message: err.Error(), Remedy: "run `sudo pemi-router doctor`"}
+	}
+	if name != "" && d.ap == nil {
 		d.log.WithField("lan", name).Info("found a hotspot")
 	}
+	return nil
 }
