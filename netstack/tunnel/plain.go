@@ -2,6 +2,7 @@ package tunnel
 
 import (
 	"errors"
+	"os"
 
 	"golang.org/x/sys/unix"
 	"golang.zx2c4.com/wireguard/tun"
@@ -32,10 +33,12 @@ func (p *plainFramer) read() (Frame, bool, error) {
 	switch {
 	case err == nil:
 		return Frame{Packet: p.in[0][:p.sizes[0]]}, true, nil
-	case errors.Is(err, unix.EAGAIN):
-		return Frame{}, false, nil
+	case errors.Is(err, os.ErrClosed):
+		return Frame{}, false, err
 	}
-	return Frame{}, false, err
+	// Read also reports the faults of the link's event listener, which do not
+	// keep packets from flowing.
+	return Frame{}, false, nil
 }
 
 func (p *plainFramer) write(f Frame) error {

@@ -11,6 +11,7 @@ package tunnel
 import (
 	"errors"
 	"fmt"
+	"net"
 	"os"
 	"sync/atomic"
 
@@ -111,27 +112,35 @@ func (d *Device) useOffload(fd int) {
 }
 
 func (d *Device) start(name string, fd int) error {
-	link, err := netlink.LinkByName(name)
+	// The handle stays in this thread's network namespace.
+	kernel, err := netlink.NewHandle(unix.NETLINK_ROUTE)
 	if err != nil {
 		return err
 	}
+	link, err := kernel.LinkByName(name)
+	if err != nil {
+		kernel.Close()
+		return err
+	}
+	defer func() { go d.keepUp(kernel, link) }() // which ends with the device
 	// With a link-local address the kernel would talk IPv6 into the TUN. This
 	// fails only where IPv6 is off.
 	const addrGenModeNone = 1
-	_ = netlink.LinkSetIP6AddrGenMode(link, addrGenModeNone)
-	err = errors.Join(unix.SetNonblock(fd, true), netlink.LinkSetTxQLen(link, QueueLength), netlink.LinkSetUp(link))
+	_ = kernel.LinkSetIP6AddrGenMode(link, addrGenModeNone)
+	err = errors.Join(unix.SetNonblock(fd, true), kernel.LinkSetTxQLen(link, QueueLength), kernel.LinkSetUp(link))
 	if err != nil {
 		return err
 	}
-	go d.keepUp(link)
 	return d.open(fd)
 }
 
 // keepUp undoes `ip link set down`, after which diverted packets would be lost.
-func (d *Device) keepUp(link netlink.Link) {
-	for event := range d.tun.Events() {
-		if event&tun.EventDown != 0 {
-			_ = netlink.LinkSetUp(link) // if the device is gone, Read says so
+func (d *Device) keepUp(kernel *netlink.Handle, link netlink.Link) {
+	defer kernel.Close()
+	// Any change to the link is an event, but a short outage is not EventDown.
+	for range d.tun.Events() {
+		if now, err := kernel.LinkByIndex(link.Attrs().Index); err == nil && now.Attrs().Flags&net.FlagUp == 0 {
+			_ = kernel.LinkSetUp(link) // if the device is gone, Read says so
 		}
 	}
 }

@@ -104,6 +104,7 @@ func (l *loop) clear(f *flow) {
 	}
 	l.forgetKept(f, allPackets)
 	f.kept, f.held = shelf{}, shelf{}
+	l.dropClaim(f)
 	l.timers.set(f, never)
 }
 

@@ -36,6 +36,7 @@ type flow struct {
 	sender     engine.Side
 	timer      timer
 	kept, held shelf
+	claim      claim
 	handOver   handOver
 	backlog    tally
 	traffic    report.Traffic
@@ -63,9 +64,9 @@ type client struct {
 	slot      int
 	traffic   report.Traffic
 
-	bufferedBytes, heldReplies int
-	probes                     perSecond
-	backlog                    tally
+	bufferedBytes, heldReplies, records int
+	probes                              perSecond
+	backlog                             tally
 	// inKernelUntil is set when all of the client's traffic has been shed.
 	inKernelUntil engine.Time
 	shed          backoff

@@ -1,6 +1,7 @@
 package datapath
 
 import (
+	"bytes"
 	"testing"
 	"time"
 
@@ -74,6 +75,26 @@ func TestOneClientGetsHalfOfTheBuffers(t *testing.T) {
 		r.wantPayloads("kept or not", r.connect(host(1), 1).packets(30)...)
 		r.wantCount(report.BufferLimit, 20)
 		r.connect(host(2), 1).wantHelped("another client")
+	})
+}
+
+func TestRecordsAreTakenFromTheClientWithTheMost(t *testing.T) {
+	const limit = 2000
+	inRig(t, func(o *Options) { o.Limits.BufferedBytes, o.Bypass = limit*bytesPerRecord, false }, func(r *rig) {
+		modest := r.connect(host(1), 1)
+		first := modest.packets(50)[0]
+		for port := range 10 {
+			r.connect(host(2), port).packets(500)
+		}
+		r.path.do(func(l *loop) {
+			if l.records.total > limit {
+				r.Errorf("%d records, want %d at most", l.records.total, limit)
+			}
+		})
+		modest.act(do(engine.Resend, 0)...)
+		if got := r.payloads(); !bytes.Equal(got[len(got)-1], first) {
+			r.Error("the modest client lost its packets")
+		}
 	})
 }
 

@@ -41,6 +41,7 @@ type loop struct {
 	table    table
 	timers   timers
 	store    store
+	records  records
 	prober   prober
 	load     load
 	leaving  []*flow

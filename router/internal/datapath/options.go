@@ -3,6 +3,8 @@ package datapath
 import (
 	"fmt"
 	"net/netip"
+	"os"
+	"runtime/debug"
 	"slices"
 	"time"
 
@@ -67,7 +69,7 @@ func DefaultOptions() Options {
 			Flows:             16384,
 			FlowsPerClient:    1024,
 			Clients:           1024,
-			BufferedBytes:     24 << 20,
+			BufferedBytes:     16 << 20,
 			HeldReplies:       4096,
 			ProbesPerSecond:   1000,
 			LogLinesPerSecond: 10,
@@ -113,4 +115,13 @@ func (o *Options) steering() steer.Config {
 		}
 	}
 	return cfg
+}
+
+// boundHeap has the garbage collector work harder near the memory that the
+// limits allow for, where it would otherwise let the heap double.
+func (l Limits) boundHeap() {
+	const base, perFlow, perClient = 12 << 20, 2304, 4 << 10
+	if os.Getenv("GOMEMLIMIT") == "" {
+		debug.SetMemoryLimit(base + int64(l.BufferedBytes)*3/2 + int64(l.Flows)*perFlow + int64(l.Clients)*perClient)
+	}
 }

@@ -67,6 +67,7 @@ func Start(opts Options) (*Path, error) {
 	if err != nil {
 		return nil, errors.Join(err, tun.Close())
 	}
+	opts.Limits.boundHeap()
 	return start(newLoop(opts, tun, rules), tunnel.Pin), nil
 }
 
@@ -136,6 +137,7 @@ func (p *Path) Reconfigure(opts Options) error {
 	if !p.do(func(l *loop) { l.configure(opts) }) {
 		return stopped
 	}
+	opts.Limits.boundHeap()
 	return nil
 }
 

@@ -40,6 +40,7 @@ func (l *loop) receive(frame tunnel.Frame) {
 		l.observe(f)
 	}
 	l.forwardUpTo(a.segments)
+	l.trimRecords()
 	l.noteBacklog(f)
 }
 
@@ -125,6 +126,7 @@ func (l *loop) feed(f *flow, i int, p engine.Packet) {
 	}
 	if decision.Data {
 		f.sender = p.From
+		l.claimRecords(f, decision.ID)
 	}
 	switch {
 	case p.NoRoom:

@@ -159,7 +159,7 @@ func (s *script) Tick(_ engine.Time, out []engine.Action) []engine.Action {
 }
 
 func (s *script) Suspend(out []engine.Action) []engine.Action {
-	s.deadline, s.next = 0, nil
+	s.deadline, s.next, s.oldestKept = 0, nil, s.packets
 	return s.actions(out)
 }
 

@@ -117,7 +117,11 @@ func measureMemory(ctx context.Context, o *Options) (figures []Figure, err error
 			m.flood()
 			// Packets that draw no reply are kept the longest.
 			packet := m.server.Short(packetSize)
-			paced(8*m.flows(), 5*busyRate, func(i int) { m.down(i/8, packet) })
+			paced(16*m.flows(), 10*busyRate, func(i int) { m.down(i/16, packet) })
+			paced(16*m.flows(), 10*busyRate, func(i int) { m.down(i/1000, packet) })
+			if _, err := r.router.Ask(ctx, "flows", "--json"); err != nil {
+				return err
+			}
 			s, err := r.status(ctx)
 			memory, memoryErr := r.peakMegabytes()
 			figure := plain("At the limits, peak memory", memory, "MB", 100)
