@@ -34,8 +34,10 @@ func (f *Flow) Echo(now, sent Time, out []Action) []Action {
 	if now <= sent {
 		return out
 	}
-	if f.probed == LAN {
-		f.client.echo(now, sent)
+	if f.probed == LAN && f.client.echo(now, sent) {
+		f.client.sawLoss(now)
+		f.client.credit.hint()
+		f.ownCredit.hint()
 	}
 	if f.probed == f.receiver() {
 		f.echoUntil = now + echoPreferred

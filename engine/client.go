@@ -57,19 +57,17 @@ func (c *Client) mayProbe(now Time) bool {
 	return true
 }
 
-// echo takes an answer. The hop keeps packets in order, so a single probe that
+// echo takes an answer, and reports whether it shows a loss. The hop keeps packets in order, so a single probe that
 // the next one overtook was lost, not stalled. A longer silence is more likely
 // a sleeping or filtering host.
-func (c *Client) echo(now, sent Time) {
+func (c *Client) echo(now, sent Time) (lost bool) {
 	answered := 0
 	for c.probes.len() > 0 && *c.probes.oldest() < sent+minProbeGap/2 {
 		c.probes.first++
 		answered++
 	}
-	if answered == 2 && c.lag.hearsEchoes(now) {
-		c.sawLoss(now)
-		c.credit.hint()
-	}
+	lost = answered == 2 && c.lag.hearsEchoes(now)
 	c.nextProbe = min(c.nextProbe, now+minProbeGap)
 	c.lag.echo(now, now-sent)
+	return lost
 }

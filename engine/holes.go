@@ -15,13 +15,15 @@ type holeTracker struct {
 	// level is the size of the last reply that was believed, seen at levelAt.
 	level   int
 	levelAt Time
-	// odd is the size of the last reply if it was not believed.
-	odd int
+	// jumped says that the last reply grew by more than two holes.
+	jumped bool
 	// storm counts down the calm replies still needed.
 	storm int
 	// failures counts searches given up with no calm between them.
 	failures, calm int
-	search         search
+	// foreign is the recent share of searches that copies did not end.
+	foreign float64
+	search  search
 }
 
 // readReply is Auto's view of a reply. It holds the reply if that would show the
@@ -31,7 +33,7 @@ func (f *Flow) readReply(now Time, p Packet) Decision {
 		return Decision{}
 	}
 	f.tailAnswered(now)
-	if p.Size <= maxBareReply {
+	if p.Size <= maxBareReply && f.sizes.holdsAck(p.Size) {
 		f.readSize(now, p.Size)
 		f.advanceSearch(now)
 	}
@@ -52,41 +54,22 @@ func (f *Flow) mayHold(now Time) bool {
 		(f.client.lossy(now) || f.credit() > startingCredit/4 && (s.plain || s.confirmed))
 }
 
-// readSize believes a reply's size, unless it grew by more than one hole or fell
-// below the floor. That is mostly a flow-control frame, with or without an ACK,
-// so it counts only if the next reply goes the same way.
+// readSize believes a reply's size, unless it grew by more than two holes. That
+// is mostly a flow-control frame, so it counts only if the next reply agrees.
 func (f *Flow) readSize(now Time, size int) {
-	t, s := &f.holes, &f.holes.search
-	floor, odd := f.sizes.floor(), t.odd
-	jump := floor != 0 && size-t.level > rangeBytes+1
-	dip := size < floor && (!s.active || size < floor-1)
-	t.odd = 0
-	switch {
-	case jump && odd <= t.level:
-		t.odd = size
+	t, s, floor := &f.holes, &f.holes.search, f.sizes.floor()
+	jump, jumped := floor != 0 && size-t.level > 2*rangeBytes, t.jumped
+	if t.jumped = jump && !jumped; t.jumped {
 		if !s.active && t.storm == 0 {
 			f.beginSearch(now, floor+1, size-t.level)
 		}
 		return
-	case dip && f.cadence.usual() >= sparseFrom && !f.cadence.early(f.unanswered):
-		f.endSearch() // on the beat, so it holds an ACK
-		f.sizes.reset(size)
-	case dip && (odd == 0 || odd >= floor):
-		t.odd = size
-		return
-	case dip && size-odd <= rangeBytes+1:
-		// The receiver has dropped old ranges, and may have a new hole since.
-		f.endSearch()
-		f.sizes.reset(min(size, odd))
-		t.level, t.levelAt = odd, f.lastReply
-	case dip:
-		f.endSearch()
-		f.sizes.reset(size)
-	case odd != 0 && s.active && s.weight == 0 && !jump:
+	}
+	if jumped && !jump && s.active && s.weight == 0 {
 		f.endSearch() // the jump hid what came with it: this is the first sighting
 	}
 	f.readStep(now, size, size-t.level)
-	f.sizes.observe(size, !s.active && size >= f.sizes.floor())
+	f.sizes.observe(size, !s.active)
 	t.level, t.levelAt = size, now
 }
 
@@ -128,18 +111,15 @@ func (f *Flow) fieldsGrowing() bool {
 // followSearch takes a reply that comes during a search.
 func (f *Flow) followSearch(now Time, size, step int) {
 	s := &f.holes.search
-	if step == -1 && size == s.goal && s.confirmed &&
-		s.landing(now, f.holes.levelAt, f.client.lag.predict(now)) < 0.1 && s.base < size {
-		s.goal-- // no copy can have done that: another field has shrunk
-	}
 	closed := size <= s.goal
-	if closed || step <= -rangeBytes {
-		f.creditFill(now, step <= -rangeBytes)
+	if (closed || step <= -rangeBytes) && size >= f.sizes.floor()-1 {
+		f.creditFill(now, step <= -rangeBytes || s.replies > 2 && s.plain)
 	}
+	s.replies++
 	switch {
 	case closed:
 		f.endSearch()
-	case size-f.sizes.floor() >= stormHoles*rangeBytes && s.confirmed:
+	case f.sizes.holes(size) >= stormHoles && s.confirmed:
 		f.endSearch()
 		f.sizes.reset(size)
 		f.holes.storm = calmReplies

@@ -81,6 +81,12 @@ func (f *Flow) nextReplyDue(t Time, l lag) Time {
 	return f.packets.at(next).at + l.latest()
 }
 
+// stalled reports that the receiver owes more than one reply.
+func (f *Flow) stalled(now Time, l lag) bool {
+	return f.packets.len() > 0 &&
+		int(f.trigger(now-l.latest()+l.centre, l))-int(f.trigger(f.lastReply, l)) > f.cadence.usual()+1
+}
+
 // locate spreads doubt over the packets that may be missing from a hole that
 // reply shows and previous did not. Most receivers answer the first packet after
 // a hole at once, so the likeliest is the one before that. But the loss may be a
@@ -88,6 +94,9 @@ func (f *Flow) nextReplyDue(t Time, l lag) Time {
 func (f *Flow) locate(previous, reply Time, l lag, weight float64) {
 	const spanShare = 0.15
 	before, after, sharp := f.span(previous, reply, l)
+	// Jitter alone can stretch the silence by a few packets.
+	jitter := int(after - f.trigger(reply-2*l.late, l))
+	run := int(after-before) - f.cadence.usual() - jitter
 	if sharp && after == before+1 {
 		// No packet of ours lies between: it never reached us, or the sender
 		// skipped its number. Unless a reply was late, which is worth a check
@@ -107,8 +116,6 @@ func (f *Flow) locate(previous, reply Time, l lag, weight float64) {
 	for n := first; n < last; n++ {
 		total += l.density(reply - f.packets.at(n+1).at)
 	}
-	// Jitter alone can stretch the silence by a few packets.
-	run := int(after-before) - f.cadence.usual() - int(after-f.trigger(reply-2*l.late, l))
 	for n := first; n < last; n++ {
 		chance := (1 - spanShare) * l.density(reply-f.packets.at(n+1).at) / total
 		if n > before && n < after {

@@ -37,7 +37,9 @@ type search struct {
 	doubts []doubt
 	// unpaid counts the copies since the last fill.
 	unpaid int
-	began  Time
+	// replies counts those after the first.
+	replies int
+	began   Time
 	// due is when to advance. A dormant search waits for the next reply instead.
 	due     Time
 	dormant bool
@@ -45,7 +47,10 @@ type search struct {
 
 // maySearch says whether copies are allowed, and worth trying.
 func (f *Flow) maySearch(now Time) bool {
-	return f.mayCopy() && f.credit() >= 1 && !f.congested(now)
+	// After a storm, holes are mostly upstream, and old ranges that the receiver
+	// drops look like fills: no time to test whether copies help.
+	untested := f.status.Repaired == 0 && f.sizes.scarred()
+	return f.mayCopy() && f.credit() >= 1 && !untested && !f.congested(now)
 }
 
 func (f *Flow) beginSearch(now Time, goal, step int) {
@@ -53,7 +58,7 @@ func (f *Flow) beginSearch(now Time, goal, step int) {
 	*s = search{active: true, goal: goal, base: f.holes.level, doubts: s.doubts[:0], began: now, due: now}
 	s.early = f.cadence.early(f.unanswered)
 	s.plain = f.prompted(now, l) && (s.early || f.cadence.usual() < sparseFrom) &&
-		(step == rangeBytes || step == rangeBytes+1 && f.client.lossy(now))
+		(step == rangeBytes || step > rangeBytes && step <= 2*rangeBytes && f.client.lossy(now))
 }
 
 func (f *Flow) endSearch() {
@@ -67,7 +72,7 @@ func (f *Flow) giveUp() {
 	t, s := &f.holes, &f.holes.search
 	if s.confirmed || s.unpaid > 0 {
 		f.sizes.raise(t.level)
-		t.calm = 0
+		t.calm, t.foreign = 0, t.foreign+(1-t.foreign)/16
 		if t.failures++; t.failures >= stormHoles/2 && s.unpaid == 0 || t.failures >= stormHoles {
 			t.storm = calmReplies
 		}
@@ -111,6 +116,10 @@ func (f *Flow) advanceSearch(now Time) {
 	slices.SortFunc(s.doubts, func(a, b doubt) int {
 		return cmp.Or(cmp.Compare(b.chance, a.chance), cmp.Compare(b.id, a.id))
 	})
+	if s.unpaid > 0 && f.stalled(now, l) {
+		s.due = now + l.latest() // no news of the copies, so no reason for more
+		return
+	}
 	if f.maySearch(now) {
 		f.sendStage(now, l)
 	}
@@ -143,8 +152,8 @@ func (f *Flow) sendStage(now Time, l lag) {
 	// One vain search may cost a third of the credit, so that depth grows with
 	// success, and a doubtful flow is tested by single copies.
 	allowance := int(max(float64(f.credit())/3*max(s.weight, 1), 1))
-	if f.fieldsGrowing() && s.weight < 2 {
-		allowance = min(allowance, 2)
+	if f.fieldsGrowing() {
+		allowance = min(allowance, 2*max(f.holes.level-s.base-1, 1))
 	}
 	for i := range s.doubts {
 		d := &s.doubts[i]
@@ -172,12 +181,13 @@ func (f *Flow) coverage(now Time, l lag) float64 {
 	return 0.55
 }
 
-// leastChance is the chance below which a packet is not worth a copy.
+// leastChance is the chance below which a packet is not worth a copy. The more
+// of a flow's holes are not ours, the sooner an empty search says so.
 func (f *Flow) leastChance() float64 {
 	if *f.budget() < 3 {
 		return 0.02
 	}
-	return 0.002
+	return 0.002 + 0.015*f.holes.foreign
 }
 
 // landing is the chance that a copy filled a hole between two replies.
@@ -217,4 +227,5 @@ func (f *Flow) creditFill(now Time, wholeRange bool) {
 	f.suspect(best.id)
 	f.repaired(now, best.id)
 	best.chance, s.unpaid = 0, 0
+	f.holes.foreign -= f.holes.foreign / 16
 }

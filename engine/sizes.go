@@ -8,6 +8,8 @@ const (
 	maxBareReply = 160
 	// floorWindow is how many replies a low size is remembered for, at least.
 	floorWindow = 128
+	// proofReplies in a row show that an ACK can be smaller than we thought.
+	proofReplies = 3
 	// blindAfter is how many replies of one size prove that they are padded.
 	// Unpadded ones grow long before, as the packet numbers do.
 	blindAfter = 200
@@ -20,8 +22,12 @@ const (
 type replySizes struct {
 	current, previous int // minima; zero: none
 	count             int
-	varied            bool
-	seen              int
+	// smallest is the least size known to hold an ACK.
+	smallest int
+	// smaller counts the datagrams in a row below it; candidate is their largest.
+	smaller, candidate int
+	varied             bool
+	seen               int
 }
 
 func (s *replySizes) floor() int {
@@ -31,7 +37,26 @@ func (s *replySizes) floor() int {
 	return s.previous
 }
 
-// observe takes a bare reply. While holes are open the floor may only fall.
+// holes is how many holes a reply of this size can show, at most.
+func (s *replySizes) holes(size int) int { return max(size-s.floor(), 0) / rangeBytes }
+
+// holdsAck tells replies from the smaller datagrams in which some receivers send
+// a flow-control frame alone.
+func (s *replySizes) holdsAck(size int) bool {
+	if size >= s.smallest && s.smallest != 0 {
+		s.smaller = 0
+		return true
+	}
+	if s.smaller == 0 || size > s.candidate {
+		s.candidate = size
+	}
+	if s.smaller++; s.smaller >= proofReplies || s.seen < proofReplies {
+		s.smallest, s.smaller = s.candidate, 0
+	}
+	return size >= s.smallest-1
+}
+
+// observe takes a reply. One that may show a hole cannot raise the floor.
 func (s *replySizes) observe(size int, clean bool) {
 	if floor := s.floor(); floor != 0 && size != floor && size-floor <= 2*rangeBytes {
 		s.varied = true
@@ -49,9 +74,13 @@ func (s *replySizes) observe(size int, clean bool) {
 }
 
 // raise lifts the floor over the holes in a reply, which will stay open.
-func (s *replySizes) raise(size int) { s.reset(size - max(size-s.floor(), 0)%rangeBytes) }
+func (s *replySizes) raise(size int) { s.reset(s.floor() + s.holes(size)*rangeBytes) }
 
 func (s *replySizes) reset(size int) { s.current, s.previous, s.count = size, 0, 0 }
+
+// scarred reports that replies still carry the holes of a storm. Growing fields
+// account for a few bytes; beyond those, it takes many ranges.
+func (s *replySizes) scarred() bool { return s.floor()-s.smallest > (stormHoles+2)*rangeBytes }
 
 // blind reports that sizes say nothing about this receiver.
 func (s *replySizes) blind() bool { return s.seen == blindAfter && !s.varied }

@@ -45,16 +45,18 @@ func (f *Flow) checkTail(now Time) {
 	if f.lastReply > sent && (answered >= t.id || f.lastReply-sent > l.earliest()) {
 		return
 	}
-	// A receiver owes a prompt reply only for a full count of packets.
-	owed := sent + l.latest() + l.centre/2
-	if int(t.id-answered) < f.cadence.usual() || !f.client.lossy(now) {
-		owed += assumedReplyDelay + assumedReplyDelay/4
+	// A receiver owes a prompt reply only for a full count of packets. Short of
+	// that the loss is unlikely, and worth a copy only if plenty are saved up.
+	owed, full := sent+l.latest()+l.centre/2, int(t.id-answered) >= f.cadence.usual()
+	spare := !full && f.cadence.usual() < sparseFrom && f.credit() > 2*startingCredit && *f.budget() > maxBudget*3/4
+	if !full && !spare || !f.client.lossy(now) {
+		owed, spare = owed+assumedReplyDelay+assumedReplyDelay/4, false
 	}
 	if now < owed {
 		t.armed, t.due = true, owed
 		return
 	}
-	if f.resend(now, PacketID(t.id)) {
+	if f.resend(now, PacketID(t.id)) && !spare {
 		t.copied, t.sentAt = true, now
 	}
 }
