@@ -54,6 +54,7 @@ func Bench(ctx context.Context, typed BenchOptions, out io.Writer) error {
 	if err != nil {
 		return err
 	}
+	saveErr := typed.save(results) // first, in case out is a pipe that closes
 	if typed.Score {
 		publish.Scores(out, results)
 	}
@@ -63,7 +64,7 @@ func Bench(ctx context.Context, typed BenchOptions, out io.Writer) error {
 	} else if len(results.Scenarios) == 0 && ctx.Err() == nil {
 		err = errors.New("none of those modes applies to those scenarios")
 	}
-	return errors.Join(err, typed.save(results), context.Cause(ctx))
+	return errors.Join(err, saveErr, context.Cause(ctx))
 }
 
 func (o BenchOptions) parse() (options bench.Options, err error) {
@@ -171,6 +172,7 @@ func Report(files []string, plots string, out io.Writer) error {
 	if err != nil {
 		return err
 	}
+	err = BenchOptions{Plots: plots}.save(results) // first, in case out is a pipe that closes
 	publish.Markdown(out, results)
-	return BenchOptions{Plots: plots}.save(results)
+	return err
 }

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"fmt"
 	"image/color"
+	"math"
 	"os"
 	"strings"
 
@@ -89,13 +90,14 @@ type series struct {
 func (s series) DataRange() (xmin, xmax, ymin, ymax float64) {
 	xmin, xmax = s.marks[0].x, s.marks[len(s.marks)-1].x
 	for _, m := range s.marks {
-		ymax = max(ymax, 1.1*m.Upper)
+		ymax = max(ymax, 1.15*m.Upper)
 	}
 	return xmin, xmax, 0, ymax
 }
 
 func (s series) Plot(c draw.Canvas, p *plot.Plot) {
-	toX, toY := p.Transforms(&c)
+	toX, scale := p.Transforms(&c)
+	toY := func(y float64) vg.Length { return scale(max(y, p.Y.Min)) } // a log scale has no zero
 	line := draw.LineStyle{Color: s.look.colour(), Width: 1.5}
 	if s.look.tcp {
 		line.Dashes = []vg.Length{4, 3}
@@ -106,7 +108,7 @@ func (s series) Plot(c draw.Canvas, p *plot.Plot) {
 		if m.width > 0 {
 			left, right := toX(m.x-m.width/2), toX(m.x+m.width/2)
 			c.FillPolygon(s.look.colour(), []vg.Point{{X: left, Y: toY(0)}, {X: left, Y: top.Y}, {X: right, Y: top.Y}, {X: right, Y: toY(0)}})
-			c.FillText(centred(min(9, (right-left)/2.1)), vg.Point{X: top.X, Y: toY(m.Upper) + 2}, m.label)
+			c.FillText(barLabel(right-left), vg.Point{X: top.X, Y: toY(m.Upper) + 2}, m.label)
 			whisker.Color = color.Black
 		} else {
 			c.DrawGlyph(draw.GlyphStyle{Color: s.look.colour(), Radius: 2.5, Shape: draw.CircleGlyph{}}, top)
@@ -117,14 +119,24 @@ func (s series) Plot(c draw.Canvas, p *plot.Plot) {
 	c.StrokeLines(line, curve)
 }
 
+// barLabel stands upright on a narrow bar.
+func barLabel(width vg.Length) text.Style {
+	if width >= 18 {
+		return centred(9)
+	}
+	style := centred(7)
+	style.Rotation, style.XAlign, style.YAlign = math.Pi/2, draw.XLeft, draw.YCenter
+	return style
+}
+
 func (s series) addTo(p *plot.Plot) {
 	if len(s.marks) > 0 {
 		p.Add(s)
 	}
 }
 
-// bars compares the looks within each scenario.
-func bars(members []*bench.Result, looks []look, metric scenario.Metric) *plot.Plot {
+// bars compares the looks within each scenario, in one of so many columns.
+func bars(members []*bench.Result, looks []look, metric scenario.Metric, columns int) *plot.Plot {
 	p, width := newPanel(metric), 0.84/float64(len(looks))
 	for i, l := range looks {
 		s := series{look: l}
@@ -138,7 +150,7 @@ func bars(members []*bench.Result, looks []look, metric scenario.Metric) *plot.P
 	}
 	var ticks plot.ConstantTicks
 	for slot, result := range members {
-		ticks = append(ticks, plot.Tick{Value: float64(slot), Label: wrap(result.Scenario.Title, 100/len(members))})
+		ticks = append(ticks, plot.Tick{Value: float64(slot), Label: wrap(result.Scenario.Title, 100/columns/len(members))})
 	}
 	p.X.Tick.Marker, p.X.Tick.Length, p.X.Min, p.X.Max = ticks, 0, -0.5, float64(len(members))-0.5
 	return p

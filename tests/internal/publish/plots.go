@@ -41,7 +41,7 @@ func headline(members []*bench.Result) figure {
 		{mode: scenario.Unassisted, label: "1% loss"},
 		{mode: scenario.Auto, label: "1% loss, with pemi-router"},
 	}
-	panel := bars(members, looks, scenario.Goodput)
+	panel := bars(members, looks, scenario.Goodput, 1)
 	panel.Title.Text = "5 MB QUIC download by receiver, emulated links, median of " + seedCount(members)
 	return figure{panels: []*plot.Plot{panel}, legend: looks}
 }
@@ -59,17 +59,30 @@ func groupFigure(group string, members []*bench.Result) figure {
 		panel.X.Label.Text = "LAN loss, %"
 		return figure{panels: []*plot.Plot{panel}, legend: curveLooks}
 	}
-	f := figure{legend: looks}
-	metrics := members[0].Scenario.Metrics()
-	if group == scenario.GroupVideo || group == scenario.GroupReplay {
-		metrics, f.columns = []scenario.Metric{
-			scenario.DelayP50, scenario.DelayP90, scenario.DelayP99, scenario.JitterP50, scenario.JitterP90, scenario.JitterP99,
-		}, 3
-	} else {
-		metrics = metrics[:min(3, len(metrics))]
+	if members[0].Scenario.Work.Frames.Count > 0 {
+		return frameFigure(members, looks)
 	}
-	for _, metric := range metrics {
-		f.panels = append(f.panels, bars(members, looks, metric))
+	f := figure{legend: looks}
+	for _, metric := range members[0].Scenario.Metrics() {
+		f.panels = append(f.panels, bars(members, looks, metric, 1))
+	}
+	return f
+}
+
+// frameFigure has log scales, since loss multiplies a frame's delay a hundredfold.
+func frameFigure(members []*bench.Result, looks []look) figure {
+	f := figure{legend: looks, columns: 2}
+	for _, metric := range []scenario.Metric{
+		scenario.DelayP50, scenario.JitterP50, scenario.DelayP90, scenario.JitterP90, scenario.DelayP99, scenario.JitterP99,
+	} {
+		panel := bars(members, looks, metric, f.columns)
+		panel.Y.Min = 10
+		if len(f.panels)%2 == 1 {
+			panel.Y.Min = 0.01
+		}
+		panel.Y.Max = 2 * max(panel.Y.Max, 10*panel.Y.Min)
+		panel.Y.Scale, panel.Y.Tick.Marker = plot.LogScale{}, plot.LogTicks{Prec: -1}
+		f.panels = append(f.panels, panel)
 	}
 	return f
 }

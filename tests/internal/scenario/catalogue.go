@@ -51,11 +51,12 @@ func group(name string, scenarios []Scenario) []Scenario {
 	return scenarios
 }
 
+// receivers serves quiche from quic-go, since quiche's own sender shrugs off 1% loss.
 func receivers() []Scenario {
 	return []Scenario{
 		define("quic-go", "quic-go", shareOfLossless(0.95)),
 		define("ngtcp2", "ngtcp2", shareOfLossless(0.95), stacks(peers.Ngtcp2, peers.Ngtcp2)),
-		define("quiche", "quiche", shareOfLossless(0.95), stacks(peers.Quiche, peers.Quiche)),
+		define("quiche", "quiche", shareOfLossless(0.95), stacks(peers.QUICGo, peers.Quiche)),
 		define("quinn", "quinn", shareOfLossless(0.95), stacks(peers.Quinn, peers.Quinn)),
 		define("chromium", "Chromium", shareOfLossless(0.85), stacks(peers.QUICGo, peers.Chromium)),
 		define("firefox", "Firefox", shareOfLossless(0.85), stacks(peers.QUICGo, peers.Firefox)),
@@ -99,7 +100,7 @@ func harmless() []Scenario {
 		define("clean-upload", "upload", noSlower, clean, work(peers.Work{Upload: 5e6})),
 		define("clean-both-ways", "both ways at once", noSlower, clean, work(peers.Work{Download: 5e6, Upload: 5e6})),
 		define("clean-no-ping", "no ping replies", noSlower, clean, noPing),
-		define("clean-quiche", "quiche, which skips packet numbers", noSlower, clean, stacks(peers.Quiche, peers.Quiche)),
+		define("clean-quiche", "quiche at both ends", noSlower, clean, stacks(peers.Quiche, peers.Quiche)),
 		define("clean-chromium", "Chromium", noSlower, clean, stacks(peers.QUICGo, peers.Chromium)),
 	}
 }
@@ -154,7 +155,7 @@ func mixed() []Scenario {
 	return []Scenario{
 		pair(peers.Ngtcp2, peers.QUICGo, 0.95),
 		pair(peers.QUICGo, peers.Ngtcp2, 0.95),
-		pair(peers.QUICGo, peers.Quiche, 0.95),
+		pair(peers.Quiche, peers.Quiche, 0.95),
 		pair(peers.Quiche, peers.Quinn, 0.95),
 		pair(peers.Quinn, peers.QUICGo, 0.95),
 		pair(peers.Ngtcp2, peers.Chromium, 0.85),
