@@ -4,7 +4,7 @@ import "slices"
 
 // sparseFrom is the number of packets a reply from which an early reply stands
 // out clearly from the receiver's rhythm.
-const sparseFrom = 5
+const sparseFrom = 7
 
 // cadence learns how many packets a receiver lets pass between replies.
 type cadence struct {
@@ -34,14 +34,16 @@ func (c *cadence) usual() int {
 		sorted := c.spans
 		slices.Sort(sorted[:n])
 		c.habit, c.fresh = max(int(sorted[n/2]), 1), true
-		if upper := int(sorted[n*3/4]); upper > sparseFrom {
+		if upper := int(sorted[n*3/4]); upper >= sparseFrom {
 			c.habit = upper
 		}
 	}
 	return c.habit
 }
 
+func (c *cadence) sparse() bool { return c.usual() >= sparseFrom }
+
 // early reports that a sparse receiver answered before its count was full.
 func (c *cadence) early(packets int) bool {
-	return c.usual() >= sparseFrom && packets < c.usual()-1
+	return c.sparse() && packets < c.usual()-1
 }

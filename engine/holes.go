@@ -4,8 +4,8 @@ const (
 	// stormHoles open at once, or given up in quick succession, are the mark of
 	// an overflowing queue, which the sender must hear of.
 	stormHoles = 4
-	// calmReplies must show no new hole for such a storm to be over.
-	calmReplies = 6
+	// calmPackets must pass with no new hole for such a storm to be over.
+	calmPackets = 12
 )
 
 // holeTracker reads holes in the receiver's packet numbers from the size of its
@@ -17,10 +17,11 @@ type holeTracker struct {
 	levelAt Time
 	// jumped says that the last reply grew by more than two holes.
 	jumped bool
-	// storm counts down the calm replies still needed.
-	storm int
-	// failures counts searches given up with no calm between them.
-	failures, calm int
+	// restless is the packet until which holes belong with the last one given
+	// up. failures counts such holes, and storm says that there were too many.
+	restless uint64
+	failures int
+	storm    bool
 	// foreign is the recent share of searches that copies did not end.
 	foreign float64
 	search  search
@@ -60,7 +61,7 @@ func (f *Flow) readSize(now Time, size int) {
 	t, s, floor := &f.holes, &f.holes.search, f.sizes.floor()
 	jump, jumped := floor != 0 && size-t.level > 2*rangeBytes, t.jumped
 	if t.jumped = jump && !jumped; t.jumped {
-		if !s.active && t.storm == 0 {
+		if !s.active && !t.storm {
 			f.beginSearch(now, floor+1, size-t.level)
 		}
 		return
@@ -75,30 +76,35 @@ func (f *Flow) readSize(now Time, size int) {
 
 func (f *Flow) readStep(now Time, size, step int) {
 	t, s, floor := &f.holes, &f.holes.search, f.sizes.floor()
+	if s.active && !s.confirmed && s.goal < floor+1 && (s.dormant || f.cadence.sparse() && f.unanswered > 3) {
+		f.endSearch() // begun on rhythm alone, and the rhythm is back
+	}
 	switch {
 	case floor == 0:
-	case t.storm > 0:
-		if t.storm--; size > floor+1 {
-			t.storm = calmReplies
-			f.sizes.reset(size)
-		}
+	case t.storm && size > floor+1:
+		f.stormAt(size)
+	case t.storm:
+		t.storm = f.packets.next < t.restless
 	case s.active:
 		f.followSearch(now, size, step)
-	case step == 1 && f.fieldsGrowing():
+	case step == 1 && f.fieldsGrowing() && (size > floor+1 || !f.offBeat(now)):
 		f.sizes.reset(size)
 	case size > floor+1:
 		f.beginSearch(now, floor+1, step)
 		f.weighStep(now, step)
 	case step == 1 && f.client.lossy(now) && f.offBeat(now):
-		// A hole came in the same reply in which another field shrank.
-		f.beginSearch(now, t.level, step)
+		// A hole may have come in the same reply in which other fields shrank.
+		f.beginSearch(now, size-1, step)
 		f.weighStep(now, step)
-	default:
-		f.cadence.add(f.unanswered)
-		if t.calm++; t.calm >= calmReplies {
-			t.failures, t.calm = 0, 0
-		}
 	}
+	if (!s.confirmed || !s.active) && !t.storm {
+		f.cadence.add(f.unanswered)
+	}
+}
+
+func (f *Flow) stormAt(size int) {
+	f.sizes.reset(size)
+	f.holes.storm, f.holes.restless = true, f.packets.next+calmPackets
 }
 
 // fieldsGrowing reports that the packet numbers are near 64, where up to three
@@ -121,9 +127,8 @@ func (f *Flow) followSearch(now Time, size, step int) {
 		f.endSearch()
 	case f.sizes.holes(size) >= stormHoles && s.confirmed:
 		f.endSearch()
-		f.sizes.reset(size)
-		f.holes.storm = calmReplies
-	case !s.confirmed && !s.early && step < rangeBytes && f.cadence.usual() >= sparseFrom && !f.cadence.early(f.unanswered):
+		f.stormAt(size)
+	case !s.confirmed && !s.early && step < rangeBytes && f.cadence.sparse() && !f.cadence.early(f.unanswered):
 		// A hole would have put a sparse receiver out of step.
 		f.endSearch()
 		f.sizes.reset(size - 1)

@@ -77,7 +77,7 @@ type lag struct{ centre, early, late time.Duration }
 func (l lag) earliest() time.Duration { return l.centre - 2*l.early }
 
 // latest is when a reply that has not come is overdue.
-func (l lag) latest() time.Duration { return l.centre + l.late*3/2 + l.centre/8 }
+func (l lag) latest() time.Duration { return l.centre + 2*l.late + l.centre/8 }
 
 func (m *lagModel) hearsEchoes(now Time) bool { return m.echoes.recent(now) }
 

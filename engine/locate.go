@@ -47,7 +47,7 @@ func (f *Flow) span(previous, reply Time, l lag) (before, after uint64, sharp bo
 }
 
 func (f *Flow) standsOut(n uint64, reply Time, l lag) bool {
-	const odds = 20
+	const odds = 8
 	best := l.density(reply - f.packets.at(n).at)
 	for _, other := range [...]uint64{n - 1, n + 1} {
 		if f.packets.has(other) && odds*l.density(reply-f.packets.at(other).at) > best {

@@ -57,7 +57,7 @@ func (f *Flow) beginSearch(now Time, goal, step int) {
 	s, l := &f.holes.search, f.client.lag.predict(now)
 	*s = search{active: true, goal: goal, base: f.holes.level, doubts: s.doubts[:0], began: now, due: now}
 	s.early = f.cadence.early(f.unanswered)
-	s.plain = f.prompted(now, l) && (s.early || f.cadence.usual() < sparseFrom) &&
+	s.plain = f.prompted(now, l) && (s.early || !f.cadence.sparse()) &&
 		(step == rangeBytes || step > rangeBytes && step <= 2*rangeBytes && f.client.lossy(now))
 }
 
@@ -72,13 +72,14 @@ func (f *Flow) giveUp() {
 	t, s := &f.holes, &f.holes.search
 	if s.confirmed || s.unpaid > 0 {
 		f.sizes.raise(t.level)
-		t.calm, t.foreign = 0, t.foreign+(1-t.foreign)/16
-		if t.failures++; t.failures >= stormHoles/2 && s.unpaid == 0 || t.failures >= stormHoles {
-			t.storm = calmReplies
+		t.foreign += (1 - t.foreign) / 16
+		if t.failures++; f.packets.next >= t.restless {
+			t.failures = 1
 		}
+		t.restless, t.storm = f.packets.next+calmPackets, t.failures >= stormHoles-1
 	}
 	// Copies in vain show that the loss was not ours. Without any, it may be.
-	if s.confirmed && s.unpaid == 0 && t.storm == 0 && !f.fieldsGrowing() && len(s.doubts) > 0 && s.doubts[0].copied == 0 && s.doubts[0].chance > 0.05 {
+	if s.confirmed && s.unpaid == 0 && t.failures == 1 && !f.fieldsGrowing() && len(s.doubts) > 0 && s.doubts[0].copied == 0 && s.doubts[0].chance > 0.05 {
 		f.suspect(s.doubts[0].id)
 	}
 	f.endSearch()
@@ -176,7 +177,7 @@ func (f *Flow) coverage(now Time, l lag) float64 {
 	case f.held.len() > 0 && now+2*l.latest() > f.held.until:
 		return 0.97
 	case *f.budget() > maxBudget/4:
-		return 0.8
+		return 0.7
 	}
 	return 0.55
 }

@@ -48,7 +48,7 @@ func (f *Flow) checkTail(now Time) {
 	// A receiver owes a prompt reply only for a full count of packets. Short of
 	// that the loss is unlikely, and worth a copy only if plenty are saved up.
 	owed, full := sent+l.latest()+l.centre/2, int(t.id-answered) >= f.cadence.usual()
-	spare := !full && f.cadence.usual() < sparseFrom && f.credit() > 2*startingCredit && *f.budget() > maxBudget*3/4
+	spare := !full && !f.cadence.sparse() && f.credit() > 2*startingCredit && *f.budget() > maxBudget*3/4
 	if !full && !spare || !f.client.lossy(now) {
 		owed, spare = owed+assumedReplyDelay+assumedReplyDelay/4, false
 	}
