@@ -16,7 +16,7 @@ import (
 const returnMark = 0x70656d69 // "pemi"
 
 var (
-	// Most packets are TCP, so they leave our chains at the first rule.
+	// Most packets are TCP or bypassed, so they leave our chains first.
 	passTCP = slices.Concat(is(metaTransport, constant{unix.IPPROTO_TCP}), accept)
 	leased  = in(metaTransport, lease)
 )
@@ -68,6 +68,9 @@ func (p *plan) upstreamRules(e edge, port device) []nft.Rule {
 // downstreamRules divert what the host has decided to send to a client.
 func (p *plan) downstreamRules(e edge) []nft.Rule {
 	rules := []nft.Rule{passTCP}
+	for _, pass := range passBypassed(e, Downstream) {
+		rules = append(rules, slices.Concat(compare(metaMark, expr.CmpOpNeq, native32(returnMark)), pass))
+	}
 	returned := is(metaMark, native32(returnMark))
 	for _, f := range e.families() {
 		hostsMark := mapped{f.marks().values, f.flow(Downstream)}
@@ -77,7 +80,6 @@ func (p *plan) downstreamRules(e edge) []nft.Rule {
 	if e.draining {
 		return rules
 	}
-	rules = append(rules, passBypassed(e, Downstream)...)
 	// A packet that the host has put in a traffic class would lose it in the
 	// TUN. The lowest priorities only echo its DSCP.
 	unclassified := is(bitsOf(metaPriority, native32(^uint32(0xf))), native32(0))
