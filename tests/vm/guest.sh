@@ -7,12 +7,14 @@
 set -eu
 exec 2>&1
 
+# shellcheck disable=SC2034 # the scenarios use it
 config=/etc/pemi-router/pemi-router.toml
 server=198.51.100.2
 
 step() { printf '\n[%3ds] %s\n' "$SECONDS" "$*"; }
 
 finish() {
+	set +e
 	if [ "$1" = 0 ]; then
 		echo PASS
 	else
@@ -62,7 +64,7 @@ host_state() {
 
 build_network() {
 	printf '[main]\ndns=none\n[keyfile]\nunmanaged-devices=interface-name:wlan1\n' >/etc/NetworkManager/conf.d/test.conf
-	nmcli general reload
+	eventually nmcli general reload
 	modprobe mac80211_hwsim radios=2
 	ip netns add client
 	ip netns add server

@@ -12,6 +12,7 @@ import (
 	"path/filepath"
 	"slices"
 
+	"github.com/pemi-router/pemi-router/router/internal/control"
 	"github.com/pemi-router/pemi-router/router/internal/dashboard"
 	"github.com/pemi-router/pemi-router/router/internal/datapath"
 )
@@ -19,7 +20,7 @@ import (
 // Where things are unless the user says otherwise.
 const (
 	DefaultPath   = "/etc/pemi-router/pemi-router.toml"
-	DefaultSocket = "/run/pemi-router/control.sock"
+	DefaultSocket = control.DefaultSocket
 )
 
 // Config is a full set of checked settings.

@@ -120,6 +120,8 @@ func TestFaultsNameTheirCause(t *testing.T) {
 		"ssid = 'a'":                               `did you mean "ssid" under [ap]?`,
 		"\n\n[limit]\nflows = 1":                   "line 3: unknown section [limit]: did you mean [limits]?",
 		"\nlimit.flows = 1":                        "line 2: unknown section [limit]",
+		"[limits]\nflows = '20'":                   "is in quotes",
+		"```toml\n```":                             "Markdown fence",
 		"[[ap]]":                                   "ap is a section",
 		"[engine]\nalpha = 0":                      "line 2: engine.alpha = 0: want a number from 1 to 100",
 		"[engine]\nalpha = nan":                    "want a number from 1 to 100",

@@ -98,8 +98,12 @@ func (s setting) apply(name string, raw any) string {
 	if s.privacy != public {
 		return fmt.Sprintf("%s is not valid: want %s, in quotes", name, s.want)
 	}
-	if _, err := strconv.ParseFloat(fmt.Sprint(raw), 64); err == nil && s.unitless {
+	_, notNumber := strconv.ParseFloat(fmt.Sprint(raw), 64)
+	if notNumber == nil && s.unitless {
 		return fmt.Sprintf("%s = %v has no unit: want %s", name, raw, s.want)
+	}
+	if isText && s.bare && (notNumber == nil || shown == "true" || shown == "false") {
+		return fmt.Sprintf("%s = %q is in quotes: want %s, without them", name, shown, s.want)
 	}
 	switch raw.(type) {
 	case map[string]any, []map[string]any: // may hold secrets
@@ -176,6 +180,8 @@ func (p *parser) explainSyntax(err toml.ParseError, line string) string {
 		return `typographic quotes: use straight ones, "like this"`
 	case strings.ContainsAny(code, "\u00a0\u2007\u202f\u200b\u3000"):
 		return "a no-break or invisible space: type it again as a plain space"
+	case strings.HasPrefix(code, "```"):
+		return "a Markdown fence was pasted in: remove this line, and the closing one"
 	case strings.Contains(code, notUTF8) || strings.Contains(line, "\x00"):
 		return "characters that are not UTF-8 text: save the file as UTF-8"
 	case known:

@@ -20,6 +20,8 @@ type value struct {
 	toml func() string
 	// unitless says that a bare number lacks its unit.
 	unitless bool
+	// bare says that it takes no quotes.
+	bare bool
 }
 
 // typed builds a value from a function that parses and checks the raw form.
@@ -37,29 +39,34 @@ func typed[T any](field *T, want string, parse func(raw any) (T, bool), format f
 	}
 }
 
+func bare(v value) value {
+	v.bare = true
+	return v
+}
+
 func boolean(field *bool) value {
-	return typed(field, "true or false", func(raw any) (bool, bool) {
+	return bare(typed(field, "true or false", func(raw any) (bool, bool) {
 		b, ok := raw.(bool)
 		return b, ok
-	}, strconv.FormatBool)
+	}, strconv.FormatBool))
 }
 
 func integer(field *int, low, high int) value {
-	return typed(field, fmt.Sprintf("a whole number from %d to %d", low, high), func(raw any) (int, bool) {
+	return bare(typed(field, fmt.Sprintf("a whole number from %d to %d", low, high), func(raw any) (int, bool) {
 		n, ok := raw.(int64)
 		return int(n), ok && n >= int64(low) && n <= int64(high)
-	}, strconv.Itoa)
+	}, strconv.Itoa))
 }
 
 func number(field *float64, low, high float64) value {
 	format := func(f float64) string { return strconv.FormatFloat(f, 'f', -1, 64) }
-	return typed(field, "a number from "+format(low)+" to "+format(high), func(raw any) (float64, bool) {
+	return bare(typed(field, "a number from "+format(low)+" to "+format(high), func(raw any) (float64, bool) {
 		f, ok := raw.(float64)
 		if n, whole := raw.(int64); whole {
 			f, ok = float64(n), true
 		}
 		return f, ok && f >= low && f <= high
-	}, format)
+	}, format))
 }
 
 func duration(field *time.Duration, low, high time.Duration) value {

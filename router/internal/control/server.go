@@ -20,6 +20,9 @@ import (
 	"time"
 )
 
+// DefaultSocket is in a folder of its own, which goes when the socket does.
+const DefaultSocket = "/run/pemi-router/control.sock"
+
 const (
 	// maxGuests bounds the connections of unprivileged users. Further ones are
 	// closed at once, and privileged users still get through.
@@ -31,7 +34,7 @@ const (
 // Server owns the socket.
 type Server struct {
 	listener net.Listener
-	madeDir  string
+	ownDir   string
 	group    string
 	http     http.Server
 	guests   atomic.Int32
@@ -54,7 +57,9 @@ func (s *Server) listen(path string) error {
 		if err := os.MkdirAll(dir, 0o755); err != nil {
 			return fmt.Errorf("cannot make the control socket's folder: %w; run as root, or choose another place with --socket", err)
 		}
-		s.madeDir = dir
+		s.ownDir = dir
+	} else if path == DefaultSocket { // left by a crash
+		s.ownDir = dir
 	}
 	if err := removeStale(path); err != nil {
 		return err
@@ -108,8 +113,8 @@ func (s *Server) Unlink() {
 	if s.listener != nil {
 		_ = s.listener.Close()
 	}
-	if s.madeDir != "" {
-		_ = os.Remove(s.madeDir) // stays if others have put files there
+	if s.ownDir != "" {
+		_ = os.Remove(s.ownDir) // stays if others have put files there
 	}
 }
 

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"os"
 	"slices"
 	"strings"
 
@@ -68,6 +69,10 @@ func number(kind uint16, n uint32) netlink.Attribute {
 
 // ask returns the kernel's answers, or none if it has no Wi-Fi support loaded.
 func ask(command uint8, flags netlink.HeaderFlags, attributes ...netlink.Attribute) ([]genetlink.Message, error) {
+	// Asking would have the kernel try to load the module, every time.
+	if _, err := os.Stat("/sys/class/ieee80211"); errors.Is(err, fs.ErrNotExist) {
+		return nil, nil
+	}
 	data, err := netlink.MarshalAttributes(attributes)
 	if err != nil {
 		return nil, err
