@@ -65,6 +65,7 @@ func (l *loop) settle(f *flow) {
 
 func (l *loop) fireTimers() {
 	for l.timers.next() <= l.now {
+		l.lastTick = l.now
 		l.tick(l.timers.first())
 	}
 }

@@ -12,6 +12,8 @@ import (
 const (
 	// framesPerTurn bounds how long deadlines and requests wait behind packets.
 	framesPerTurn = 16
+	// tickSpacing lets the deadlines of many flows share a wake-up.
+	tickSpacing = 100 * time.Microsecond
 	// drainTime lets packets that were diverted just before a stop arrive.
 	drainTime = 20 * time.Millisecond
 	never     = engine.Time(1<<63 - 1)
@@ -35,6 +37,7 @@ type loop struct {
 	opts      Options
 	newEngine func(*engine.Client) flowEngine
 	now       engine.Time
+	lastTick  engine.Time
 	nextChore engine.Time
 	stopAt    engine.Time
 
@@ -84,7 +87,7 @@ func (l *loop) run() error {
 		var wait time.Duration
 		if !l.serveRequest() && drained {
 			l.readClock(0)
-			wait = max(0, min(l.timers.next(), l.nextChore, l.stopAt)-l.now)
+			wait = max(0, min(max(l.timers.next(), l.lastTick+tickSpacing), l.nextChore, l.stopAt)-l.now)
 			l.device.Wait(wait)
 		}
 		l.readClock(wait)

@@ -66,7 +66,7 @@ func DefaultOptions() Options {
 		Bypass:      true,
 		IdleTimeout: 120 * time.Second, // RFC 9312, Section 4.2
 		Limits: Limits{
-			Flows:             16384,
+			Flows:             12288,
 			FlowsPerClient:    1024,
 			Clients:           1024,
 			BufferedBytes:     16 << 20,

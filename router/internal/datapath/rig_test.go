@@ -169,7 +169,7 @@ func (c connection) after(d time.Duration, actions ...engine.Action) {
 
 func (c connection) act(actions ...engine.Action) {
 	c.after(time.Microsecond, actions...)
-	c.rig.sleep(time.Microsecond)
+	c.rig.sleep(tickSpacing)
 }
 
 func (c connection) packets(n int) [][]byte { return c.exchange(n, c.server, 1200, c.down) }

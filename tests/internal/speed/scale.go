@@ -109,7 +109,7 @@ func measureIdle(ctx context.Context, o *Options) (figures []Figure, err error) 
 
 func measureMemory(ctx context.Context, o *Options) (figures []Figure, err error) {
 	err = o.in(ctx, allWatched, func(r *rig) error {
-		return withMesh(r, 180, 100, func(m *mesh) error {
+		return withMesh(r, 130, 100, func(m *mesh) error {
 			if err := m.connect(); err != nil {
 				return err
 			}
@@ -117,8 +117,8 @@ func measureMemory(ctx context.Context, o *Options) (figures []Figure, err error
 			m.flood()
 			// Packets that draw no reply are kept the longest.
 			packet := m.server.Short(packetSize)
-			paced(16*m.flows(), 10*busyRate, func(i int) { m.down(i/16, packet) })
-			paced(16*m.flows(), 10*busyRate, func(i int) { m.down(i/1000, packet) })
+			paced(8*m.flows(), 10*busyRate, func(i int) { m.down(i/8, packet) })
+			paced(8*m.flows(), 10*busyRate, func(i int) { m.down(i/1000, packet) })
 			if _, err := r.router.Ask(ctx, "flows", "--json"); err != nil {
 				return err
 			}
