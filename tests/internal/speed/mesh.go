@@ -121,9 +121,16 @@ func (m *mesh) connect() error {
 	const batch = 500
 	hello, answer := m.client.Long(quic.Initial, packetSize), m.server.Long(quic.Handshake, packetSize)
 	finished := m.client.Long(quic.Handshake, 100)
-	for first := 0; first < m.flows(); first += batch {
+	const markerPort = firstPort - 1
+	marker := m.open(m.rig.Server, m.rig.Server.IPv4, markerPort)
+	defer unix.Close(marker)
+	for first := 0; first < m.flows() && m.err == nil; first += batch {
 		n := min(batch, m.flows()-first)
 		paced(n, busyRate, func(i int) { m.up(first+i, hello) })
+		// An answer needs the NAT's entry, so the hellos must be through.
+		m.send(m.clients[0], m.rig.Server.IPv4, markerPort, nil)
+		_, err := m.arrival(marker)
+		m.fail(err)
 		time.Sleep(20 * time.Millisecond)
 		paced(n, busyRate, func(i int) { m.down(first+i, answer); m.up(first+i, finished) })
 	}
