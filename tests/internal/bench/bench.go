@@ -153,20 +153,3 @@ func (o *Options) check(s scenario.Scenario) error {
 	}
 	return o.Programs.Check(s.Server, s.Client)
 }
-
-// downloadCost is the share of the machine that [Options.Jobs] counts in.
-const downloadCost = 2
-
-// MaxRuns is the most runs that go at once, when all are light.
-func (o *Options) MaxRuns() int { return o.Jobs * downloadCost }
-
-// cost is roughly the processor time a second that a run needs.
-func cost(setup scenario.Setup) int64 {
-	switch {
-	case setup.Client == peers.Chromium || setup.Client == peers.Firefox:
-		return 6 * downloadCost
-	case setup.Work.Frames.Count > 0:
-		return downloadCost / 2
-	}
-	return max(downloadCost, int64(downloadCost*min(setup.LAN.Rate, setup.WAN.Rate)/10e6))
-}

@@ -2,8 +2,35 @@ package bench
 
 import (
 	"fmt"
+	"math"
 	"os"
+
+	"github.com/pemi-router/pemi-router/tests/internal/peers"
+	"github.com/pemi-router/pemi-router/tests/internal/scenario"
 )
+
+// downloadCost is the cost of a 10 Mbit/s download, which [Options.Jobs] counts in.
+const downloadCost = 6
+
+// MaxRuns is the most runs that go at once, when all are light.
+func (o *Options) MaxRuns() int { return o.Jobs * downloadCost }
+
+// cost is roughly the processor time a second that a run needs, which follows
+// its rate. It decides only how many runs go at once.
+func cost(setup scenario.Setup) int64 {
+	rate := min(setup.LAN.Rate, setup.WAN.Rate)
+	isLossBased := setup.Server != peers.Ngtcp2BBR && setup.Server != peers.Quiche
+	isHelped := setup.Split || setup.Router.Profile != ""
+	switch frames := setup.Work.Frames; {
+	case setup.Client == peers.Chromium || setup.Client == peers.Firefox:
+		return 3 * downloadCost
+	case frames.Count > 0:
+		rate = 8 * float64(frames.Size*frames.PerSecond)
+	case isLossBased && !isHelped && setup.Rival == "" && setup.LAN.Loss > 0:
+		rate = 0.33e6 / math.Sqrt(setup.LAN.Loss) // the square-root law at 50 ms
+	}
+	return int64(math.Ceil(downloadCost * rate / 10e6))
+}
 
 // processorTime reads the whole machine's ticks. They are zero if /proc hides them.
 func processorTime() (total, idle float64) {

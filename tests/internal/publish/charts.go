@@ -108,7 +108,7 @@ func (s series) Plot(c draw.Canvas, p *plot.Plot) {
 		if m.width > 0 {
 			left, right := toX(m.x-m.width/2), toX(m.x+m.width/2)
 			c.FillPolygon(s.look.colour(), []vg.Point{{X: left, Y: toY(0)}, {X: left, Y: top.Y}, {X: right, Y: top.Y}, {X: right, Y: toY(0)}})
-			c.FillText(barLabel(right-left), vg.Point{X: top.X, Y: toY(m.Upper) + 2}, m.label)
+			c.FillText(barLabel(m.label, right-left), vg.Point{X: top.X, Y: toY(m.Upper) + 2}, m.label)
 			whisker.Color = color.Black
 		} else {
 			c.DrawGlyph(draw.GlyphStyle{Color: s.look.colour(), Radius: 2.5, Shape: draw.CircleGlyph{}}, top)
@@ -120,9 +120,9 @@ func (s series) Plot(c draw.Canvas, p *plot.Plot) {
 }
 
 // barLabel stands upright on a narrow bar.
-func barLabel(width vg.Length) text.Style {
-	if width >= 18 {
-		return centred(9)
+func barLabel(label string, width vg.Length) text.Style {
+	if style := centred(9); max(style.Width(label), style.Width("0.00"))+2 <= width {
+		return style
 	}
 	style := centred(7)
 	style.Rotation, style.XAlign, style.YAlign = math.Pi/2, draw.XLeft, draw.YCenter

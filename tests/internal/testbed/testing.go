@@ -12,9 +12,20 @@ var errUnavailable = errors.New("TestMain must call testbed.Main")
 
 // Main is the body of TestMain in a package that uses testbeds.
 func Main(m *testing.M) {
-	errUnavailable = Enter()
+	if errUnavailable = Enter(); errUnavailable == nil {
+		errUnavailable = tryOne()
+	}
 	defer RemoveBuilds()
 	m.Run()
+}
+
+// tryOne finds a kernel that lacks veth, IPv6 or NAT.
+func tryOne() error {
+	b, err := New(Options{})
+	if err != nil {
+		return err
+	}
+	return b.Close()
 }
 
 // Skip skips a test that cannot run here. With CI=true it fails the test instead.
