@@ -92,7 +92,7 @@ func Run(ctx context.Context, options Options) (*Results, error) {
 	}
 	running.Wait()
 	results.summarize()
-	return results, nil
+	return results, nil //nolint:nilerr // the end of ctx leaves the results so far valid
 }
 
 func (j *job) sample(ctx context.Context) Sample {

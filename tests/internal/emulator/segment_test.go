@@ -35,9 +35,9 @@ func (l testLink) send(at time.Duration, number int) Record {
 	return l.truth.records[len(l.truth.records)-1]
 }
 
-// lostOf sends a packet every millisecond and returns the numbers of those lost.
-func (l testLink) lostOf(count int, withCopies bool) (lost []int) {
-	for n := range count {
+// lostOf sends 20000 packets, one a millisecond, and returns the numbers of those lost.
+func (l testLink) lostOf(withCopies bool) (lost []int) {
+	for n := range 20000 {
 		if l.send(time.Duration(n)*ms, n).Fate == Lost {
 			lost = append(lost, n)
 		}
@@ -66,21 +66,21 @@ func TestABurstQueuesThenOverflows(t *testing.T) {
 
 func TestASeedLosesTheSamePacketsWithAndWithoutCopies(t *testing.T) {
 	for _, link := range []Link{{Loss: 0.02}, {Burst: Burst{Enter: 0.005, Leave: 0.25}}, {Burst: Burst{0.005, 0.25, ms}}} {
-		lost := newTestLink(link, 1).lostOf(20000, false)
+		lost := newTestLink(link, 1).lostOf(false)
 		if len(lost) < 300 || len(lost) > 500 {
 			t.Errorf("%+v lost %d of 20000, want about 2%%", link, len(lost))
 		}
-		if !slices.Equal(lost, newTestLink(link, 1).lostOf(20000, true)) {
+		if !slices.Equal(lost, newTestLink(link, 1).lostOf(true)) {
 			t.Errorf("%+v: copies moved the losses", link)
 		}
-		if slices.Equal(lost, newTestLink(link, 2).lostOf(20000, false)) {
+		if slices.Equal(lost, newTestLink(link, 2).lostOf(false)) {
 			t.Errorf("%+v: two seeds lost the same packets", link)
 		}
 	}
 }
 
 func TestBurstsHaveTheirMeanLength(t *testing.T) {
-	lost, bursts := newTestLink(Link{Burst: Burst{Enter: 0.02, Leave: 0.25}}, 1).lostOf(20000, false), 1
+	lost, bursts := newTestLink(Link{Burst: Burst{Enter: 0.02, Leave: 0.25}}, 1).lostOf(false), 1
 	for i := 1; i < len(lost); i++ {
 		if lost[i] != lost[i-1]+1 {
 			bursts++
