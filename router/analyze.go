@@ -8,6 +8,7 @@ import (
 	"io"
 	"net/netip"
 	"os"
+	"runtime/debug"
 
 	"golang.org/x/term"
 
@@ -50,6 +51,9 @@ func Analyze(ctx context.Context, out, log io.Writer, opts AnalyzeOptions) (err 
 		return err
 	}
 	defer in.close()
+
+	// Little is allocated, so collecting often is cheap, and keeps the memory flat.
+	defer debug.SetGCPercent(debug.SetGCPercent(25))
 
 	printer := analyze.TextPrinter(out)
 	if opts.JSON {

@@ -46,6 +46,8 @@ type analysis struct {
 	// now is the latest time in the input.
 	now     engine.Time
 	actions []engine.Action
+	// largest is the largest flow that has fallen asleep so far.
+	largest *tuple
 
 	emit    func(*Flow) error
 	emitErr error
@@ -56,7 +58,7 @@ type analysis struct {
 func Run(r io.Reader, opts Options, emit func(*Flow) error) (*Summary, error) {
 	opts.Engine.Profile = engine.Observe
 	a := &analysis{Options: opts, emit: emit, clients: map[netip.Addr]*engine.Client{}}
-	a.flows.init(a.end)
+	a.flows = newTable(a.doze, a.end)
 	a.summary.Warnings = []string{}
 	in, err := a.open(r)
 	if err != nil {
@@ -76,9 +78,6 @@ func Run(r io.Reader, opts Options, emit func(*Flow) error) (*Summary, error) {
 		a.warn("%v; the results cover the %d records before that", err, a.summary.Records)
 	}
 	a.flows.drain()
-	if n := a.flows.evicted; n > 0 {
-		a.warn("more than %d QUIC flows were open at once: %d were reported early, and appear again if they went on", maxFlows, n)
-	}
 	if err := in.finish(); err != nil {
 		return nil, err
 	}
@@ -114,6 +113,24 @@ func (a *analysis) client(addr netip.Addr) *engine.Client {
 		a.clients[addr] = c
 	}
 	return c
+}
+
+// doze frees what a silent flow has no use for. Of the timelines, only the one
+// that is likeliest to be plotted stays whole.
+func (a *analysis) doze(t *tuple) {
+	if t.run == nil {
+		return
+	}
+	t.run.suspend(min(a.now, t.last+sleepAfter))
+	if a.PlotFlow != 0 || t == a.largest {
+		return
+	}
+	if a.largest == nil || t.size() > a.largest.size() {
+		t, a.largest = a.largest, t
+	}
+	if t != nil && t.run != nil && t.run.timeline != nil && t.run.timeline != a.summary.timeline {
+		t.run.timeline.shrink()
+	}
 }
 
 // end reports a flow that leaves the table.

@@ -15,7 +15,7 @@ import (
 const (
 	// A clock that steps back by less than this is merely two interfaces or cores
 	// writing out of order.
-	maxDisorder = time.Second
+	maxDisorder = 100 * time.Millisecond
 	// A direction moves to another capture point once its own has been this quiet.
 	pointTimeout = time.Second
 	// Two full datagrams of the smallest size that QUIC allows.
@@ -43,7 +43,7 @@ type captureSource struct {
 	unreadable     capture.LinkType
 	unreadableSeen uint64
 	// Counts of frames that deserve a warning.
-	clockSteps, untimed, repeated, merged, clipped uint64
+	clockSteps, untimed, repeated, merged, clipped, resumed uint64
 }
 
 func openCapture(a *analysis, in *bufio.Reader) (source, error) {
@@ -70,7 +70,7 @@ func (s *captureSource) step() error {
 	}
 	if udp, ok := packet.Parse(frame.IP); ok {
 		s.summary.Datagrams++
-		s.flows.expire(s.now - s.IdleTimeout)
+		s.flows.age(s.now, s.IdleTimeout)
 		s.datagram(&udp, frame.Point)
 	}
 	return nil
@@ -120,6 +120,9 @@ func (s *captureSource) datagram(udp *packet.UDP, point capture.Point) {
 	case classify.QUIC:
 		if !feed {
 			return // another protocol on the same tuple
+		}
+		if t.number == 0 && state.classifier.Version() == 0 && s.flows.evicted > 0 {
+			s.resumed++
 		}
 		s.flows.confirm(t)
 		t.version = quic.VersionName(state.classifier.Version())
@@ -176,6 +179,7 @@ func (s *captureSource) finish() error {
 		{s.repeated, "%d datagrams were skipped as second sightings on another interface; capture on the LAN interface alone"},
 		{s.merged, "%d datagrams are so large that offload may have merged them, which hides packets; see `ethtool -K IFACE gro off tx-udp-segmentation off`"},
 		{s.clipped, "the snap length cut into the QUIC header of %d datagrams, so flows may be missed; capture with `-s 160` or more"},
+		{s.resumed, "there were too many flows to keep all silent ones open, so up to %d may be listed a second time"},
 		{s.summary.Unanswered, "%d attempts to connect show no answer and are not listed; the capture must hold both directions"},
 	} {
 		if w.n > 0 {

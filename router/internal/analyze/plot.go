@@ -57,7 +57,10 @@ func (t *timeline) coursePanel() figure.Panel {
 
 // closeUpPanel draws the sender's packets as a staircase, above the replies.
 func (t *timeline) closeUpPanel() figure.Panel {
-	title, start := "The last datagrams", t.closeUp[0].at
+	title, start := "The last datagrams", t.total.at
+	if len(t.closeUp) > 0 {
+		start = t.closeUp[0].at
+	}
 	if t.hasLoss {
 		title = "Around the first suspected loss"
 	}

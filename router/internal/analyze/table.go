@@ -2,6 +2,7 @@ package analyze
 
 import (
 	"container/list"
+	"maps"
 	"net/netip"
 	"slices"
 	"time"
@@ -9,11 +10,13 @@ import (
 	"github.com/pemi-router/pemi-router/engine"
 )
 
-// At either bound the longest-silent tuple of that kind makes room, so that a
-// flood of other UDP cannot push QUIC flows out.
+// A tuple that falls silent goes to sleep, and gives most of its memory back.
+// Beyond either bound the longest silent makes room. QUIC flows are counted apart
+// from other UDP, so that a flood of that cannot push them out.
 const (
-	maxFlows      = 4096
-	maxCandidates = 4096
+	sleepAfter = 2 * time.Second
+	maxAsleep  = 1024
+	maxAwake   = 16384
 )
 
 // key is a trace's flow ID, or a capture's two ends in ascending order.
@@ -25,6 +28,7 @@ type key struct {
 // tuple is a UDP four-tuple that may be QUIC. Its arrays are indexed by side.
 type tuple struct {
 	key   key
+	queue *list.List
 	place *list.Element
 	// number counts QUIC flows from 1, and is 0 until the tuple is known as one.
 	number      int
@@ -46,84 +50,102 @@ func (t *tuple) count(from engine.Side, size int) {
 	t.bytes[from] += uint64(size)
 }
 
+func (t *tuple) size() uint64 { return t.bytes[0] + t.bytes[1] }
+
 func (t *tuple) swapSides() {
 	slices.Reverse(t.ends[:])
 	slices.Reverse(t.datagrams[:])
 	slices.Reverse(t.bytes[:])
 }
 
-// table holds the open tuples, least recently used first.
+// table holds the open tuples. Each is in one of four queues, by whether it is
+// known to be QUIC and whether it is awake, the longest silent first.
 type table struct {
-	tuples            map[key]*tuple
-	flows, candidates list.List
+	tuples map[key]*tuple
+	queues map[queueName]*list.List
+	// numbered counts the QUIC flows, and evicted those that ended for lack of room.
 	numbered, evicted int
-	end               func(*tuple)
+	// doze is told when a tuple falls asleep, and end when it leaves.
+	doze, end func(*tuple)
 }
 
-func (tb *table) init(end func(*tuple)) { tb.tuples, tb.end = map[key]*tuple{}, end }
+type queueName struct{ quic, asleep bool }
+
+func newTable(doze, end func(*tuple)) table {
+	queues := map[queueName]*list.List{{false, false}: {}, {false, true}: {}, {true, false}: {}, {true, true}: {}}
+	return table{tuples: map[key]*tuple{}, queues: queues, doze: doze, end: end}
+}
 
 // touch returns the tuple for k, which it adds if need be, as last seen at now.
 func (tb *table) touch(k key, now engine.Time) *tuple {
 	t := tb.tuples[k]
 	if t == nil {
-		if tb.candidates.Len() == maxCandidates {
-			tb.remove(oldest(&tb.candidates))
-		}
 		t = &tuple{key: k, ends: k.ends, first: now}
-		t.place = tb.candidates.PushBack(t)
 		tb.tuples[k] = t
 	}
 	t.last = now
-	tb.listOf(t).MoveToBack(t.place)
+	tb.enqueue(t, false)
 	return t
 }
 
 // confirm marks t as a QUIC flow.
 func (tb *table) confirm(t *tuple) {
-	if t.number != 0 {
-		return
+	if t.number == 0 {
+		tb.numbered++
+		t.number = tb.numbered
+		tb.enqueue(t, false)
 	}
-	if tb.flows.Len() == maxFlows {
-		tb.evicted++
-		tb.remove(oldest(&tb.flows))
-	}
-	tb.candidates.Remove(t.place)
-	tb.numbered++
-	t.number, t.place = tb.numbered, tb.flows.PushBack(t)
 }
 
-// expire ends the tuples that were last seen before limit.
-func (tb *table) expire(limit engine.Time) {
-	for _, l := range []*list.List{&tb.flows, &tb.candidates} {
-		for l.Len() > 0 && oldest(l).last < limit {
-			tb.remove(oldest(l))
+// enqueue moves t to the back of the queue that it now belongs in.
+func (tb *table) enqueue(t *tuple, asleep bool) {
+	queue, room := tb.queues[queueName{t.number != 0, asleep}], maxAwake
+	if queue == t.queue {
+		queue.MoveToBack(t.place)
+		return
+	}
+	if asleep {
+		room = maxAsleep
+	}
+	if queue.Len() == room {
+		if t.number != 0 {
+			tb.evicted++
+		}
+		tb.remove(oldest(queue))
+	}
+	if t.queue != nil {
+		t.queue.Remove(t.place)
+	}
+	t.queue, t.place = queue, queue.PushBack(t)
+}
+
+// age ends the tuples that have been silent for the timeout, and puts those to
+// sleep that have been for a little while.
+func (tb *table) age(now engine.Time, timeout time.Duration) {
+	for _, quic := range []bool{true, false} {
+		awake, asleep := tb.queues[queueName{quic, false}], tb.queues[queueName{quic, true}]
+		for awake.Len() > 0 && now-oldest(awake).last > min(sleepAfter, timeout) {
+			t := oldest(awake)
+			tb.doze(t)
+			tb.enqueue(t, true)
+		}
+		for asleep.Len() > 0 && now-oldest(asleep).last > timeout {
+			tb.remove(oldest(asleep))
 		}
 	}
 }
 
 // drain ends every tuple, the flows in order of their numbers.
 func (tb *table) drain() {
-	rest := make([]*tuple, 0, len(tb.tuples))
-	for _, t := range tb.tuples {
-		rest = append(rest, t)
-	}
-	slices.SortFunc(rest, func(a, b *tuple) int { return a.number - b.number })
-	for _, t := range rest {
+	for _, t := range slices.SortedFunc(maps.Values(tb.tuples), func(a, b *tuple) int { return a.number - b.number }) {
 		tb.remove(t)
 	}
 }
 
 func (tb *table) remove(t *tuple) {
-	tb.listOf(t).Remove(t.place)
+	t.queue.Remove(t.place)
 	delete(tb.tuples, t.key)
 	tb.end(t)
-}
-
-func (tb *table) listOf(t *tuple) *list.List {
-	if t.number == 0 {
-		return &tb.candidates
-	}
-	return &tb.flows
 }
 
 func oldest(l *list.List) *tuple { return l.Front().Value.(*tuple) }

@@ -8,8 +8,9 @@ import (
 
 // A timeline's size is bounded by these, however long the flow.
 const (
-	maxSteps   = 128
-	maxCloseUp = 160
+	maxSteps     = 128
+	maxCloseUp   = 160
+	outlineSteps = 8
 )
 
 // timeline keeps enough of a flow to draw it: its whole course coarsely, and a
@@ -50,10 +51,8 @@ func (t *timeline) datagram(now engine.Time, from engine.Side, d engine.Decision
 	t.stride = max(t.stride, 1)
 	if t.seen%t.stride == 0 {
 		if len(t.steps) == maxSteps {
-			for i := range maxSteps / 2 {
-				t.steps[i] = t.steps[2*i]
-			}
-			t.steps, t.stride = t.steps[:maxSteps/2], 2*t.stride
+			t.halveSteps()
+			t.stride *= 2
 		}
 		t.steps = append(t.steps, t.total)
 	}
@@ -67,6 +66,22 @@ func (t *timeline) datagram(now engine.Time, from engine.Side, d engine.Decision
 		t.left = max(t.left-1, 0)
 	}
 	t.closeUp = append(t.closeUp, mark{at: now, id: uint32(d.ID), from: from, data: d.Data})
+}
+
+func (t *timeline) halveSteps() {
+	kept := (len(t.steps) + 1) / 2
+	for i := range kept {
+		t.steps[i] = t.steps[2*i]
+	}
+	t.steps = t.steps[:kept]
+}
+
+// shrink leaves only an outline of the flow so far.
+func (t *timeline) shrink() {
+	for len(t.steps) > outlineSteps {
+		t.halveSteps()
+	}
+	t.steps, t.closeUp, t.hasLoss = slices.Clone(t.steps), nil, false
 }
 
 func (t *timeline) action(a engine.Action) {

@@ -12,8 +12,8 @@ import (
 // classifier made of them.
 type traceSource struct {
 	*analysis
-	records           *trace.Reader
-	missing, suspends uint64
+	records          *trace.Reader
+	missing, orphans uint64
 }
 
 func openTrace(a *analysis, in io.Reader) (source, error) {
@@ -40,8 +40,10 @@ func (s *traceSource) step() error {
 		s.suspendAll()
 	case s.flows.tuples[k] != nil:
 		s.event(s.flows.touch(k, s.now), &r)
+	case r.Type == trace.Packet:
+		s.orphans++
 	}
-	s.flows.expire(s.now - s.IdleTimeout)
+	s.flows.age(s.now, s.IdleTimeout)
 	return nil
 }
 
@@ -72,7 +74,6 @@ func (s *traceSource) event(t *tuple, r *trace.Record) {
 			t.run.echo(s.now, r.Sent)
 		}
 	case trace.Suspend:
-		s.suspends++
 		if t.run != nil {
 			t.run.suspend(s.now)
 		}
@@ -87,7 +88,7 @@ func (s *traceSource) event(t *tuple, r *trace.Record) {
 
 // suspendAll keeps the records that a gap swallowed from passing for losses.
 func (s *traceSource) suspendAll() {
-	for e := s.flows.flows.Front(); e != nil; e = e.Next() {
+	for e := s.flows.queues[queueName{quic: true}].Front(); e != nil; e = e.Next() {
 		if t := e.Value.(*tuple); t.run != nil {
 			t.run.suspend(s.now)
 		}
@@ -98,8 +99,8 @@ func (s *traceSource) finish() error {
 	if s.missing > 0 {
 		s.warn("the trace lacks %d records, because it could not be written fast enough", s.missing)
 	}
-	if s.suspends > 0 {
-		s.warn("%d times a flow was left to the kernel; its packets in those spells are not in the trace", s.suspends)
+	if s.orphans > 0 {
+		s.warn("%d packets were skipped, because their flows were never described or had been closed as silent", s.orphans)
 	}
 	return nil
 }

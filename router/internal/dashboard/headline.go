@@ -59,7 +59,7 @@ func summarise(fault string, minute report.Traffic, flows []report.Flow) headlin
 	case lossy && minute.Repaired > 0:
 		return repairs
 	case lossy:
-		return headline{cannotHelp, loss + ", and none seem to have been repaired"}
+		return headline{noNeed, "a few packets go missing, but nothing shows that the last hop loses them"}
 	case len(flows) == 0 && minute.PacketsDown == 0:
 		return headline{noNeed, "no QUIC traffic has passed in the last minute"}
 	}
