@@ -70,8 +70,8 @@ func (f *Flow) passiveSample(now Time, to Side, rtt time.Duration) {
 		f.rtt[to].add(now, rtt)
 	case now >= f.echoUntil:
 		f.calibrate(now, rtt)
-		if to == LAN {
-			f.client.lag.passive(now, rtt)
+		if to == LAN && !f.cadence.sparse() {
+			f.client.lag.passive.add(now, rtt)
 		}
 	}
 }

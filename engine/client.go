@@ -19,6 +19,9 @@ type Client struct {
 	lag     lagModel
 	matcher matcher
 
+	// evidence counts repairs, and fades with each search in vain. One repair
+	// alone may be chance, so it takes more to call the client lossy.
+	evidence   float64
 	lossyUntil Time
 	nextProbe  Time
 	probes     ring[Time]

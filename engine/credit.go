@@ -33,12 +33,16 @@ func (c *credit) wasted(copies int) { *c = max(*c-credit(copies), -1) }
 // credit is what both the flow and its client can afford.
 func (f *Flow) credit() credit { return min(f.ownCredit, f.client.credit) }
 
-// wasted charges copies that filled nothing. A flow that copies have helped
-// loses half of its credit at most, so one overflow upstream cannot end that.
+// wasted charges copies that filled nothing. A flow that copies have often
+// helped loses half of its credit at most, so one overflow upstream cannot end that.
 func (f *Flow) wasted(copies int) {
-	if f.status.Repaired > 0 {
-		copies = min(copies, max(int(f.credit())/2, 1))
+	if copies == 0 {
+		return
 	}
+	if f.credit() > 2*startingCredit {
+		copies = min(copies, int(f.credit())/2)
+	}
+	f.client.evidence *= 0.7
 	f.ownCredit.wasted(copies)
 	f.client.credit.wasted(copies)
 }
@@ -47,7 +51,10 @@ func (f *Flow) wasted(copies int) {
 func (f *Flow) repaired(now Time, id PacketID) {
 	f.ownCredit.repaired()
 	f.client.credit.repaired()
-	f.client.sawLoss(now)
+	if f.client.evidence = min(f.client.evidence+1, 8); f.client.evidence >= 1.5 {
+		f.client.sawLoss(now)
+	}
 	f.status.Repaired++
+	f.lastRepair = now
 	f.act(Action{Verb: Repaired, ID: id})
 }

@@ -37,12 +37,13 @@ type Flow struct {
 	brake    int
 	held     heldReplies
 
-	sizes     replySizes
-	cadence   cadence
-	holes     holeTracker
-	tail      tailWatch
-	ownCredit credit
-	bitRate   bitRate
+	sizes      replySizes
+	cadence    cadence
+	holes      holeTracker
+	tail       tailWatch
+	ownCredit  credit
+	lastRepair Time
+	bitRate    bitRate
 }
 
 // NewFlow returns a flow of this client. Feed it from the first datagram on if
@@ -82,7 +83,7 @@ func (f *Flow) measure(now Time, p Packet) {
 			f.rtt[p.From].reset(now, rtt)
 		}
 		if p.From == LAN {
-			f.client.lag.passive(now, rtt)
+			f.client.lag.passive.add(now, rtt)
 		}
 	}
 	if p.Kind != Short {
@@ -234,7 +235,7 @@ func (f *Flow) receiver() Side { return f.sender.other() }
 func (f *Flow) endToEnd() time.Duration {
 	lan, wan := f.rtt[LAN].smoothed, f.rtt[WAN].smoothed
 	if f.client.cfg.Profile != Paper {
-		lan = f.client.lag.least.value() // flowlets drift when replies are sparse
+		lan = f.client.lag.rough() // flowlets drift when replies are sparse
 	}
 	if wan == 0 {
 		wan = assumedWANRTT

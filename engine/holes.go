@@ -6,6 +6,8 @@ const (
 	stormHoles = 4
 	// calmPackets must pass with no new hole for such a storm to be over.
 	calmPackets = 12
+	// maxChatter is passed by two replies with data among a dozen without.
+	maxChatter = 18
 )
 
 // holeTracker reads holes in the receiver's packet numbers from the size of its
@@ -22,6 +24,9 @@ type holeTracker struct {
 	restless uint64
 	failures int
 	storm    bool
+	stormed  Time
+	// chatter rises with replies that carry data, whose size shows no holes.
+	chatter int
 	// foreign is the recent share of searches that copies did not end.
 	foreign float64
 	search  search
@@ -34,11 +39,15 @@ func (f *Flow) readReply(now Time, p Packet) Decision {
 		return Decision{}
 	}
 	f.tailAnswered(now)
-	if p.Size <= maxBareReply && f.sizes.holdsAck(p.Size) {
+	t := &f.holes
+	if p.Size > maxBareReply {
+		t.chatter = min(t.chatter+maxChatter*2/3, 4*maxChatter)
+	} else if onBeat := f.cadence.sparse() && !f.cadence.early(f.unanswered); f.sizes.holdsAck(p.Size, onBeat) {
+		t.chatter = max(t.chatter-1, 0)
 		f.readSize(now, p.Size)
 		f.advanceSearch(now)
 	}
-	if !f.holes.search.running() || !f.mayHold(now) {
+	if !t.search.running() || !f.mayHold(now) {
 		f.release()
 		return Decision{}
 	}
@@ -82,7 +91,7 @@ func (f *Flow) readStep(now Time, size, step int) {
 	switch {
 	case floor == 0:
 	case t.storm && size > floor+1:
-		f.stormAt(size)
+		f.stormAt(now, size)
 	case t.storm:
 		t.storm = f.packets.next < t.restless
 	case s.active:
@@ -102,9 +111,9 @@ func (f *Flow) readStep(now Time, size, step int) {
 	}
 }
 
-func (f *Flow) stormAt(size int) {
+func (f *Flow) stormAt(now Time, size int) {
 	f.sizes.reset(size)
-	f.holes.storm, f.holes.restless = true, f.packets.next+calmPackets
+	f.holes.storm, f.holes.stormed, f.holes.restless = true, now, f.packets.next+calmPackets
 }
 
 // fieldsGrowing reports that the packet numbers are near 64, where up to three
@@ -127,7 +136,7 @@ func (f *Flow) followSearch(now Time, size, step int) {
 		f.endSearch()
 	case f.sizes.holes(size) >= stormHoles && s.confirmed:
 		f.endSearch()
-		f.stormAt(size)
+		f.stormAt(now, size)
 	case !s.confirmed && !s.early && step < rangeBytes && f.cadence.sparse() && !f.cadence.early(f.unanswered):
 		// A hole would have put a sparse receiver out of step.
 		f.endSearch()

@@ -22,8 +22,8 @@ type samples struct {
 	count  int
 	last   Time
 
-	fresh                bool
-	median, below, above time.Duration
+	fresh                     bool
+	low, median, below, above time.Duration
 }
 
 func (s *samples) add(now Time, value time.Duration) {
@@ -43,6 +43,7 @@ func (s *samples) summarise() *samples {
 		sorted := s.values
 		slices.Sort(sorted[:n])
 		s.median, s.fresh = sorted[(n-1)/2], true
+		s.low = sorted[(n+1)/4]
 		s.below, s.above = s.median-sorted[(n-1)/6], sorted[(n-1)*4/5]-s.median
 	}
 	return s
@@ -65,9 +66,10 @@ type lagModel struct {
 	lastSent, lastHeard Time
 	// extra is how much longer than the path a repair took to be answered.
 	extra samples
-	// least also takes passive samples, for a client that ignores ping. They
-	// include reply delays, so only the least of them says much.
-	least recentMin
+	// passive samples stand in for a client that ignores ping. Most include a
+	// reply delay, and a few mistake a stray reply, so a low one says most.
+	passive samples
+	least   recentMin
 }
 
 // lag is a prediction: the likeliest value, and the scale of its error on
@@ -101,18 +103,22 @@ func (m *lagModel) echo(now Time, rtt time.Duration) {
 	m.least.add(now, rtt, 6*minRTTWindow)
 }
 
-func (m *lagModel) passive(now Time, rtt time.Duration) {
-	m.least.add(now, rtt, 6*minRTTWindow)
-}
-
 // repair takes the time from a copy to the reply that showed its hole filled.
 func (m *lagModel) repair(now Time, took time.Duration) {
 	m.extra.add(now, took-m.path(now).centre)
 }
 
+// rough is the path's round trip with no queue, cheap enough for every packet.
+func (m *lagModel) rough() time.Duration {
+	if least := m.least.value(); least != 0 {
+		return least
+	}
+	return m.passive.summarise().low
+}
+
 func (m *lagModel) path(now Time) lag {
 	if !m.echoes.recent(now) {
-		least := m.least.value()
+		least := m.passive.summarise().low
 		doubt := least / 4 / time.Duration(min(max(m.extra.count-1, 1), lagSamples))
 		return lag{least, doubt, doubt}
 	}

@@ -49,8 +49,8 @@ type search struct {
 func (f *Flow) maySearch(now Time) bool {
 	// After a storm, holes are mostly upstream, and old ranges that the receiver
 	// drops look like fills: no time to test whether copies help.
-	untested := f.status.Repaired == 0 && f.sizes.scarred()
-	return f.mayCopy() && f.credit() >= 1 && !untested && !f.congested(now)
+	untested := !f.client.lossy(now) && f.holes.stormed != 0 && now-f.holes.stormed < 3*f.period()
+	return f.mayCopy() && f.credit() >= 1 && !untested && f.holes.chatter <= maxChatter && !f.congested(now)
 }
 
 func (f *Flow) beginSearch(now Time, goal, step int) {

@@ -63,7 +63,9 @@ func TestSearchWidensThenGivesUp(t *testing.T) {
 
 func TestAHoleBetweenNeighboursIsNotOurs(t *testing.T) {
 	s := steady(t)
-	s.play("bBpBpB") // answered at once, one packet after the last reply
+	s.play("bprp....p.r")
+	s.actions, s.holding = nil, nil
+	s.play("..p.R..p.R..p.R") // answered at once, one packet after the last reply
 	s.want("a skipped number or an upstream loss", Resend)
 	s.want("so the sender hears of it", Release, slices.Collect(func(yield func(PacketID) bool) {
 		for _, id := range slices.Backward(s.holding) {
@@ -101,8 +103,7 @@ func TestAStandingQueueStopsCopiesAndHolds(t *testing.T) {
 
 func TestALostTailIsCopiedByTimer(t *testing.T) {
 	s := steady(t)
-	s.loseOne()
-	s.play("pbpbp")
+	s.client.sawLoss(s.now)
 	s.actions = nil
 	last := s.play("b.......")[0]
 	s.want("two packets owe a reply", Resend, last)
@@ -122,8 +123,7 @@ func TestAnUnansweredFlowEarnsNothing(t *testing.T) {
 
 func TestALossyClientsNextHandshakeIsSentTwice(t *testing.T) {
 	s := steady(t)
-	s.loseOne()
-	s.play("pb")
+	s.client.sawLoss(s.now)
 	s.Flow, s.actions = s.client.NewFlow(), nil
 	s.shakeHands()
 	s.want("the server's flight", Resend, 0)

@@ -8,7 +8,7 @@ const (
 	maxBareReply = 160
 	// floorWindow is how many replies a low size is remembered for, at least.
 	floorWindow = 128
-	// proofReplies in a row show that an ACK can be smaller than we thought.
+	// proofReplies in a row below the floor show that it has fallen.
 	proofReplies = 3
 	// blindAfter is how many replies of one size prove that they are padded.
 	// Unpadded ones grow long before, as the packet numbers do.
@@ -22,12 +22,10 @@ const (
 type replySizes struct {
 	current, previous int // minima; zero: none
 	count             int
-	// smallest is the least size known to hold an ACK.
-	smallest int
-	// smaller counts the datagrams in a row below it; candidate is their largest.
-	smaller, candidate int
-	varied             bool
-	seen               int
+	// lower counts the datagrams in a row below the floor; last is the latest.
+	lower, last int
+	varied      bool
+	seen        int
 }
 
 func (s *replySizes) floor() int {
@@ -41,19 +39,26 @@ func (s *replySizes) floor() int {
 func (s *replySizes) holes(size int) int { return max(size-s.floor(), 0) / rangeBytes }
 
 // holdsAck tells replies from the smaller datagrams in which some receivers send
-// a flow-control frame alone.
-func (s *replySizes) holdsAck(size int) bool {
-	if size >= s.smallest && s.smallest != 0 {
-		s.smaller = 0
+// a flow-control frame alone. Those come singly or in pairs, whereas a receiver
+// that has dropped old ranges stays low. sure is other evidence of an ACK.
+func (s *replySizes) holdsAck(size int, sure bool) bool {
+	floor := s.floor()
+	if size >= floor {
+		s.lower = 0
 		return true
 	}
-	if s.smaller == 0 || size > s.candidate {
-		s.candidate = size
+	if s.lower++; s.lower > 1 && (size-s.last < -1 || size-s.last > rangeBytes) {
+		s.lower = 1
 	}
-	if s.smaller++; s.smaller >= proofReplies || s.seen < proofReplies {
-		s.smallest, s.smaller = s.candidate, 0
+	settled := min(size, s.last)
+	s.last = size
+	switch {
+	case sure || s.seen < proofReplies || size == floor-1:
+		s.reset(size)
+	case s.lower >= proofReplies:
+		s.reset(settled)
 	}
-	return size >= s.smallest-1
+	return size >= s.floor()
 }
 
 // observe takes a reply. One that may show a hole cannot raise the floor.
@@ -74,13 +79,13 @@ func (s *replySizes) observe(size int, clean bool) {
 }
 
 // raise lifts the floor over the holes in a reply, which will stay open.
-func (s *replySizes) raise(size int) { s.reset(s.floor() + s.holes(size)*rangeBytes) }
+func (s *replySizes) raise(size int) {
+	s.reset(s.floor() + s.holes(size)*rangeBytes)
+}
 
-func (s *replySizes) reset(size int) { s.current, s.previous, s.count = size, 0, 0 }
-
-// scarred reports that replies still carry the holes of a storm. Growing fields
-// account for a few bytes; beyond those, it takes many ranges.
-func (s *replySizes) scarred() bool { return s.floor()-s.smallest > (stormHoles+2)*rangeBytes }
+func (s *replySizes) reset(size int) {
+	s.current, s.previous, s.count, s.lower = size, 0, 0, 0
+}
 
 // blind reports that sizes say nothing about this receiver.
 func (s *replySizes) blind() bool { return s.seen == blindAfter && !s.varied }

@@ -78,7 +78,11 @@ func (f *Flow) Needed(now Time) bool {
 	if f.client.cfg.Profile != Auto || f.watched < provenClean || f.holes.search.running() {
 		return true
 	}
-	return f.sender == WAN && !f.direction.balanced && f.client.lossy(now)
+	return f.sender == WAN && !f.direction.balanced && (f.client.lossy(now) || f.repairedLately(now))
+}
+
+func (f *Flow) repairedLately(now Time) bool {
+	return f.status.Repaired > 0 && now-f.lastRepair < lossMemory
 }
 
 // Status reports on the flow.
@@ -96,11 +100,11 @@ func (f *Flow) Status(now Time) Status {
 
 func (f *Flow) reason(now Time) Reason {
 	profile := f.client.cfg.Profile
-	helped := f.status.Repaired > 0 && f.client.lossy(now) || profile == Paper && f.status.Copies > 0
+	helped := f.repairedLately(now) || profile == Paper && f.status.Copies > 0
 	switch {
 	case f.status.Datagrams[LAN] == 0 || f.status.Datagrams[WAN] == 0 || !f.answered(now):
 		return Unanswered
-	case f.direction.balanced && profile != Paper:
+	case (f.direction.balanced || f.sender == WAN && f.holes.chatter > maxChatter) && profile != Paper:
 		return TwoWay
 	case f.sender == LAN && profile != Paper && f.status.Bytes[LAN] > f.status.Bytes[WAN]:
 		return Upload
