@@ -20,7 +20,7 @@ type progress struct {
 
 func newProgress(w io.Writer) *progress {
 	file, ok := w.(*os.File)
-	return &progress{w: w, terminal: ok && term.IsTerminal(int(file.Fd())), due: time.Now().Add(time.Second)}
+	return &progress{w: w, terminal: ok && term.IsTerminal(int(file.Fd())), due: time.Now().Add(2 * time.Second)}
 }
 
 // update shows the line, if one is due.

@@ -30,15 +30,6 @@ type Frame struct {
 	IP []byte
 	// Link is the type of the frame's link layer.
 	Link LinkType
-	// Point differs between the places that one file was captured at. A packet
-	// that a host forwards shows up at two of them.
-	Point Point
-}
-
-// Point is an interface and, if the link layer tells, a way through it.
-type Point struct {
-	fileInterface, hostInterface uint32
-	outgoing                     bool
 }
 
 // Reader reads the frames of one capture.
@@ -78,7 +69,7 @@ func (r *Reader) Next() (Frame, error) {
 		return Frame{}, err
 	}
 	if strip := links[frame.Link].strip; strip != nil {
-		frame.IP = ipOnly(strip(data, &frame.Point))
+		frame.IP = ipOnly(strip(data))
 	}
 	return frame, nil
 }

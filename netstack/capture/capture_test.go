@@ -202,14 +202,6 @@ func TestJoinedSectionsKeepTheirOwnLinkTypes(t *testing.T) {
 	}
 }
 
-func TestForwardedPacketShowsAtTwoPoints(t *testing.T) {
-	in, out := unhex("0000 0001 0006 0200000000010000 0800 45"), unhex("0004 0001 0006 0200000000010000 0800 45")
-	got, _ := readAll(pcapFile(113, in, out, in))
-	if got[0].Point == got[1].Point || got[0].Point != got[2].Point {
-		t.Errorf("points = %v", got)
-	}
-}
-
 func TestCutOffFileKeepsItsWholeFrames(t *testing.T) {
 	for form, write := range map[string]func(LinkType, ...[]byte) []byte{"pcap": pcapFile, "pcapng": pcapngFile} {
 		file := write(101, ipv4, ipv6)

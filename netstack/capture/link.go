@@ -14,7 +14,7 @@ const captureOnInterface = "capture on the access point's own interface, as `tcp
 // common ones that cannot. strip returns what follows the link's headers, or
 // nil if they announce something other than IP.
 var links = map[LinkType]struct {
-	strip func(frame []byte, at *Point) []byte
+	strip func(frame []byte) []byte
 	name  string
 }{
 	0:   {strip: loopback},
@@ -68,44 +68,40 @@ func ipOnly(b []byte) []byte {
 // after returns what follows the first n bytes.
 func after(b []byte, n int) []byte { return b[min(n, len(b)):] }
 
-func raw(frame []byte, _ *Point) []byte { return frame }
+func raw(frame []byte) []byte { return frame }
 
 // The address family's value and byte order vary by system, so the IP version
 // decides instead.
-func loopback(frame []byte, _ *Point) []byte { return after(frame, 4) }
+func loopback(frame []byte) []byte { return after(frame, 4) }
 
-func ethernet(frame []byte, at *Point) []byte {
+func ethernet(frame []byte) []byte {
 	if len(frame) < 14 {
 		return nil
 	}
-	return byEtherType(frame[12:], frame[14:], at)
+	return byEtherType(frame[12:], frame[14:])
 }
 
-const packetOutgoing = 4 // Linux's PACKET_OUTGOING
-
-func cooked(frame []byte, at *Point) []byte {
+func cooked(frame []byte) []byte {
 	if len(frame) < 16 {
 		return nil
 	}
-	at.outgoing = frame[1] == packetOutgoing
-	return byEtherType(frame[14:], frame[16:], at)
+	return byEtherType(frame[14:], frame[16:])
 }
 
-func cooked2(frame []byte, at *Point) []byte {
+func cooked2(frame []byte) []byte {
 	if len(frame) < 20 {
 		return nil
 	}
-	at.hostInterface, at.outgoing = binary.BigEndian.Uint32(frame[4:]), frame[10] == packetOutgoing
-	return byEtherType(frame, frame[20:], at)
+	return byEtherType(frame, frame[20:])
 }
 
-func byEtherType(etherType, payload []byte, at *Point) []byte {
+func byEtherType(etherType, payload []byte) []byte {
 	for {
 		switch binary.BigEndian.Uint16(etherType) {
 		case 0x0800, 0x86dd:
 			return payload
 		case 0x8864:
-			return pppoe(payload, at)
+			return pppoe(payload)
 		case 0x8100, 0x88a8, 0x9100: // VLAN tags, which may be stacked
 			if len(payload) < 4 {
 				return nil
@@ -117,13 +113,13 @@ func byEtherType(etherType, payload []byte, at *Point) []byte {
 	}
 }
 
-func pppoe(frame []byte, at *Point) []byte { return ppp(after(frame, 6), at) }
+func pppoe(frame []byte) []byte { return ppp(after(frame, 6)) }
 
-func pppWithDirection(frame []byte, at *Point) []byte { return ppp(after(frame, 1), at) }
+func pppWithDirection(frame []byte) []byte { return ppp(after(frame, 1)) }
 
 // The address and control bytes, and the protocol's leading zero, may each be
 // left out (RFC 1661, Sections 6.5 and 6.6).
-func ppp(frame []byte, _ *Point) []byte {
+func ppp(frame []byte) []byte {
 	if len(frame) >= 2 && frame[0] == 0xff && frame[1] == 0x03 {
 		frame = frame[2:]
 	}

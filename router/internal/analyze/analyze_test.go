@@ -107,6 +107,12 @@ func TestCaptureFormsGiveTheSameFlow(t *testing.T) {
 		t.Errorf("captured on both interfaces: got %+v, want %+v", got, want)
 	}
 	wantWarning(t, summary, "second sightings")
+	for _, f := range frames[handshakeFrames:] {
+		clear(f.ip[28+9:])
+	}
+	if got, _ := onlyFlow(t, rawPcap(frames), defaults()); !reflect.DeepEqual(got, want) {
+		t.Errorf("payloads blanked: got %+v, want %+v", got, want)
+	}
 	if got, _ := onlyFlow(t, pcapOf(layers.LinkTypeRaw, 54, frames), defaults()); !reflect.DeepEqual(got, want) {
 		t.Errorf("short snap length: got %+v, want %+v", got, want)
 	}
@@ -121,7 +127,7 @@ func TestFlawedCaptureGivesResultsAndAWarning(t *testing.T) {
 	}{
 		"cut off in the middle": {whole[:len(whole)-5], 1},
 		"damaged":               {append(slices.Clip(whole), bytes.Repeat([]byte{0xff}, 99)...), 1},
-		"steps back 1 time":     {rawPcap(later(frames, time.Hour), frames), 1},
+		"steps back 1 time":     {rawPcap(later(frames, time.Hour), frames[:1]), 1},
 		"show no answer":        {rawPcap(frames[:1]), 0},
 		"snap length":           {pcapOf(layers.LinkTypeRaw, 30, frames), 0},
 	} {

@@ -16,29 +16,18 @@ const (
 	// A clock that steps back by less than this is merely two interfaces or cores
 	// writing out of order.
 	maxDisorder = 100 * time.Millisecond
-	// A direction moves to another capture point once its own has been this quiet.
-	pointTimeout = time.Second
 	// Two full datagrams of the smallest size that QUIC allows.
 	mergedSize = 2 * 1200
 	// A short header with the longest connection ID and one byte to spare.
 	usefulSnap = 2 + quic.MaxConnectionID
 )
 
-// captureState is what a capture adds to a tuple. The classifier's sides are
-// the key's two ends in order, since the LAN end is not known at first.
-type captureState struct {
-	classifier classify.Flow
-	points     [2]struct {
-		capture.Point
-		until engine.Time
-	}
-}
-
 type captureSource struct {
 	*analysis
 	frames *capture.Reader
 	// latest is the date that corresponds to analysis.now.
-	latest time.Time
+	latest  time.Time
+	repeats repeats
 
 	unreadable     capture.LinkType
 	unreadableSeen uint64
@@ -71,7 +60,7 @@ func (s *captureSource) step() error {
 	if udp, ok := packet.Parse(frame.IP); ok {
 		s.summary.Datagrams++
 		s.flows.age(s.now, s.IdleTimeout)
-		s.datagram(&udp, frame.Point)
+		s.datagram(&udp)
 	}
 	return nil
 }
@@ -95,25 +84,24 @@ func (s *captureSource) setClock(date time.Time) {
 	s.latest = date
 }
 
-func (s *captureSource) datagram(udp *packet.UDP, point capture.Point) {
+func (s *captureSource) datagram(udp *packet.UDP) {
 	k, from := key{ends: [2]netip.AddrPort{udp.Src, udp.Dst}}, engine.Side(0)
 	if udp.Src.Compare(udp.Dst) > 0 {
 		k, from = key{ends: [2]netip.AddrPort{udp.Dst, udp.Src}}, 1
 	}
 	t := s.flows.touch(k, s.now)
-	state := &t.captured
-	if at := &state.points[from]; at.Point == point || s.now >= at.until {
-		at.Point, at.until = point, s.now+pointTimeout
-	} else {
-		s.repeated++
+	if s.repeats.seen(t.serial, udp, s.now) {
+		if t.number != 0 {
+			s.repeated++
+		}
 		return
 	}
 	if len(udp.Payload) < min(udp.Size, usefulSnap) {
 		s.clipped++
 	}
 
-	p, feed := state.classifier.Observe(from, udp.Payload, udp.Size)
-	switch state.classifier.Verdict() {
+	p, feed := t.classifier.Observe(from, udp.Payload, udp.Size)
+	switch t.classifier.Verdict() {
 	case classify.NotQUIC:
 		t.datagrams, t.bytes, t.run = [2]uint64{}, [2]uint64{}, nil
 		return
@@ -121,11 +109,11 @@ func (s *captureSource) datagram(udp *packet.UDP, point capture.Point) {
 		if !feed {
 			return // another protocol on the same tuple
 		}
-		if t.number == 0 && state.classifier.Version() == 0 && s.flows.evicted > 0 {
+		if t.number == 0 && t.classifier.Version() == 0 && s.flows.evicted > 0 {
 			s.resumed++
 		}
 		s.flows.confirm(t)
-		t.version = quic.VersionName(state.classifier.Version())
+		t.version = quic.VersionName(t.classifier.Version())
 	}
 	if t.datagrams == [2]uint64{} {
 		t.first, t.date = s.now, s.latest
@@ -176,7 +164,7 @@ func (s *captureSource) finish() error {
 	}{
 		{s.clockSteps, "the capture's clock steps back %d times; each step was taken as no time passing"},
 		{s.untimed, "%d frames have no time stamp, so round trips and losses cannot be trusted"},
-		{s.repeated, "%d datagrams were skipped as second sightings on another interface; capture on the LAN interface alone"},
+		{s.repeated, "%d datagrams were skipped as second sightings; it is best to capture on the LAN interface alone, with the router off"},
 		{s.merged, "%d datagrams are so large that offload may have merged them, which hides packets; see `ethtool -K IFACE gro off tx-udp-segmentation off`"},
 		{s.clipped, "the snap length cut into the QUIC header of %d datagrams, so flows may be missed; capture with `-s 160` or more"},
 		{s.resumed, "there were too many flows to keep all silent ones open, so up to %d may be listed a second time"},

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/pemi-router/pemi-router/engine"
+	"github.com/pemi-router/pemi-router/router/internal/classify"
 )
 
 // A tuple that falls silent goes to sleep, and gives most of its memory back.
@@ -27,9 +28,10 @@ type key struct {
 
 // tuple is a UDP four-tuple that may be QUIC. Its arrays are indexed by side.
 type tuple struct {
-	key   key
-	queue *list.List
-	place *list.Element
+	key    key
+	serial uint64 // unique among all tuples
+	queue  *list.List
+	place  *list.Element
 	// number counts QUIC flows from 1, and is 0 until the tuple is known as one.
 	number      int
 	ends        [2]netip.AddrPort
@@ -41,8 +43,10 @@ type tuple struct {
 	// run is nil until the engine is first fed.
 	run *run
 
-	captured captureState
-	recorded *Recorded
+	// A capture's classifier takes the key's two ends, in order, for its sides,
+	// since the LAN end is not known at first.
+	classifier classify.Flow
+	recorded   *Recorded
 }
 
 func (t *tuple) count(from engine.Side, size int) {
@@ -63,6 +67,7 @@ func (t *tuple) swapSides() {
 type table struct {
 	tuples map[key]*tuple
 	queues map[queueName]*list.List
+	serial uint64
 	// numbered counts the QUIC flows, and evicted those that ended for lack of room.
 	numbered, evicted int
 	// doze is told when a tuple falls asleep, and end when it leaves.
@@ -80,7 +85,8 @@ func newTable(doze, end func(*tuple)) table {
 func (tb *table) touch(k key, now engine.Time) *tuple {
 	t := tb.tuples[k]
 	if t == nil {
-		t = &tuple{key: k, ends: k.ends, first: now}
+		tb.serial++
+		t = &tuple{key: k, serial: tb.serial, ends: k.ends, first: now}
 		tb.tuples[k] = t
 	}
 	t.last = now
