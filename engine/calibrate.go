@@ -52,9 +52,16 @@ func (f *Flow) probe(now Time) {
 	if cfg.Profile == Observe || to == WAN && (!cfg.ProbeWAN || cfg.Profile != Paper) {
 		return
 	}
-	if now < f.nextProbe || !f.client.mayProbe(now) {
+	if now < f.nextProbe {
 		return
 	}
+	// A probe tends to fall due at the start of a burst. Every other one waits a
+	// varying few packets, to find out how long the radio takes over them.
+	f.overdue++
+	if n := f.status.Probes; cfg.Profile == Auto && n%2 == 1 && f.overdue <= int(n*7%16) || !f.client.mayProbe(now) {
+		return
+	}
+	f.overdue = 0
 	f.nextProbe, f.probed = now+f.period(), to
 	if cfg.Profile == Auto && f.client.lag.hungry(now) {
 		f.nextProbe = now

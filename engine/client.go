@@ -7,6 +7,8 @@ const (
 	minProbeGap = 5 * time.Millisecond
 	// maxOpenProbes bounds the probes whose answers we still wait for.
 	maxOpenProbes = 16
+	// longestQueue is the silence after which a client has stopped answering.
+	longestQueue = 500 * time.Millisecond
 	// lossMemory is how long a client counts as lossy after a sign of loss.
 	lossMemory = 20 * time.Second
 )
@@ -17,6 +19,7 @@ type Client struct {
 	budget  budget
 	credit  credit
 	lag     lagModel
+	backlog backlog
 	matcher matcher
 
 	// evidence counts repairs, and fades with each search in vain. One repair
@@ -24,8 +27,16 @@ type Client struct {
 	evidence   float64
 	lossyUntil Time
 	nextProbe  Time
-	probes     ring[Time]
+	probes     ring[probe]
 	duplicates duplicateAllowance
+}
+
+// probe is an echo request on its way.
+type probe struct {
+	sent  Time
+	wait  time.Duration
+	ahead [3]burst
+	full  bool
 }
 
 // NewClient returns the state for a host that has not been seen before.
@@ -56,7 +67,8 @@ func (c *Client) mayProbe(now Time) bool {
 		c.nextProbe = now + time.Second
 		c.probes.first++
 	}
-	c.probes.push(now)
+	ahead, full := c.backlog.ahead(now)
+	c.probes.push(probe{now, c.backlog.wait, ahead, full})
 	return true
 }
 
@@ -64,13 +76,36 @@ func (c *Client) mayProbe(now Time) bool {
 // the next one overtook was lost, not stalled. A longer silence is more likely
 // a sleeping or filtering host.
 func (c *Client) echo(now, sent Time) (lost bool) {
+	var p probe
 	answered := 0
-	for c.probes.len() > 0 && *c.probes.oldest() < sent+minProbeGap/2 {
+	for c.probes.len() > 0 && c.probes.oldest().sent < sent+minProbeGap/2 {
+		p = *c.probes.oldest()
 		c.probes.first++
 		answered++
 	}
 	lost = answered == 2 && c.lag.hearsEchoes(now)
 	c.nextProbe = min(c.nextProbe, now+minProbeGap)
-	c.lag.echo(now, now-sent)
+	c.lag.echo(now, now-sent, p.wait)
+	if p.full {
+		c.backlog.learn(now, p.ahead, now-sent)
+	}
 	return lost
+}
+
+// queue is the standing queue on the hop. Probes that are still out show a
+// growing one sooner than their answers would; one alone may just be lost.
+func (c *Client) queue(now Time) time.Duration {
+	queue := c.lag.queue(now)
+	if c.probes.len() >= 2 && c.lag.hearsEchoes(now) && now-c.lag.lastHeard < longestQueue {
+		queue = max(queue, now-c.probes.at(c.probes.first+1).sent-c.lag.path(now).latest())
+	}
+	return queue
+}
+
+// send takes a datagram for the client, and returns when it should be on the air.
+func (c *Client) send(now Time, size int) Time {
+	if wait := c.backlog.send(now, size); c.lag.queues() {
+		return now + wait
+	}
+	return now
 }

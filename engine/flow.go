@@ -18,14 +18,15 @@ type Flow struct {
 	idle      idleExchange
 	probed    Side
 	nextProbe Time
+	overdue   int
 	echoUntil Time
 
-	packets    ring[packet]
-	flowlets   flowlets
-	replyCount replyCount
-	lastPacket Time
-	lastReply  Time
-	lastCopy   Time
+	packets         ring[packet]
+	flowlets        flowlets
+	replyCount      replyCount
+	lastPacket      Time
+	lastReply       Time
+	lastCopy, onAir Time
 	// unanswered counts the packets since the last reply, and watched those
 	// since the flow began or resumed.
 	unanswered, watched int

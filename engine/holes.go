@@ -61,7 +61,7 @@ func (f *Flow) readReply(now Time, p Packet) Decision {
 func (f *Flow) mayHold(now Time) bool {
 	s := &f.holes.search
 	return f.maySearch(now) &&
-		(f.client.lossy(now) || f.credit() > startingCredit/4 && (s.plain || s.confirmed))
+		(f.expectsLoss(now) || f.credit() > startingCredit/4 && (s.plain || s.confirmed))
 }
 
 // readSize believes a reply's size, unless it grew by more than two holes. That

@@ -49,6 +49,8 @@ func (s *samples) summarise() *samples {
 	return s
 }
 
+func (s *samples) width() time.Duration { return (s.below + s.above) / 2 }
+
 // standing is the least of the last n values.
 func (s *samples) standing(n int) time.Duration {
 	least := s.values[(s.count-1)%lagSamples]
@@ -64,6 +66,10 @@ func (s *samples) standing(n int) time.Duration {
 type lagModel struct {
 	echoes              samples
 	lastSent, lastHeard Time
+	// unqueued is the echoes less their modelled wait behind our own packets.
+	// votes says how often lately that model was nearer than none at all.
+	unqueued samples
+	votes    int
 	// extra is how much longer than the path a repair took to be answered.
 	extra samples
 	// passive samples stand in for a client that ignores ping. Most include a
@@ -88,9 +94,9 @@ func (m *lagModel) hungry(now Time) bool {
 	return m.echoes.count < enoughSamples || !m.echoes.recent(now)
 }
 
-func (m *lagModel) echo(now Time, rtt time.Duration) {
+func (m *lagModel) echo(now Time, rtt, wait time.Duration) {
 	if !m.echoes.recent(now) {
-		m.echoes, m.extra = samples{}, samples{}
+		m.echoes, m.unqueued, m.extra, m.votes = samples{}, samples{}, samples{}, 0
 	}
 	// Probes that one stall has bunched together count as one.
 	sent := now - rtt
@@ -101,6 +107,19 @@ func (m *lagModel) echo(now Time, rtt time.Duration) {
 	}
 	m.echoes.add(now, rtt)
 	m.least.add(now, rtt, 6*minRTTWindow)
+	if queued := rtt - m.least.value(); wait > m.least.value()/4 {
+		if (queued - wait).Abs() > max(queued, wait)*2/5 {
+			m.votes = max(m.votes-1, -2)
+		} else if m.votes = min(m.votes+1, 6); m.votes == 1 {
+			m.unqueued = samples{}
+		}
+	}
+	m.unqueued.add(now, max(rtt-wait, m.least.value()/2))
+}
+
+// queues reports that the radio is slower than the bursts that reach us.
+func (m *lagModel) queues() bool {
+	return m.votes > 0
 }
 
 // repair takes the time from a copy to the reply that showed its hole filled.
@@ -122,12 +141,15 @@ func (m *lagModel) path(now Time) lag {
 		doubt := least / 4 / time.Duration(min(max(m.extra.count-1, 1), lagSamples))
 		return lag{least, doubt, doubt}
 	}
-	s := m.echoes.summarise()
+	s := &m.echoes
+	if m.queues() {
+		s = &m.unqueued
+	}
+	s.summarise()
 	if s.count < enoughSamples/2 {
 		return lag{s.median, s.median / 4, s.median / 4}
 	}
-	width := (s.below + s.above) / 2
-	return lag{s.median, width, width}
+	return lag{s.median, s.width(), s.width()}
 }
 
 // predict returns a centre of zero if nothing is known.

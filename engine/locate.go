@@ -118,6 +118,9 @@ func (f *Flow) locate(previous, reply Time, l lag, weight float64) {
 	}
 	for n := first; n < last; n++ {
 		chance := (1 - spanShare) * l.density(reply-f.packets.at(n+1).at) / total
+		if n <= before && before-n < 3 {
+			chance += 0.02 / float64(1+before-n) // the last clean reply may have been late
+		}
 		if n > before && n < after {
 			// Nearer the hole's end is likelier, so a run is filled backwards.
 			chance += spanShare / float64(after-before-1) * (1 + 0.5/float64(after-n))

@@ -4,7 +4,7 @@ import "time"
 
 // packet is what we remember of one of the sender's datagrams.
 type packet struct {
-	at     Time
+	at     Time // on the air, as far as we can tell
 	size   uint16
 	spent  bool // already copied, or never stored
 	blamed bool
@@ -26,8 +26,17 @@ func (f *Flow) remember(now Time, p Packet) Decision {
 		f.packets.first++
 	}
 	keep := !p.NoRoom && f.mayCopy()
-	id := f.packets.push(packet{at: now, size: uint16(min(p.Size, 1<<16-1)), spent: !keep})
+	id := f.packets.push(packet{at: f.airTime(now, p.Size), size: uint16(min(p.Size, 1<<16-1)), spent: !keep})
 	return Decision{Data: true, Keep: keep, ID: PacketID(id)}
+}
+
+// airTime is when a datagram sent now will be on the air. It never runs backwards.
+func (f *Flow) airTime(now Time, size int) Time {
+	if f.client.cfg.Profile == Auto && f.sender == WAN {
+		now = f.client.send(now, size)
+	}
+	f.onAir = max(f.onAir, now)
+	return f.onAir
 }
 
 // mayCopy says whether the profile resends in the present direction.
@@ -62,7 +71,7 @@ func (f *Flow) resend(now Time, id PacketID) bool {
 func (f *Flow) sendCopy(now Time, id PacketID) {
 	f.packets.at(uint64(id)).spent = true
 	f.status.Copies++
-	f.lastCopy = now
+	f.lastCopy = f.airTime(now, int(f.packets.at(uint64(id)).size))
 	f.act(Action{Verb: Resend, ID: id})
 	f.transmit(transmission{at: now, id: id, copy: true})
 }

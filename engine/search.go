@@ -49,7 +49,7 @@ type search struct {
 func (f *Flow) maySearch(now Time) bool {
 	// After a storm, holes are mostly upstream, and old ranges that the receiver
 	// drops look like fills: no time to test whether copies help.
-	untested := !f.client.lossy(now) && f.holes.stormed != 0 && now-f.holes.stormed < 3*f.period()
+	untested := !f.expectsLoss(now) && f.holes.stormed != 0 && now-f.holes.stormed < 2*f.period()
 	return f.mayCopy() && f.credit() >= 1 && !untested && f.holes.chatter <= maxChatter && !f.congested(now)
 }
 
@@ -58,7 +58,7 @@ func (f *Flow) beginSearch(now Time, goal, step int) {
 	*s = search{active: true, goal: goal, base: f.holes.level, doubts: s.doubts[:0], began: now, due: now}
 	s.early = f.cadence.early(f.unanswered)
 	s.plain = f.prompted(now, l) && (s.early || !f.cadence.sparse()) &&
-		(step == rangeBytes || step > rangeBytes && step <= 2*rangeBytes && f.client.lossy(now))
+		(step == rangeBytes || step > rangeBytes && step <= 2*rangeBytes && f.expectsLoss(now))
 }
 
 func (f *Flow) endSearch() {
@@ -163,7 +163,7 @@ func (f *Flow) sendStage(now Time, l lag) {
 			return
 		}
 		if f.resend(now, d.id) {
-			d.copied = now
+			d.copied = f.lastCopy
 			pending += d.chance
 			s.unpaid++
 		}

@@ -177,6 +177,8 @@ type simSender struct {
 	send  func(simPacket)
 	// skipEvery makes it leave out one packet number in so many.
 	skipEvery int
+	// batch is how many packets it sends at once, as with segmentation offload.
+	batch int
 
 	queue         []int
 	flight        []sentPacket
@@ -210,9 +212,10 @@ func (s *simSender) run() {
 		s.emit()
 	}
 	gap := scale(s.srtt, 0.8/s.window)
-	for len(s.queue) > 0 && float64(len(s.flight)) < s.window {
+	ready := len(s.flight) == 0 || int(s.window)-len(s.flight) >= min(s.batch, len(s.queue), int(s.window)/2)
+	for ready && len(s.queue) > 0 && float64(len(s.flight)) < s.window {
 		if s.paceAt > now {
-			wake = min(wake, s.paceAt)
+			wake = min(wake, s.paceAt+Time(s.batch)*gap)
 			break
 		}
 		s.paceAt = max(s.paceAt, now-10*gap) + gap

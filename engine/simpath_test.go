@@ -13,6 +13,7 @@ type scenario struct {
 	// frames sends that many video frames instead of 5 MB.
 	frames    int
 	skipEvery int
+	batch     int
 	noPing    bool
 	midway    bool
 }
@@ -149,6 +150,9 @@ func (p *simPath) shakeHands() {
 			p.step()
 		}
 		p.now += step.after
+		if step.packet.From == WAN {
+			p.toClient.send(step.packet.Size, false, func() {})
+		}
 		if !p.midway {
 			_, actions := p.see(step.packet)
 			p.carryOut(actions)
@@ -169,7 +173,7 @@ func (s scenario) run(cfg *Config, seed uint64) outcome {
 		p.toRouter.send(a.size, true, func() { p.upstream(a) })
 	}}
 	p.sender = &simSender{
-		clock: clock, skipEvery: s.skipEvery, largest: -1, ackOfAck: -1,
+		clock: clock, skipEvery: s.skipEvery, batch: s.batch, largest: -1, ackOfAck: -1,
 		window: 10, threshold: 1 << 20, srtt: s.lan.rtt + s.wan.rtt,
 		send: func(packet simPacket) { p.fromWAN.send(simPacketSize, true, func() { p.downstream(packet) }) },
 	}

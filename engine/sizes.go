@@ -39,7 +39,7 @@ func (s *replySizes) floor() int {
 func (s *replySizes) holes(size int) int { return max(size-s.floor(), 0) / rangeBytes }
 
 // holdsAck tells replies from the smaller datagrams in which some receivers send
-// a flow-control frame alone. Those come singly or in pairs, whereas a receiver
+// a flow-control frame alone. Those come singly or in unequal pairs, whereas a receiver
 // that has dropped old ranges stays low. sure is other evidence of an ACK.
 func (s *replySizes) holdsAck(size int, sure bool) bool {
 	floor := s.floor()
@@ -50,12 +50,12 @@ func (s *replySizes) holdsAck(size int, sure bool) bool {
 	if s.lower++; s.lower > 1 && (size-s.last < -1 || size-s.last > rangeBytes) {
 		s.lower = 1
 	}
-	settled := min(size, s.last)
+	settled, same := min(size, s.last), size == s.last
 	s.last = size
 	switch {
 	case sure || s.seen < proofReplies || size == floor-1:
 		s.reset(size)
-	case s.lower >= proofReplies:
+	case s.lower >= proofReplies || s.lower > 1 && same:
 		s.reset(settled)
 	}
 	return size >= s.floor()

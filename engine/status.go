@@ -78,8 +78,10 @@ func (f *Flow) Needed(now Time) bool {
 	if f.client.cfg.Profile != Auto || f.watched < provenClean || f.holes.search.running() {
 		return true
 	}
-	return f.sender == WAN && !f.direction.balanced && (f.client.lossy(now) || f.repairedLately(now))
+	return f.sender == WAN && !f.direction.balanced && f.expectsLoss(now)
 }
+
+func (f *Flow) expectsLoss(now Time) bool { return f.client.lossy(now) || f.repairedLately(now) }
 
 func (f *Flow) repairedLately(now Time) bool {
 	return f.status.Repaired > 0 && now-f.lastRepair < lossMemory

@@ -57,7 +57,7 @@ func (f *Flow) checkTail(now Time) {
 		return
 	}
 	if f.resend(now, PacketID(t.id)) && !spare {
-		t.copied, t.sentAt = true, now
+		t.copied, t.sentAt = true, f.lastCopy
 	}
 }
 
