@@ -42,6 +42,7 @@ rpm:
   group: System Environment/Daemons
   compression: xz
   buildhost: pemi-router
+  signature: {key_file: "${RPM_SIGNING_KEY}"}
 
 # packages.sh appends the rpm's documents, since nfpm marks them only one by one.
 contents:
