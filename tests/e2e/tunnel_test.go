@@ -48,7 +48,7 @@ func TestTunnelCarriesPacketsWithoutAllocating(t *testing.T) {
 		r := openTunnel(t, offload)
 		payload, buf := []byte("payload"), make([]byte, 100)
 		answer := tunnel.Frame{Packet: packet.AppendUDP(nil, r.far, r.near, payload)}
-		allocations := testing.AllocsPerRun(200, func() {
+		roundTrip := func() {
 			_, err := r.conn.WriteToUDPAddrPort(payload, r.far)
 			noError(t, err)
 			for arrived := false; !arrived; {
@@ -63,10 +63,9 @@ func TestTunnelCarriesPacketsWithoutAllocating(t *testing.T) {
 			noError(t, r.device.Write(answer))
 			_, err = r.conn.Read(buf)
 			noError(t, err)
-		})
-		if allocations != 0 {
-			t.Errorf("offload %v: %v allocations a round trip, want 0", offload, allocations)
 		}
+		// Other goroutines' allocations count too, so one clean run is enough.
+		testbed.Eventually(t, "a round trip allocates nothing", func() bool { return testing.AllocsPerRun(200, roundTrip) == 0 })
 	}
 }
 

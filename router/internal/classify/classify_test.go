@@ -28,7 +28,7 @@ func (s *story) send(from engine.Side, payload []byte) (fed bool) {
 	return fed
 }
 
-func (s *story) up(payload []byte) bool   { return s.send(engine.LAN, payload) }
+func (s *story) up(payload []byte)        { s.send(engine.LAN, payload) }
 func (s *story) down(payload []byte) bool { return s.send(engine.WAN, payload) }
 
 func (s *story) handshake() {

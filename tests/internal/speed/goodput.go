@@ -55,9 +55,9 @@ func measureQUIC(ctx context.Context, o *Options) ([]Figure, error) {
 		return nil, err
 	}
 	figures := []Figure{
-		share("Bulk QUIC, default settings", "Mbit/s", rates[0], rates[1], new(0.9)),
-		share("Bulk QUIC, every packet through the engine", "Mbit/s", rates[0], rates[2], new(0.75)),
-		share("The same with offload off", "Mbit/s", rates[0], rates[3], nil),
+		share("Bulk QUIC, default settings", rates[0], rates[1], new(0.9)),
+		share("Bulk QUIC, every packet through the engine", rates[0], rates[2], new(0.75)),
+		share("The same with offload off", rates[0], rates[3], nil),
 	}
 	for i := range figures {
 		figures[i].Note += fmt.Sprintf("; the engine saw %.0f%% to %.0f%%", slices.Min(watched[i+1]), slices.Max(watched[i+1]))
@@ -73,7 +73,7 @@ func measureTCP(ctx context.Context, o *Options) ([]Figure, error) {
 	if err != nil {
 		return nil, err
 	}
-	figure := share("Bulk TCP", "Mbit/s", rates[0], rates[1], new(0.95))
+	figure := share("Bulk TCP", rates[0], rates[1], new(0.95))
 	figure.Note += fmt.Sprintf("; %d packets entered the TUN", diverted)
 	return []Figure{figure}, nil
 }
@@ -90,7 +90,7 @@ func measureUDP(ctx context.Context, o *Options) ([]Figure, error) {
 	if err != nil {
 		return nil, err
 	}
-	figure := share("Sustained UDP that is not QUIC", "Mbit/s", rates[0], rates[1], new(0.95))
+	figure := share("Sustained UDP that is not QUIC", rates[0], rates[1], new(0.95))
 	figure.Note += fmt.Sprintf("; %d datagrams lost, and %d by the kernel alone", lost[1], lost[0])
 	return []Figure{figure}, nil
 }

@@ -85,14 +85,14 @@ func plain(name string, value float64, unit string, atMost float64) Figure {
 	return Figure{Name: name, Router: value, Unit: unit, Result: value, ResultIs: unit, AtMost: &atMost}
 }
 
-// share compares runs that were made in pairs.
-func share(name, unit string, kernel, router []float64, atLeast *float64) Figure {
+// share compares goodputs that were taken in pairs.
+func share(name string, kernel, router []float64, atLeast *float64) Figure {
 	ratios := make([]float64, len(kernel))
 	for i := range ratios {
 		ratios[i] = router[i] / kernel[i]
 	}
 	return Figure{
-		Name: name, Kernel: median(kernel), Router: median(router), Unit: unit,
+		Name: name, Kernel: median(kernel), Router: median(router), Unit: "Mbit/s",
 		Result: median(ratios), ResultIs: "of the kernel's", AtLeast: atLeast,
 		Note: fmt.Sprintf("rounds from %.2f to %.2f", slices.Min(ratios), slices.Max(ratios)),
 	}

@@ -10,7 +10,7 @@ import (
 )
 
 func TestShareIsTheMedianOfEachRoundsRatio(t *testing.T) {
-	f := share("name", "Mbit/s", []float64{100, 200, 400}, []float64{90, 100, 320}, new(0.9))
+	f := share("name", []float64{100, 200, 400}, []float64{90, 100, 320}, new(0.9))
 	if f.Kernel != 200 || f.Router != 100 || f.Result != 0.8 || f.target() != "≥ 0.9 MISSED" {
 		t.Errorf("got %+v, %s", f, f.target())
 	}
