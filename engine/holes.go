@@ -41,7 +41,7 @@ func (f *Flow) readReply(now Time, p Packet) Decision {
 	f.tailAnswered(now)
 	t := &f.holes
 	if p.Size > maxBareReply {
-		t.chatter = min(t.chatter+maxChatter*2/3, 4*maxChatter)
+		t.chatter, f.sizes.lower = min(t.chatter+maxChatter*2/3, 4*maxChatter), 0
 	} else if onBeat := f.cadence.sparse() && !f.cadence.early(f.unanswered); f.sizes.holdsAck(p.Size, onBeat) {
 		t.chatter = max(t.chatter-1, 0)
 		f.readSize(now, p.Size)
@@ -96,7 +96,7 @@ func (f *Flow) readStep(now Time, size, step int) {
 		t.storm = f.packets.next < t.restless
 	case s.active:
 		f.followSearch(now, size, step)
-	case step == 1 && f.fieldsGrowing() && (size > floor+1 || !f.offBeat(now)):
+	case step == 1 && f.fieldsGrowing():
 		f.sizes.reset(size)
 	case size > floor+1:
 		f.beginSearch(now, floor+1, step)
@@ -158,8 +158,6 @@ func (f *Flow) weighStep(now Time, step int) {
 	switch {
 	case step >= rangeBytes:
 		weight = float64(step / rangeBytes)
-	case f.replyMissed(now, l):
-		weight = 0.5
 	case step == 1:
 		weight = 0.3
 	default:
@@ -172,8 +170,8 @@ func (f *Flow) weighStep(now Time, step int) {
 	}
 }
 
-// offBeat reports that a reply came sooner or later than the receiver's habit.
+// offBeat reports that a packet drew a reply from a sparse receiver before its
+// count was full.
 func (f *Flow) offBeat(now Time) bool {
-	l := f.client.lag.predict(now)
-	return f.replyMissed(now, l) || f.cadence.early(f.unanswered) && f.prompted(now, l)
+	return f.cadence.early(f.unanswered) && f.prompted(now, f.client.lag.predict(now))
 }

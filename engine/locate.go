@@ -39,31 +39,6 @@ func (f *Flow) trigger(t Time, l lag) uint64 {
 	return low
 }
 
-// span returns the packets that drew two replies. If sharp, the lag is steady
-// enough to name them exactly.
-func (f *Flow) span(previous, reply Time, l lag) (before, after uint64, sharp bool) {
-	before, after = f.trigger(previous, l), f.trigger(reply, l)
-	return before, after, f.standsOut(before, previous, l) && f.standsOut(after, reply, l)
-}
-
-func (f *Flow) standsOut(n uint64, reply Time, l lag) bool {
-	const odds = 8
-	best := l.density(reply - f.packets.at(n).at)
-	for _, other := range [...]uint64{n - 1, n + 1} {
-		if f.packets.has(other) && odds*l.density(reply-f.packets.at(other).at) > best {
-			return false
-		}
-	}
-	return odds*best > l.density(l.centre)
-}
-
-// replyMissed reports that more packets passed since the last reply than the
-// receiver lets pass, so that one of them, or a reply, was lost.
-func (f *Flow) replyMissed(now Time, l lag) bool {
-	before, after, sharp := f.span(f.holes.levelAt, now, l)
-	return sharp && int(after-before) > f.cadence.usual()
-}
-
 // prompted reports that a packet or a copy left one lag before this reply. If
 // none did, a timer sent it, and its larger delay field explains a byte.
 func (f *Flow) prompted(now Time, l lag) bool {
@@ -93,18 +68,10 @@ func (f *Flow) stalled(now Time, l lag) bool {
 // run, or that answer lost or put off, so all between the two have some chance.
 func (f *Flow) locate(previous, reply Time, l lag, weight float64) {
 	const spanShare = 0.15
-	before, after, sharp := f.span(previous, reply, l)
+	before, after := f.trigger(previous, l), f.trigger(reply, l)
 	// Jitter alone can stretch the silence by a few packets.
 	jitter := int(after - f.trigger(reply-2*l.late, l))
 	run := int(after-before) - f.cadence.usual() - jitter
-	if sharp && after == before+1 {
-		// No packet of ours lies between: it never reached us, or the sender
-		// skipped its number. Unless a reply was late, which is worth a check
-		// where copies keep helping.
-		if weight /= 50; f.credit() < 2*startingCredit {
-			return
-		}
-	}
 	last := min(f.trigger(reply+4*l.early, l)+2, f.packets.next-1)
 	for last > f.packets.first && f.packets.at(last).at >= reply {
 		last--

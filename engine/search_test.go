@@ -61,19 +61,6 @@ func TestSearchWidensThenGivesUp(t *testing.T) {
 	s.want("no fill", Repaired)
 }
 
-func TestAHoleBetweenNeighboursIsNotOurs(t *testing.T) {
-	s := steady(t)
-	s.play("bprp....p.r")
-	s.actions, s.holding = nil, nil
-	s.play("..p.R..p.R..p.R") // answered at once, one packet after the last reply
-	s.want("a skipped number or an upstream loss", Resend)
-	s.want("so the sender hears of it", Release, slices.Collect(func(yield func(PacketID) bool) {
-		for _, id := range slices.Backward(s.holding) {
-			yield(id)
-		}
-	})...)
-}
-
 func TestNothingIsHeldWithoutRoomOrPermission(t *testing.T) {
 	s := steady(t, func(c *Config) { c.MaxHold = 0 })
 	s.want("holding is off, yet it repairs", Resend, s.loseOne())

@@ -46,6 +46,8 @@ type outcome struct {
 
 func (o outcome) copyShare() float64 { return float64(o.copies) / float64(o.packets) }
 
+func (o outcome) recall() float64 { return float64(o.repaired) / float64(o.lost) }
+
 // simPath is the router between the two ends. Without a flow it only forwards.
 type simPath struct {
 	scenario

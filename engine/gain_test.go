@@ -1,0 +1,131 @@
+package engine
+
+import (
+	"slices"
+	"testing"
+	"time"
+)
+
+// These tests guard what the profiles achieve on the model in sim*_test.go. It
+// is deterministic, so a bound fails only when the engine changes. The bounds
+// leave room for a change that merely reshuffles which seeds are lucky.
+
+const seeds = 15
+
+func median(measure func(seed uint64) float64) float64 {
+	values := make([]float64, seeds)
+	for seed := range values {
+		values[seed] = measure(uint64(seed))
+	}
+	slices.Sort(values)
+	return values[seeds/2]
+}
+
+func aggregating(s *scenario) { s.lan.aggregating = true }
+func stalling(s *scenario)    { s.lan.stallEvery = time.Second }
+func sparse(s *scenario)      { s.receiver = answersTenth }
+func video(s *scenario)       { s.frames = 600 }
+func uplinkLoss(s *scenario)  { s.wan.loss = 0.01 }
+func unchanged(*scenario)     {}
+
+func TestAutoApproachesLosslessGoodput(t *testing.T) {
+	cfg := DefaultConfig()
+	for name, c := range map[string]struct {
+		change func(*scenario)
+		share  float64
+	}{
+		"a reply for two":   {unchanged, 0.95},
+		"a reply for each":  {func(s *scenario) { s.receiver = answersEach }, 0.95},
+		"a reply for ten":   {sparse, 0.7},
+		"a busy receiver":   {func(s *scenario) { s.receiver.busy = true }, 0.88},
+		"no ping replies":   {func(s *scenario) { s.noPing = true }, 0.88},
+		"met mid-way":       {func(s *scenario) { s.midway = true }, 0.9},
+		"skipped numbers":   {func(s *scenario) { s.skipEvery = 90 }, 0.68},
+		"aggregation":       {aggregating, 0.75},
+		"stalls":            {stalling, 0.55},
+		"bursts of loss":    {func(s *scenario) { s.lan.burst = 3 }, 0.85},
+		"a 50 Mbit/s path":  {func(s *scenario) { s.wan.mbits = 50 }, 0.6},
+		"a 20 ms LAN":       {func(s *scenario) { s.lan.rtt = 20 * ms }, 0.68},
+		"a 200 ms uplink":   {func(s *scenario) { s.wan.rtt, s.wan.queue = 200*ms, 200*ms }, 0.8},
+		"a slow LAN's wait": {func(s *scenario) { s.lan.mbits, s.wan.mbits, s.batch = 10, 100, 6 }, 0.5},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			s := paperLink().with(c.change)
+			got := median(func(seed uint64) float64 {
+				helped := s.run(&cfg, seed)
+				if helped.copyShare() > cfg.MaxCopyShare {
+					t.Errorf("seed %d: %.1f%% copies", seed, 100*helped.copyShare())
+				}
+				return helped.mbits / s.lossless().run(nil, seed).mbits
+			})
+			if got < c.share {
+				t.Errorf("%.2f of the lossless goodput, want %.2f", got, c.share)
+			}
+		})
+	}
+}
+
+func TestAutoMultipliesGoodputUnderHeavyLoss(t *testing.T) {
+	cfg, s := DefaultConfig(), paperLink().with(func(s *scenario) { s.lan.loss = 0.05 })
+	if got := median(func(seed uint64) float64 { return s.run(&cfg, seed).mbits / s.run(nil, seed).mbits }); got < 2.5 {
+		t.Errorf("%.2f times the unassisted goodput, want 2.5", got)
+	}
+}
+
+func TestAutoKeepsFramesOnTime(t *testing.T) {
+	cfg, s := DefaultConfig(), paperLink().with(video)
+	lossless := s.lossless().run(nil, 0).frameDelays
+	for percentile, allowed := range map[int]time.Duration{90: 10 * ms, 99: 30 * ms} {
+		i := s.frames * percentile / 100
+		if got := median(func(seed uint64) float64 { return float64(s.run(&cfg, seed).frameDelays[i] - lossless[i]) }); got > float64(allowed) {
+			t.Errorf("p%d is %v above lossless, want %v at most", percentile, time.Duration(got), allowed)
+		}
+	}
+}
+
+func TestACleanLinkDoesNotNoticeAuto(t *testing.T) {
+	cfg := DefaultConfig()
+	for name, change := range map[string]func(*scenario){
+		"plain": unchanged, "aggregation": aggregating, "stalls": stalling, "a reply for ten": sparse,
+		"loss on the uplink": uplinkLoss, "no ping replies": func(s *scenario) { s.noPing = true },
+		"skipped numbers":  func(s *scenario) { s.skipEvery = 90 },
+		"a full LAN queue": func(s *scenario) { s.lan.mbits = 5 },
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			s := paperLink().lossless().with(change)
+			if got := median(func(seed uint64) float64 { return s.run(&cfg, seed).copyShare() }); got > 0.01 {
+				t.Errorf("%.2f%% copies, want 1%% at most", 100*got)
+			}
+			if got := median(func(seed uint64) float64 { return s.run(&cfg, seed).mbits / s.run(nil, seed).mbits }); got < 0.98 {
+				t.Errorf("%.3f of the unassisted goodput, want 0.98", got)
+			}
+		})
+	}
+}
+
+func TestAutoBacksOffWhenTheLossIsUpstream(t *testing.T) {
+	cfg := DefaultConfig()
+	got := paperLink().lossless().with(uplinkLoss).run(&cfg, 1).status
+	if got.Reason != CopiesUseless || got.Held > 30 {
+		t.Errorf("reason %q after holding %d replies, want %q and few", got.Reason, got.Held, CopiesUseless)
+	}
+}
+
+func TestAutoFallsBackOnFlowletsWhenRepliesArePadded(t *testing.T) {
+	cfg, s := DefaultConfig(), paperLink().with(video)
+	s.receiver = answersEach
+	s.receiver.padTo = 64
+	if got := median(func(seed uint64) float64 { return s.run(&cfg, seed).recall() }); got < 0.5 {
+		t.Errorf("recall %.2f, want 0.5", got)
+	}
+}
+
+func TestPaperFindsMostLosses(t *testing.T) {
+	cfg, s := DefaultConfig(), paperLink()
+	cfg.Profile, s.receiver = Paper, answersEach
+	if got := median(func(seed uint64) float64 { return s.run(&cfg, seed).recall() }); got < 0.6 {
+		t.Errorf("recall %.2f, want 0.6", got)
+	}
+}
