@@ -100,7 +100,7 @@ func (c *Config) datapathSettings() []setting {
 
 		{key: "datapath.tun", restart: true, value: required(words(&d.TUN, "an interface's name", interfaceName.MatchString)), help: "The TUN device to create."},
 		{key: "datapath.offload", restart: true, value: boolean(&d.Offload), help: "Let bursts cross the TUN in one piece (GSO and GRO)."},
-		{key: "datapath.bypass", value: boolean(&d.Bypass), help: "Give flows that gain nothing from the router back to the kernel."},
+		{key: "datapath.bypass", value: boolean(&d.Bypass), help: "Give the kernel the flows that gain nothing from the router, and those that it cannot keep up with."},
 		{key: "datapath.idle_timeout", value: duration(&d.IdleTimeout, time.Second, time.Hour), help: "How long a silent QUIC flow is remembered."},
 	}
 }
