@@ -96,7 +96,7 @@ func (f *Flow) readStep(now Time, size, step int) {
 		t.storm = f.packets.next < t.restless
 	case s.active:
 		f.followSearch(now, size, step)
-	case step == 1 && f.fieldsGrowing():
+	case step == 1 && f.fieldsGrowing(now):
 		f.sizes.reset(size)
 	case size > floor+1:
 		f.beginSearch(now, floor+1, step)
@@ -118,9 +118,14 @@ func (f *Flow) stormAt(now Time, size int) {
 
 // fieldsGrowing reports that the packet numbers are near 64, where up to three
 // fields of the ACK frame each take a second byte.
-func (f *Flow) fieldsGrowing() bool {
+func (f *Flow) fieldsGrowing(now Time) bool {
+	const from, to = 62, 84 // the handshake's datagrams shift it a little
 	n := f.status.Datagrams[WAN]
-	return n >= 60 && n < 90
+	if n < from || n >= to+MaxKept || f.packets.len() == 0 {
+		return false
+	}
+	n -= f.packets.next - 1 - f.trigger(now, f.client.lag.predict(now))
+	return n >= from && n < to
 }
 
 // followSearch takes a reply that comes during a search.

@@ -156,12 +156,15 @@ func (m *lagModel) path(now Time) lag {
 func (m *lagModel) predict(now Time) lag {
 	l, extra := m.path(now), m.extra.summarise()
 	if extra.count >= 3 {
-		// Repairs carry the path's jitter too, so a few of them shift it less.
+		// A receiver is mostly prompt and sometimes slow, so the likeliest lag is
+		// below the median. Repairs carry the path's jitter too, which is not to
+		// count as promptness, and a few of them shift the estimate less.
+		mode := min(extra.low+l.early/2, extra.median)
 		n := time.Duration(min(extra.count, lagSamples))
-		l.centre = max(l.centre+extra.median*n/(n+1), l.centre/4)
-		l.early, l.late = max(l.early, extra.below), max(l.late, extra.above)
+		l.centre = max(l.centre+mode*n/(n+1), l.centre/4)
+		l.early, l.late = max(l.early, extra.below/2), max(l.late, extra.median+extra.above-mode)
 	} else {
-		l.centre += min(l.centre, 4*leastSpread)
+		l.centre += min(l.centre, 2*leastSpread)
 		l.early += 2 * leastSpread
 	}
 	l.early = max(min(l.early, l.centre/2), leastSpread)

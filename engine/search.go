@@ -32,6 +32,8 @@ type search struct {
 	plain, confirmed, eager bool
 	// early says that its first reply broke a sparse receiver's rhythm.
 	early bool
+	// growing says that it began where fields grow by themselves.
+	growing bool
 	// weight is the number of holes thought to have opened.
 	weight float64
 	doubts []doubt
@@ -56,7 +58,7 @@ func (f *Flow) maySearch(now Time) bool {
 func (f *Flow) beginSearch(now Time, goal, step int) {
 	s, l := &f.holes.search, f.client.lag.predict(now)
 	*s = search{active: true, goal: goal, base: f.holes.level, doubts: s.doubts[:0], began: now, due: now}
-	s.early = f.cadence.early(f.unanswered)
+	s.early, s.growing = f.cadence.early(f.unanswered), f.fieldsGrowing(now)
 	s.plain = f.prompted(now, l) && (s.early || !f.cadence.sparse()) &&
 		(step == rangeBytes || step > rangeBytes && step <= 2*rangeBytes && f.expectsLoss(now))
 }
@@ -79,7 +81,7 @@ func (f *Flow) giveUp() {
 		t.restless, t.storm = f.packets.next+calmPackets, t.failures >= stormHoles-1
 	}
 	// Copies in vain show that the loss was not ours. Without any, it may be.
-	if s.confirmed && s.unpaid == 0 && t.failures == 1 && !f.fieldsGrowing() && len(s.doubts) > 0 && s.doubts[0].copied == 0 && s.doubts[0].chance > 0.05 {
+	if s.confirmed && s.unpaid == 0 && t.failures == 1 && !s.growing && len(s.doubts) > 0 && s.doubts[0].copied == 0 && s.doubts[0].chance > 0.05 {
 		f.suspect(s.doubts[0].id)
 	}
 	f.endSearch()
@@ -153,7 +155,7 @@ func (f *Flow) sendStage(now Time, l lag) {
 	// One vain search may cost a third of the credit, so that depth grows with
 	// success, and a doubtful flow is tested by single copies.
 	allowance := int(max(float64(f.credit())/3*max(s.weight, 1), 1))
-	if f.fieldsGrowing() {
+	if s.growing {
 		allowance = min(allowance, 2*max(f.holes.level-s.base-1, 1))
 	}
 	for i := range s.doubts {

@@ -139,6 +139,7 @@ func links() (list []Scenario) {
 		list = append(list, define(fmt.Sprintf("uplink-%dms", millis), fmt.Sprintf("uplink %d ms", millis), target, wanRTT(millis)))
 	}
 	return append(list,
+		define("lan-bottleneck", "10 Mbit/s LAN behind 100 Mbit/s", nil, slowLAN),
 		define("ipv6", "IPv6", target, ipv6),
 		define("no-ping", "no ping replies", target, noPing),
 		define("stalling", "stalling LAN", nil, stalling),
