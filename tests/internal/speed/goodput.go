@@ -8,6 +8,8 @@ import (
 	"slices"
 	"time"
 
+	"golang.org/x/sys/unix"
+
 	"github.com/pemi-router/pemi-router/tests/internal/peers"
 )
 
@@ -32,9 +34,9 @@ func (o *Options) download(ctx context.Context, r *rig, stack peers.Stack, work 
 	return session.Fetch(ctx, r.Client)
 }
 
-// bulk returns each setup's goodputs in Mbit/s, and shows every run to note.
-func (o *Options) bulk(ctx context.Context, stack peers.Stack, setups []setup, note func(setup int, got peers.Outcome, s status)) ([][]float64, error) {
-	return o.inTurns(ctx, setups, func(r *rig, i int) (float64, error) {
+// bulk returns the kernel's and the setup's goodputs in Mbit/s, and shows every run to note.
+func (o *Options) bulk(ctx context.Context, stack peers.Stack, s setup, note func(setup int, got peers.Outcome, s status)) ([][]float64, error) {
+	return o.inTurns(ctx, []setup{kernelAlone, s}, func(r *rig, i int) (float64, error) {
 		got, err := o.download(ctx, r, stack, peers.Work{Download: endless, For: runTime})
 		if err != nil {
 			return 0, err
@@ -45,29 +47,25 @@ func (o *Options) bulk(ctx context.Context, stack peers.Stack, setups []setup, n
 	})
 }
 
-func measureQUIC(ctx context.Context, o *Options) ([]Figure, error) {
-	setups := []setup{kernelAlone, byDefault, allWatched, noOffload}
-	watched := make([][]float64, len(setups))
-	rates, err := o.bulk(ctx, peers.QUICGo, setups, func(i int, got peers.Outcome, s status) {
-		watched[i] = append(watched[i], min(100, 100*float64(s.Counters.BytesDown)/float64(got.Bytes)))
-	})
-	if err != nil {
-		return nil, err
+// measureQUIC compares one setup with the kernel.
+func measureQUIC(name string, s setup, atLeast *float64) func(context.Context, *Options) ([]Figure, error) {
+	return func(ctx context.Context, o *Options) ([]Figure, error) {
+		var watched [2][]float64
+		rates, err := o.bulk(ctx, peers.QUICGo, s, func(i int, got peers.Outcome, s status) {
+			watched[i] = append(watched[i], min(100, 100*float64(s.Counters.BytesDown)/float64(got.Bytes)))
+		})
+		if err != nil {
+			return nil, err
+		}
+		figure := share("Bulk QUIC, "+name, rates[0], rates[1], atLeast)
+		figure.Note += fmt.Sprintf("; the engine saw %.0f%% to %.0f%%", slices.Min(watched[1]), slices.Max(watched[1]))
+		return []Figure{figure}, nil
 	}
-	figures := []Figure{
-		share("Bulk QUIC, default settings", rates[0], rates[1], new(0.9)),
-		share("Bulk QUIC, every packet through the engine", rates[0], rates[2], new(0.75)),
-		share("The same with offload off", rates[0], rates[3], nil),
-	}
-	for i := range figures {
-		figures[i].Note += fmt.Sprintf("; the engine saw %.0f%% to %.0f%%", slices.Min(watched[i+1]), slices.Max(watched[i+1]))
-	}
-	return figures, nil
 }
 
 func measureTCP(ctx context.Context, o *Options) ([]Figure, error) {
 	var diverted uint64
-	rates, err := o.bulk(ctx, peers.TCP, []setup{kernelAlone, byDefault}, func(_ int, _ peers.Outcome, s status) {
+	rates, err := o.bulk(ctx, peers.TCP, byDefault, func(_ int, _ peers.Outcome, s status) {
 		diverted += s.Counters.Forwarded
 	})
 	if err != nil {
@@ -98,6 +96,8 @@ func measureUDP(ctx context.Context, o *Options) ([]Figure, error) {
 // stream sends RTP-like datagrams down as fast as one thread can send and
 // receive them, and returns the Mbit/s that arrived.
 func (m *mesh) stream(lost *int) (float64, error) {
+	// Room for a backlog of the router's, which this thread could not take at once.
+	m.fail(unix.SetsockoptInt(m.clients[0], unix.SOL_SOCKET, unix.SO_RCVBUF, 4<<20))
 	payload := make([]byte, packetSize)
 	payload[0] = 0x80
 	m.up(0, payload)

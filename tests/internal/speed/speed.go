@@ -31,7 +31,9 @@ type Measure struct {
 }
 
 var measures = []Measure{
-	{"quic", measureQUIC},
+	{"quic", measureQUIC("default settings", byDefault, new(0.9))},
+	{"quic-watched", measureQUIC("every packet through the engine", allWatched, new(0.75))},
+	{"quic-no-offload", measureQUIC("every packet, offload off", noOffload, nil)},
 	{"tcp", measureTCP},
 	{"udp", measureUDP},
 	{"delay", measureDelay},

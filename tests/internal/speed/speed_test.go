@@ -20,7 +20,7 @@ func TestShareIsTheMedianOfEachRoundsRatio(t *testing.T) {
 }
 
 func TestSelectNamesTheChoices(t *testing.T) {
-	if _, err := Select([]string{"quick"}); err == nil || !strings.Contains(err.Error(), "quic, tcp") {
+	if _, err := Select([]string{"quick"}); err == nil || !strings.Contains(err.Error(), "tcp, udp") {
 		t.Errorf("got %v", err)
 	}
 }
