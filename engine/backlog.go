@@ -60,7 +60,12 @@ func (b *backlog) ahead(now Time) (bursts [3]burst, full bool) {
 // learn takes a probe's round trip. Whatever was ahead of it had been sent by
 // the time it left the queue, so the radio is at least that fast.
 func (b *backlog) learn(now Time, ahead [3]burst, rtt time.Duration) {
+	before := b.unloaded.value()
 	b.unloaded.add(now, rtt, 6*minRTTWindow)
+	if before == 0 || rtt < before*7/8 {
+		b.bounds, b.unitTime = samples{}, 0 // what they took for no queue was one
+		return
+	}
 	queued, bound := rtt-b.unloaded.value(), maxBacklog
 	for _, a := range ahead {
 		if a.bytes >= 2*fullPacket {

@@ -7,8 +7,6 @@ const (
 	minProbeGap = 5 * time.Millisecond
 	// maxOpenProbes bounds the probes whose answers we still wait for.
 	maxOpenProbes = 16
-	// longestQueue is the silence after which a client has stopped answering.
-	longestQueue = 500 * time.Millisecond
 	// lossMemory is how long a client counts as lossy after a sign of loss.
 	lossMemory = 20 * time.Second
 )
@@ -90,16 +88,6 @@ func (c *Client) echo(now, sent Time) (lost bool) {
 		c.backlog.learn(now, p.ahead, now-sent)
 	}
 	return lost
-}
-
-// queue is the standing queue on the hop. Probes that are still out show a
-// growing one sooner than their answers would; one alone may just be lost.
-func (c *Client) queue(now Time) time.Duration {
-	queue := c.lag.queue(now)
-	if c.probes.len() >= 2 && c.lag.hearsEchoes(now) && now-c.lag.lastHeard < longestQueue {
-		queue = max(queue, now-c.probes.at(c.probes.first+1).sent-c.lag.path(now).latest())
-	}
-	return queue
 }
 
 // send takes a datagram for the client, and returns when it should be on the air.

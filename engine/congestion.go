@@ -41,7 +41,7 @@ func (f *Flow) congested(now Time) bool {
 	if f.client.cfg.Profile == Paper {
 		return f.overRate
 	}
-	queue := f.client.queue(now)
+	queue := f.client.lag.queue(now)
 	overCopaRate := f.rate.total*f.client.cfg.CopaDelta*queue.Seconds() > 1
 	return queue > toleratedQueue && overCopaRate
 }

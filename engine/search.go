@@ -154,13 +154,15 @@ func (f *Flow) sendStage(now Time, l lag) {
 	enough, least := f.coverage(now, l)*(pending+left), f.leastChance()
 	// One vain search may cost a third of the credit, so that depth grows with
 	// success, and a doubtful flow is tested by single copies.
-	allowance := int(max(float64(f.credit())/3*max(s.weight, 1), 1))
+	allowance := int(max(float64(f.credit())/3*min(max(s.weight, 1), 2), 1))
 	if s.growing {
-		allowance = min(allowance, 2*max(f.holes.level-s.base-1, 1))
+		allowance = min(allowance, 2*min(max(f.holes.level-s.base-1, 1), 2))
+	} else if f.credit() < 4 && !s.plain {
+		return
 	}
 	for i := range s.doubts {
 		d := &s.doubts[i]
-		likely := d.chance >= runChance && f.client.lossy(now)
+		likely := d.chance >= runChance && !s.growing && (f.expectsLoss(now) || f.credit() >= startingCredit/2)
 		if !likely && (pending >= enough || d.chance < least || s.unpaid >= allowance) {
 			return
 		}

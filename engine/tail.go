@@ -40,6 +40,9 @@ func (f *Flow) checkTail(now Time) {
 	if l.centre == 0 || !f.packets.has(t.id) || t.copied || !f.maySearch(now) {
 		return
 	}
+	if f.credit() < startingCredit/2 {
+		return // what is left is better spent on holes that show
+	}
 	sent := f.packets.at(t.id).at
 	answered := f.trigger(f.lastReply, l)
 	if f.lastReply > sent && (answered >= t.id || f.lastReply-sent > l.earliest()) {
