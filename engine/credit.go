@@ -14,7 +14,7 @@ const (
 	repairCredit = 12
 	// retryCredit, earned by each packet, lets a flow that has backed off try
 	// again. It is the share of copies where they never help.
-	retryCredit = 0.003
+	retryCredit = 0.0025
 )
 
 func (c *credit) forwarded() {

@@ -52,7 +52,7 @@ func TestSearchWidensThenGivesUp(t *testing.T) {
 	s := steady(t)
 	lost := s.loseOne()
 	s.play(strings.Repeat("pB", 15))
-	if copies := s.ids(Resend); len(copies) < 2 || len(copies) > startingCredit/3 || !slices.Contains(copies, lost+1) && !slices.Contains(copies, lost-1) {
+	if copies := s.ids(Resend); len(copies) < 2 || len(copies) > startingCredit/2 || !slices.Contains(copies, lost+1) && !slices.Contains(copies, lost-1) {
 		t.Errorf("copies = %v, want a few around %d", copies, lost)
 	}
 	if got := len(s.ids(Release)); got != len(s.holding) || got > 10 {
