@@ -15,7 +15,7 @@ import (
 )
 
 // detectInterval is how often we look for a hotspot that has come or moved.
-const detectInterval = time.Second
+const detectInterval = 2 * time.Second
 
 // findLANs fails at once on a LAN that is not there, unless we are to wait.
 func (d *daemon) findLANs() error {

@@ -82,7 +82,7 @@ func show[T any](ctx context.Context, client control.Client, route string, w io.
 		err := client.Get(ctx, route, &answer)
 		switch {
 		case view.Watch && ctx.Err() != nil:
-			return nil
+			return nil //nolint:nilerr // Ctrl-C is how a watch ends
 		case err != nil && (first || view.JSON):
 			return err
 		case err != nil: // a watch outlasts a restart

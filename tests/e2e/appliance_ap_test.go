@@ -26,15 +26,14 @@ const wiredConfig = alwaysSteer + "[ap]\ninterface = 'lan0'\naddress = '192.168.
 
 var wiredRouter = testbed.RouterOptions{Config: wiredConfig, LAN: []string{}}
 
-func needProgram(t *testing.T, name string) string {
+func needProgram(t *testing.T, name string) {
 	t.Helper()
 	for _, candidate := range []string{name, "/usr/sbin/" + name} {
-		if path, err := exec.LookPath(candidate); err == nil {
-			return path
+		if _, err := exec.LookPath(candidate); err == nil {
+			return
 		}
 	}
 	testbed.Skip(t, name+" is not installed")
-	return ""
 }
 
 // newBareHost is a router with an uplink and nothing else: no LAN address, no

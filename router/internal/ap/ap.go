@@ -21,8 +21,10 @@ import (
 )
 
 const (
-	// checkInterval is how soon a dead child or a lost rule is noticed.
-	checkInterval = time.Second
+	// checkInterval is how often we look even though nothing is known to have changed.
+	checkInterval = 10 * time.Second
+	// restInterval is the least time between two looks, however much changes.
+	restInterval = 500 * time.Millisecond
 	// maxRetryInterval bounds the pause, doubled each time, after a failure.
 	maxRetryInterval = 16 * time.Second
 )
@@ -33,6 +35,7 @@ type AccessPoint struct {
 	cfg     config.AP
 	dir     string
 	log     logrus.FieldLogger
+	changed bell
 	network *network // nil until there is an interface; touched only by keep
 
 	stop context.CancelFunc
@@ -56,13 +59,14 @@ func LeaseFile(dir string) string { return filepath.Join(dir, "dnsmasq.leases") 
 // Start brings the network up. If that fails it leaves the host as it was and
 // returns the cause, or, with wait, keeps trying in the background.
 func Start(ctx context.Context, cfg config.AP, dir string, wait bool, log logrus.FieldLogger) (*AccessPoint, error) {
-	a := &AccessPoint{cfg: cfg, dir: dir, log: log, done: make(chan struct{})}
+	a := &AccessPoint{cfg: cfg, dir: dir, log: log, changed: make(bell, 1), done: make(chan struct{})}
 	if !wait {
 		if err := a.converge(ctx); err != nil {
 			return nil, errors.Join(err, a.tearDown())
 		}
 	}
 	ctx, a.stop = context.WithCancel(ctx)
+	watchHost(ctx, a.changed)
 	go a.keep(ctx)
 	return a, nil
 }
@@ -84,18 +88,22 @@ func (a *AccessPoint) Close() error {
 
 func (a *AccessPoint) keep(ctx context.Context) {
 	defer close(a.done)
-	pause := checkInterval / 2
-	for {
-		if a.converge(ctx) == nil {
-			pause = checkInterval
-		} else {
-			pause = min(2*pause, maxRetryInterval)
-		}
+	sleep := func(d time.Duration, wake bell) {
 		select {
-		case <-time.After(pause):
+		case <-time.After(d):
+		case <-wake:
 		case <-ctx.Done():
-			return
 		}
+	}
+	for retry := restInterval; ctx.Err() == nil; {
+		if a.converge(ctx) != nil {
+			retry = min(2*retry, maxRetryInterval)
+			sleep(retry, nil)
+			continue
+		}
+		retry = restInterval
+		sleep(restInterval, nil)
+		sleep(checkInterval, a.changed)
 	}
 }
 
@@ -106,7 +114,7 @@ func (a *AccessPoint) converge(ctx context.Context) (err error) {
 		err = a.tearDown()
 	}
 	if a.network == nil && err == nil {
-		a.network, err = newNetwork(a.cfg, a.dir, a.log)
+		a.network, err = newNetwork(a.cfg, a.dir, a.changed, a.log)
 	}
 	if err == nil {
 		err = a.network.converge(ctx)

@@ -41,6 +41,8 @@ type child struct {
 	scrub func(line string) string
 	// explain names the cause of a failure, from the output, if it can.
 	explain func(output string) *report.Warning
+	// ended rings when a process has exited.
+	ended bell
 
 	run *run
 }
@@ -118,6 +120,7 @@ func (c *child) start() (*run, error) {
 		c.follow(r, reader)
 	}()
 	go func() {
+		defer c.ended.ring()
 		defer close(r.exited)
 		_ = cmd.Wait()
 		// Its own children may still hold the pipe, and the ports.

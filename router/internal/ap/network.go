@@ -35,7 +35,7 @@ type network struct {
 }
 
 // newNetwork chooses the interface and notes how it is. It changes nothing yet.
-func newNetwork(cfg config.AP, dir string, log logrus.FieldLogger) (*network, error) {
+func newNetwork(cfg config.AP, dir string, childEnded bell, log logrus.FieldLogger) (*network, error) {
 	name, problems := Check(cfg)
 	if len(problems) > 0 {
 		return nil, problems[0]
@@ -53,6 +53,9 @@ func newNetwork(cfg config.AP, dir string, log logrus.FieldLogger) (*network, er
 		n.children = append(n.children, hostapd(cfg, key, name, dir, n.log))
 	}
 	n.children = append(n.children, dnsmasq(cfg, name, dir, n.log))
+	for _, child := range n.children {
+		child.ended = childEnded
+	}
 
 	n.journal = &journal{dir: dir, Index: n.index, WasDown: link.Attrs().Flags&net.FlagUp == 0}
 	if cfg.Wireless() {
