@@ -9,7 +9,9 @@ type credit float64
 const (
 	// startingCredit pays for a few searches before anything is known.
 	startingCredit = 20
-	maxCredit      = 96
+	// Below testingCredit, only single copies at plain holes are sent.
+	testingCredit = 4
+	maxCredit     = 96
 	// A repair is worth a couple of vain searches: it saves the sender's window.
 	repairCredit = 12
 	// retryCredit, earned by each packet, lets a flow that has backed off try
@@ -34,7 +36,8 @@ func (c *credit) wasted(copies int) { *c = max(*c-credit(copies), -1) }
 func (f *Flow) credit() credit { return min(f.ownCredit, f.client.credit) }
 
 // wasted charges copies that filled nothing. A flow that copies have often
-// helped loses half of its credit at most, so one overflow upstream cannot end that.
+// helped loses half of its credit at most, so that one overflow upstream cannot
+// end the help.
 func (f *Flow) wasted(copies int) {
 	if copies == 0 {
 		return

@@ -18,7 +18,7 @@ type Flow struct {
 	idle      idleExchange
 	probed    Side
 	nextProbe Time
-	overdue   int
+	overdue   int // packets since a probe fell due
 	echoUntil Time
 
 	packets         ring[packet]

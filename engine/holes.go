@@ -32,6 +32,9 @@ type holeTracker struct {
 	search  search
 }
 
+// gaveUpLately reports a hole that stayed open within the last few hundred packets.
+func (t *holeTracker) gaveUpLately(next uint64) bool { return t.failures > 0 && next < t.restless+400 }
+
 // readReply is Auto's view of a reply. It holds the reply if that would show the
 // sender a hole that we hope to fill.
 func (f *Flow) readReply(now Time, p Packet) Decision {

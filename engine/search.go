@@ -81,8 +81,10 @@ func (f *Flow) giveUp() {
 		t.restless, t.storm = f.packets.next+calmPackets, t.failures >= stormHoles-1
 	}
 	// Copies in vain show that the loss was not ours. Without any, it may be.
-	if s.confirmed && s.unpaid == 0 && t.failures == 1 && !s.growing && len(s.doubts) > 0 && s.doubts[0].copied == 0 && s.doubts[0].chance > 0.05 {
-		f.suspect(s.doubts[0].id)
+	if s.confirmed && s.unpaid == 0 && t.failures == 1 && !s.growing && len(s.doubts) > 0 {
+		if likeliest := s.doubts[0]; likeliest.copied == 0 && likeliest.chance > 0.05 {
+			f.suspect(likeliest.id)
+		}
 	}
 	f.endSearch()
 }
@@ -138,62 +140,6 @@ func (f *Flow) advanceSearch(now Time) {
 }
 
 func (d doubt) onItsWay(now Time, l lag) bool { return d.copied != 0 && now < d.copied+l.latest() }
-
-// sendStage copies packets until those on their way make up enough of the doubt
-// that is left.
-func (f *Flow) sendStage(now Time, l lag) {
-	s := &f.holes.search
-	var pending, left float64
-	for _, d := range s.doubts {
-		if d.onItsWay(now, l) {
-			pending += d.chance
-		} else if f.copyable(d.id) {
-			left += d.chance
-		}
-	}
-	enough, least := f.coverage(now, l)*(pending+left), f.leastChance()
-	// One vain search may cost a third of the credit, so that depth grows with
-	// success, and a doubtful flow is tested by single copies.
-	allowance := int(max(float64(f.credit())/3*min(max(s.weight, 1), 2), 1))
-	if s.growing {
-		allowance = min(allowance, 2*min(max(f.holes.level-s.base-1, 1), 2))
-	} else if f.credit() < 4 && !s.plain {
-		return
-	}
-	for i := range s.doubts {
-		d := &s.doubts[i]
-		likely := d.chance >= runChance && !s.growing && (f.expectsLoss(now) || f.credit() >= startingCredit/2)
-		if !likely && (pending >= enough || d.chance < least || s.unpaid >= allowance) {
-			return
-		}
-		if f.resend(now, d.id) {
-			d.copied = f.lastCopy
-			pending += d.chance
-			s.unpaid++
-		}
-	}
-}
-
-// coverage is the chance of a fill that one stage aims at. Copies are spent
-// freely when many are saved up or little time is left.
-func (f *Flow) coverage(now Time, l lag) float64 {
-	switch {
-	case f.held.len() > 0 && now+2*l.latest() > f.held.until:
-		return 0.97
-	case *f.budget() > maxBudget/4:
-		return 0.7
-	}
-	return 0.55
-}
-
-// leastChance is the chance below which a packet is not worth a copy. The more
-// of a flow's holes are not ours, the sooner an empty search says so.
-func (f *Flow) leastChance() float64 {
-	if *f.budget() < 3 {
-		return 0.02
-	}
-	return 0.002 + 0.015*f.holes.foreign
-}
 
 // landing is the chance that a copy filled a hole between two replies.
 func (s *search) landing(now, previous Time, l lag) (chance float64) {

@@ -154,3 +154,49 @@ func TestALongCleanFlowIsNotNeededUntilLossShows(t *testing.T) {
 		t.Error("not needed after a repair")
 	}
 }
+
+func TestAFrameWithoutAnAckDoesNotLowerTheFloor(t *testing.T) {
+	s := steady(t)
+	s.see(Packet{From: LAN, Size: replySize - 4})
+	s.see(Packet{From: LAN, Size: replySize - 5})
+	s.play(strings.Repeat("bp", 10))
+	if len(s.holding) != 0 || len(s.ids(Resend)) != 0 {
+		t.Errorf("held %v and copied %v after two bare flow-control frames", s.holding, s.ids(Resend))
+	}
+}
+
+func TestAnOverflowingQueueReachesTheSenderPromptly(t *testing.T) {
+	s := steady(t)
+	for i := 1; i <= 30; i++ {
+		s.see(Packet{From: LAN, Size: replySize + i*rangeBytes})
+		s.play("pp")
+	}
+	if held := len(s.holding); held > stormHoles || len(s.ids(Release)) != held {
+		t.Errorf("%d of 30 replies held and %d released, want only the first few", held, len(s.ids(Release)))
+	}
+}
+
+func TestAnOutageIsCopiedWhole(t *testing.T) {
+	s := steady(t)
+	s.play(strings.Repeat("bp", 100))
+	lost := s.play("bppppppppppp")[:10]
+	s.play("BpB")
+	for _, id := range lost {
+		if !slices.Contains(s.ids(Resend), id) {
+			t.Errorf("%d is not among the copies %v", id, s.ids(Resend))
+		}
+	}
+}
+
+func TestAReceiverThatFallsSilentGetsNoMoreCopies(t *testing.T) {
+	s := steady(t)
+	s.client.sawLoss(s.now)
+	for range 20 {
+		s.play("pppppp")
+		s.wait(time.Second)
+	}
+	if got := len(s.ids(Resend)); got > 2 {
+		t.Errorf("%d copies", got)
+	}
+	s.wantReason(Unanswered)
+}

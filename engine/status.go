@@ -114,7 +114,7 @@ func (f *Flow) reason(now Time) Reason {
 		return Observing
 	case f.congested(now):
 		return Congested
-	case profile == Auto && f.credit() < 1:
+	case profile == Auto && f.credit() < testingCredit && f.holes.gaveUpLately(f.packets.next):
 		return CopiesUseless
 	case f.status.Copies > 0 && *f.budget() < 1:
 		return BudgetSpent

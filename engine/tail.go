@@ -37,7 +37,7 @@ func (f *Flow) checkTail(now Time) {
 	t := &f.tail
 	t.armed = false
 	l := f.client.lag.predict(now)
-	if l.centre == 0 || !f.packets.has(t.id) || t.copied || !f.maySearch(now) {
+	if l.centre == 0 || !f.packets.has(t.id) || t.copied || !f.answered(now) || !f.maySearch(now) {
 		return
 	}
 	if f.credit() < startingCredit/2 {
