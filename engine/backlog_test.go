@@ -23,7 +23,7 @@ func radio(c *Client, bursts int, nth func(burst int) int) (now Time) {
 
 func TestPacketsInABurstAreTimedFromTheirTurn(t *testing.T) {
 	c := NewClient(DefaultConfig())
-	now := radio(c, 12, func(burst int) int { return (burst + 1) * 7 % 12 * (burst % 2) })
+	now := radio(c, 24, func(burst int) int { return burst % 12 })
 	for i := range 10 {
 		if got, want := c.send(now, fullPacket)-now, time.Duration(i)*ms; (got - want).Abs() > 10*us {
 			t.Errorf("packet %d of a burst waits %v, want %v", i, got, want)
