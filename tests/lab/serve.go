@@ -58,6 +58,8 @@ func Serve(ctx context.Context, router string, out io.Writer) (err error) {
 		return err
 	}
 
+	running.Renice(peers.Nice) // or the user's browser would starve it
+
 	ctx, cancel := context.WithTimeout(ctx, serveFor)
 	defer cancel()
 	clients, working := errgroup.WithContext(ctx)

@@ -37,7 +37,7 @@ func TestCleanVideoNeedsNoHelp(t *testing.T) {
 		t.Errorf("RTTs %v and %v, reply ratio %v, flowlets %+v; want 4, 40, 0.5 and ten packets", f.LANRTTMs, f.WANRTTMs, f.ReplyRatio, f.Flowlets)
 	}
 	// The handshake's one datagram is a flowlet too.
-	for _, want := range []CurvePoint{{0.5, 1, 0}, {1, 9.91089, 8.91}, {20, 9.91089, 8.91}, {100, 1001, 3336}} {
+	for _, want := range []CurvePoint{{0.5, 1, 0}, {1, 9.91089, 8.91}, {20, 9.91089, 8.91}, {25, 500.5, 1638}} {
 		if !slices.Contains(f.FlowletsByTimeout, want) {
 			t.Errorf("curve = %v, want it to have %v", f.FlowletsByTimeout, want)
 		}

@@ -52,7 +52,7 @@ func (s *sizes) summary() Flowlets {
 const ms = time.Millisecond
 
 // timeouts are the fixed flowlet timeouts at which the paper's curves are taken.
-var timeouts = [...]time.Duration{ms / 10, ms / 5, ms / 2, ms, 2 * ms, 5 * ms, 10 * ms, 20 * ms, 30 * ms, 50 * ms, 100 * ms}
+var timeouts = [...]time.Duration{ms / 10, ms / 5, ms / 2, ms, 2 * ms, 5 * ms, 10 * ms, 15 * ms, 20 * ms, 25 * ms, 30 * ms}
 
 // gaps is a histogram of the pauses between one side's datagrams, from which
 // the flowlets at every fixed timeout follow.

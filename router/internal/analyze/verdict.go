@@ -29,7 +29,7 @@ const (
 )
 
 var (
-	lossy    = Verdict{likely, "lossy", "packets are lost here and there, as on a weak radio link"}
+	lossy    = Verdict{likely, "lossy", "packets are lost here and there, as on a weak radio link (a lossy uplink looks the same)"}
 	clean    = Verdict{unlikely, string(engine.NoLoss), "the last hop seems to lose too little to need repair"}
 	upload   = Verdict{unlikely, string(engine.Upload), engine.Upload.Explain()}
 	twoWay   = Verdict{unlikely, string(engine.TwoWay), engine.TwoWay.Explain()}

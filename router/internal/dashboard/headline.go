@@ -47,7 +47,12 @@ func summarise(fault string, minute report.Traffic, flows []report.Flow) headlin
 		return repairs
 	}
 	switch engine.Reason(busiest.Reason) {
-	case "", engine.Helping, engine.NoLoss, engine.Starting:
+	case "", engine.Helping, engine.NoLoss, engine.Starting, "fast":
+	case engine.Unanswered:
+		// A finished flow whose goodbye was lost is unanswered too.
+		if minute.PacketsUp == 0 {
+			return headline{cannotHelp, busiest.Explanation}
+		}
 	case engine.Observing:
 		if lossy {
 			return headline{cannotHelp, loss + ", but " + busiest.Explanation}

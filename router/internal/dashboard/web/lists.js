@@ -60,7 +60,7 @@ const join = (...parts) => parts.filter(Boolean).join(" · ");
 
 function updateFlow(element, flow) {
   const idle = !flow.in_kernel && flow.idle_seconds >= 10;
-  const why = idle && flow.helped ? "was helped" : flow.explanation;
+  const why = idle && (flow.helped || flow.repaired > 0) ? "was helped" : flow.explanation;
   fill(element, {
     ...figures(flow, flow.lan_rtt_ms),
     remote: flow.remote,
