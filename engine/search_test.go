@@ -192,8 +192,8 @@ func TestAReceiverThatFallsSilentGetsNoMoreCopies(t *testing.T) {
 	s := steady(t)
 	s.client.sawLoss(s.now)
 	for range 20 {
-		s.play("pppppp")
 		s.wait(time.Second)
+		s.play("pppppp")
 	}
 	if got := len(s.ids(Resend)); got > 2 {
 		t.Errorf("%d copies", got)

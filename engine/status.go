@@ -104,7 +104,7 @@ func (f *Flow) reason(now Time) Reason {
 	profile := f.client.cfg.Profile
 	helped := f.repairedLately(now) || profile == Paper && f.status.Copies > 0
 	switch {
-	case f.status.Datagrams[LAN] == 0 || f.status.Datagrams[WAN] == 0 || !f.answered(now):
+	case f.status.Datagrams[LAN] == 0 || f.status.Datagrams[WAN] == 0 || !f.answered(now) && now-f.lastPacket < f.retention():
 		return Unanswered
 	case (f.direction.balanced || f.sender == WAN && f.holes.chatter > maxChatter) && profile != Paper:
 		return TwoWay
