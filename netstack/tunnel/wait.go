@@ -2,6 +2,7 @@ package tunnel
 
 import (
 	"encoding/binary"
+	"errors"
 	"os"
 	"runtime"
 	"time"
@@ -18,6 +19,9 @@ type waiter struct {
 	count   [8]byte
 	// brief is how much of a wait may keep the processor.
 	brief time.Duration
+	// idle says that a long wait has passed, and no frame has come since.
+	idle  bool
+	dozer dozer
 }
 
 func (w *waiter) open(tunFD int) error {
@@ -30,19 +34,28 @@ func (w *waiter) open(tunFD int) error {
 	}
 	w.bell = os.NewFile(uintptr(fd), "eventfd")
 	w.polled = [2]unix.PollFd{{Fd: int32(tunFD), Events: unix.POLLIN}, {Fd: int32(fd), Events: unix.POLLIN}}
+	if err := w.dozer.open(tunFD, fd); err != nil {
+		return errors.Join(err, w.bell.Close())
+	}
 	return nil
 }
 
-func (w *waiter) close() error { return w.bell.Close() }
+func (w *waiter) close() error { return errors.Join(w.bell.Close(), w.dozer.file.Close()) }
 
 // Wait returns when a frame can be read, Wake is called or d has passed, and
 // now and then sooner. It is exact only after [Pin].
 func (w *waiter) Wait(d time.Duration) {
+	if w.idle && d >= minDoze {
+		start := time.Now()
+		w.dozer.doze(d - dozeMargin)
+		d -= time.Since(start)
+	}
 	w.polled[0].Revents, w.polled[1].Revents = 0, 0
 	if brief := min(max(d, 0), w.brief); !w.waitBriefly(brief) && d > brief {
 		w.timeout = unix.NsecToTimespec(int64(d - brief))
 		_, _ = unix.Ppoll(w.polled[:], &w.timeout, nil) // a signal only ends it sooner
 	}
+	w.idle = w.polled[0].Revents == 0 && (w.idle || d >= minDoze)
 	if w.polled[1].Revents != 0 {
 		_, _ = w.bell.Read(w.count[:])
 	}

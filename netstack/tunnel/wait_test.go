@@ -37,6 +37,8 @@ func TestWaitEndsForTheBellOrAFrame(t *testing.T) {
 	}
 	time.AfterFunc(20*time.Millisecond, w.Wake)
 	w.Wait(long)
+	time.AfterFunc(20*time.Millisecond, w.Wake)
+	w.Wait(long) // a doze, as is the next
 	if _, err := frames.Write([]byte{1}); err != nil {
 		t.Fatal(err)
 	}

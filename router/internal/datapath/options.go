@@ -120,7 +120,7 @@ func (o *Options) steering() steer.Config {
 // boundHeap has the garbage collector work harder near the memory that the
 // limits allow for, where it would otherwise let the heap double.
 func (l Limits) boundHeap() {
-	const base, perFlow, perClient = 12 << 20, 2304, 4 << 10
+	const base, perFlow, perClient = 8 << 20, 2304, 4 << 10
 	if os.Getenv("GOMEMLIMIT") == "" {
 		debug.SetMemoryLimit(base + int64(l.BufferedBytes)*3/2 + int64(l.Flows)*perFlow + int64(l.Clients)*perClient)
 	}
