@@ -10,13 +10,21 @@ const sparseFrom = 7
 type cadence struct {
 	spans [16]uint8
 	count int
+	// long counts the spans of sparseFrom or more.
+	long int
 
 	fresh bool
 	habit int
 }
 
 func (c *cadence) add(packets int) {
-	c.spans[c.count%len(c.spans)] = uint8(min(packets, 255))
+	span := &c.spans[c.count%len(c.spans)]
+	if *span >= sparseFrom {
+		c.long--
+	}
+	if *span = uint8(min(packets, 255)); *span >= sparseFrom {
+		c.long++
+	}
 	if c.count++; c.count == 2*len(c.spans) {
 		c.count = len(c.spans)
 	}
@@ -34,14 +42,18 @@ func (c *cadence) usual() int {
 		sorted := c.spans
 		slices.Sort(sorted[:n])
 		c.habit, c.fresh = max(int(sorted[n/2]), 1), true
-		if upper := int(sorted[n*3/4]); upper >= sparseFrom {
-			c.habit = upper
+		if c.sparse() {
+			c.habit = int(sorted[n*3/4])
 		}
 	}
 	return c.habit
 }
 
-func (c *cadence) sparse() bool { return c.usual() >= sparseFrom }
+// sparse reports that the upper quartile is long.
+func (c *cadence) sparse() bool {
+	n := min(c.count, len(c.spans))
+	return n > 0 && c.long >= n-n*3/4
+}
 
 // early reports that a sparse receiver answered before its count was full.
 func (c *cadence) early(packets int) bool {

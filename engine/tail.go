@@ -23,7 +23,7 @@ func (f *Flow) watchTail(now Time, id PacketID, p Packet) {
 	}
 	wait := 2 * assumedReplyDelay
 	if f.client.lossy(now) {
-		wait = f.client.lag.predict(now).latest()
+		wait = f.client.lag.rough() // checkTail works out the rest, if it comes to that
 	}
 	f.tail.armed, f.tail.due = true, now+wait
 	if !f.tail.copied {

@@ -56,7 +56,9 @@ func (f *Flow) judgeOldest(now Time) {
 	cfg, m, rtt := &f.client.cfg, &f.client.matcher, &f.rtt[f.receiver()]
 	f.reportFlowlet()
 	var replyOf []int
-	if !f.flowlets.open.oldest().oversized {
+	// Matching is the costly step, and a LAN's echoes and reply sizes say more.
+	needed := cfg.Profile == Paper || f.receiver() == WAN || f.sizes.blind()
+	if needed && !f.flowlets.open.oldest().oversized {
 		m.sent = f.flowlets.appendOldest(m.sent[:0])
 		replyOf = m.match(f.flowlets.replies, rtt.smoothed, cfg.WidthRatio)
 	}
