@@ -12,6 +12,8 @@ type cadence struct {
 	count int
 	// long counts the spans of sparseFrom or more.
 	long int
+	// replies is when the last few came.
+	replies ring[Time]
 
 	fresh bool
 	habit int
@@ -58,4 +60,32 @@ func (c *cadence) sparse() bool {
 // early reports that a sparse receiver answered before its count was full.
 func (c *cadence) early(packets int) bool {
 	return c.sparse() && packets < c.usual()-1
+}
+
+// tallied is how many replies back allAnswered counts.
+const tallied = 8
+
+func (c *cadence) reply(now Time) {
+	if c.replies.len() == tallied {
+		c.replies.first++
+	}
+	c.replies.push(now)
+}
+
+// allAnswered is the paper's equal count: a receiver that answers every packet
+// has sent a reply for each that can have reached it. Then its hole is a packet
+// that we never saw, or a number that the sender skipped.
+func (f *Flow) allAnswered(now Time) bool {
+	replies := &f.cadence.replies
+	if f.cadence.usual() != 1 || replies.len() < tallied {
+		return false
+	}
+	l := f.client.lag.predict(now)
+	reached := func(t Time) uint64 { return f.lastSentBy(t - l.earliest()) }
+	for n := replies.first; n < replies.next; n++ {
+		if reached(now)-reached(*replies.at(n)) > replies.next-1-n {
+			return false
+		}
+	}
+	return true
 }

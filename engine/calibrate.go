@@ -58,13 +58,17 @@ func (f *Flow) probe(now Time) {
 	// A probe tends to fall due at the start of a burst. Every other one waits a
 	// varying few packets, to find out how long the radio takes over them.
 	f.overdue++
-	if n := f.status.Probes; cfg.Profile == Auto && n%2 == 1 && f.overdue <= int(n*7%16) || !f.client.mayProbe(now) {
+	// When searches fail, a lost probe is the quickest proof that they are needed.
+	doubtful := cfg.Profile == Auto && f.credit() < startingCredit/2 && f.holes.gaveUpLately(f.packets.next)
+	if n := f.status.Probes; cfg.Profile == Auto && !doubtful && n%2 == 1 && f.overdue <= int(n*7%16) || !f.client.mayProbe(now) {
 		return
 	}
 	f.overdue = 0
 	f.nextProbe, f.probed = now+f.period(), to
 	if cfg.Profile == Auto && f.client.lag.hungry(now) {
 		f.nextProbe = now
+	} else if doubtful {
+		f.nextProbe = now + f.period()/5
 	}
 	f.status.Probes++
 	f.act(Action{Verb: Probe, To: to})

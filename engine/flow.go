@@ -220,6 +220,7 @@ func (f *Flow) forget() {
 		f.flowlets.dropOldest()
 	}
 	f.packets.clear()
+	f.cadence.replies.clear()
 	f.tail, f.idle, f.brake, f.overRate = tailWatch{}, idleExchange{}, 0, false
 }
 

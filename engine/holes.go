@@ -47,6 +47,7 @@ func (f *Flow) readReply(now Time, p Packet) Decision {
 		t.chatter, f.sizes.lower = min(t.chatter+maxChatter*2/3, 4*maxChatter), 0
 	} else if onBeat := f.cadence.sparse() && !f.cadence.early(f.unanswered); f.sizes.holdsAck(p.Size, onBeat) {
 		t.chatter = max(t.chatter-1, 0)
+		f.cadence.reply(now)
 		f.readSize(now, p.Size)
 		f.advanceSearch(now)
 	}
@@ -145,6 +146,9 @@ func (f *Flow) followSearch(now Time, size, step int) {
 	case f.sizes.holes(size) >= stormHoles && s.confirmed:
 		f.endSearch()
 		f.stormAt(now, size)
+	case s.replies <= 3 && step <= 1 && f.allAnswered(now):
+		f.endSearch()
+		f.sizes.raise(size)
 	case !s.confirmed && !s.early && step < rangeBytes && f.cadence.sparse() && !f.cadence.early(f.unanswered):
 		// A hole would have put a sparse receiver out of step.
 		f.endSearch()

@@ -22,17 +22,22 @@ func (l lag) density(d time.Duration) float64 {
 	return 1 / (y * math.Sqrt(y))
 }
 
-// trigger returns the packet that most likely drew the reply seen at t.
-func (f *Flow) trigger(t Time, l lag) uint64 {
-	sent := t - l.centre
+// lastSentBy returns the last packet that left by t, or else the oldest.
+func (f *Flow) lastSentBy(t Time) uint64 {
 	low, high := f.packets.first, f.packets.next-1
 	for low < high {
-		if middle := high - (high-low)/2; f.packets.at(middle).at <= sent {
+		if middle := high - (high-low)/2; f.packets.at(middle).at <= t {
 			low = middle
 		} else {
 			high = middle - 1
 		}
 	}
+	return low
+}
+
+// trigger returns the packet that most likely drew the reply seen at t.
+func (f *Flow) trigger(t Time, l lag) uint64 {
+	low := f.lastSentBy(t - l.centre)
 	if f.packets.has(low+1) && l.density(t-f.packets.at(low+1).at) > l.density(t-f.packets.at(low).at) {
 		return low + 1
 	}

@@ -200,3 +200,19 @@ func TestAReceiverThatFallsSilentGetsNoMoreCopies(t *testing.T) {
 	}
 	s.wantReason(Unanswered)
 }
+
+func TestAHoleWithNoMissingReplyIsNotOurs(t *testing.T) {
+	for timeline, wantCopies := range map[string]bool{"BBBBBB": false, "pBBBBB": true} {
+		s := connected(t, Auto)
+		s.play("pp")
+		for range 120 {
+			s.play("b")
+			s.echo(2 * ms)
+		}
+		s.actions = nil
+		s.play(timeline)
+		if got := s.ids(Resend); len(got) > 0 != wantCopies {
+			t.Errorf("%s: copies %v", timeline, got)
+		}
+	}
+}

@@ -24,8 +24,10 @@ type replySizes struct {
 	count             int
 	// lower counts the datagrams in a row below the floor; last is the latest.
 	lower, last int
-	varied      bool
-	seen        int
+	// whole is what the floor was before holes raised it; zero if none have.
+	whole  int
+	varied bool
+	seen   int
 }
 
 func (s *replySizes) floor() int {
@@ -50,10 +52,11 @@ func (s *replySizes) holdsAck(size int, sure bool) bool {
 	if s.lower++; s.lower > 1 && (size-s.last < -1 || size-s.last > rangeBytes) {
 		s.lower = 1
 	}
+	expected := s.whole != 0 && size >= s.whole && floor-size <= 2*rangeBytes
 	settled, same := min(size, s.last), size == s.last
 	s.last = size
 	switch {
-	case sure || s.seen < proofReplies || size == floor-1:
+	case sure || expected || s.seen < proofReplies || size == floor-1:
 		s.reset(size)
 	case s.lower >= proofReplies || s.lower > 1 && same:
 		s.reset(settled)
@@ -80,10 +83,16 @@ func (s *replySizes) observe(size int, clean bool) {
 
 // raise lifts the floor over the holes in a reply, which will stay open.
 func (s *replySizes) raise(size int) {
+	if s.whole == 0 {
+		s.whole = s.floor()
+	}
 	s.reset(s.floor() + s.holes(size)*rangeBytes)
 }
 
 func (s *replySizes) reset(size int) {
+	if size <= s.whole {
+		s.whole = 0
+	}
 	s.current, s.previous, s.count, s.lower = size, 0, 0, 0
 }
 

@@ -25,7 +25,7 @@ func cost(setup scenario.Setup) int64 {
 	case setup.Client == peers.Chromium || setup.Client == peers.Firefox:
 		return 3 * downloadCost
 	case frames.Count > 0:
-		rate = 8 * float64(frames.Size*frames.PerSecond)
+		rate = 2 * 8 * float64(frames.Size*frames.PerSecond) // runs that start together burst together
 	case isLossBased && !isHelped && setup.Rival == "" && setup.LAN.Loss > 0:
 		rate = 0.33e6 / math.Sqrt(setup.LAN.Loss) // the square-root law at 50 ms
 	}
