@@ -1,5 +1,5 @@
 // Package speed measures what the real router costs: goodput, delay, CPU and
-// memory, each beside the kernel forwarding alone. docs/speed.md has the method.
+// memory, each beside the kernel forwarding alone. docs/performance.md has the method.
 package speed
 
 import (
