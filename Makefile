@@ -4,7 +4,7 @@ export CGO_ENABLED := 0
 GO       ?= go
 FUZZTIME ?= 1m
 SOAKTIME ?= 5m
-LINT     ?= $(GO) run github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
+GOLANGCI ?= $(GO) run github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 
 .PHONY: build test lint lint-peers fuzz demo peers soak
 
@@ -27,7 +27,7 @@ peers:
 
 lint:
 	$(GO) vet ./...
-	$(LINT) run ./...
+	$(GOLANGCI) run ./...
 
 lint-peers:
 	cd tests/peers && cargo fmt --check && cargo clippy --release --locked -- -D warnings
