@@ -140,8 +140,11 @@ func TestWiredLANIsServedAndThenUndone(t *testing.T) {
 
 	n.changeRules((*nftables.Conn).FlushRuleset)
 	n.eventually("NAT is back after a firewall's restart", func() bool {
-		up, _ := n.flow(false).exchange([]byte("who am I?"))
-		return testbed.WAN4.Contains(up.from.Addr())
+		// An answer could be lost to the rules' return, so none is asked for.
+		flow := n.flow(false)
+		flow.client.send(flow.dial, []byte("who am I?"))
+		up, arrived := flow.server.receiveWithin(silence)
+		return arrived && testbed.WAN4.Contains(up.from.Addr())
 	})
 	first := n.dnsmasqs()
 	noError(t, syscall.Kill(first[0], syscall.SIGKILL))

@@ -126,7 +126,10 @@ func TestProbesAreAnsweredAndGoNoFurther(t *testing.T) {
 func TestResumesFromSuspendWithoutStaleCopies(t *testing.T) {
 	t.Parallel()
 	n := newEmulatedNetwork(t, "auto", withLoss)
-	wait := n.fetchInBackground(n.Client, false, peers.Work{Download: 1_500_000})
+	server, client := n.serveQUIC(false), openUDP(t, n.Client, n.Client.IPv4, 0)
+	go func() {
+		_, _ = peers.Fetch(t.Context(), client.UDPConn, server, n.identity, peers.Work{Download: 1_500_000})
+	}()
 	n.eventually("the download is under way", func() bool { return n.lastHop().packets > 200 })
 	n.freeze()
 	for _, name := range []string{lanName, wanName} {
@@ -137,7 +140,9 @@ func TestResumesFromSuspendWithoutStaleCopies(t *testing.T) {
 	const asleep = steer.Lease + steer.RenewEvery
 	time.Sleep(asleep)
 	noError(t, n.router.Signal(syscall.SIGCONT))
-	wait()
+	// The bounce cleared the NAT's entry, and a receiver may have nothing to say
+	// that would make a new one.
+	client.send(server, []byte("still here"))
 	before := n.lastHop().needed
 	n.eventually("repairs have resumed", func() bool {
 		n.download(n.Client, false, 300_000)
