@@ -38,8 +38,8 @@ func TestManyBrowsersCostNoMoreThanOne(t *testing.T) {
 		router.flows[4000] = report.Flow{ID: 1, Traffic: report.Traffic{BytesDown: 10}}
 		router.flows[4001] = report.Flow{ID: 2, Traffic: report.Traffic{BytesDown: 99}, IdleSeconds: 60}
 		for range 50 {
-			if flows := h.state(router).Flows; len(flows) != maxFlows || flows[0].ID != 1 || router.asked != 1 {
-				t.Fatalf("%d flows led by %d, from %d questions", len(flows), flows[0].ID, router.asked)
+			if flows := h.state(router).Flows; len(flows) != maxFlows || flows[0].ID != 1 || router.asked.Load() != 1 {
+				t.Fatalf("%d flows led by %d, from %d questions", len(flows), flows[0].ID, router.asked.Load())
 			}
 		}
 	})

@@ -11,6 +11,7 @@ import (
 	"os"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -30,7 +31,7 @@ type fakeRouter struct {
 	clients []report.Client
 	flows   []report.Flow
 	stalled bool
-	asked   int
+	asked   atomic.Int64
 	events  chan datapath.Event
 }
 
@@ -38,7 +39,7 @@ func attachedRouter() *fakeRouter {
 	return &fakeRouter{status: report.Status{LANs: []report.LAN{{Name: "wlan0", Attached: true}}}}
 }
 
-func (r *fakeRouter) Status() report.Status         { r.asked++; return r.status }
+func (r *fakeRouter) Status() report.Status         { r.asked.Add(1); return r.status }
 func (r *fakeRouter) Clients() []report.Client      { return r.clients }
 func (r *fakeRouter) Flows() []report.Flow          { return r.flows }
 func (r *fakeRouter) Alive() bool                   { return !r.stalled }
