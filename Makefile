@@ -32,13 +32,13 @@ lint:
 lint-peers:
 	cd tests/peers && cargo fmt --check && cargo clippy --release --locked -- -D warnings
 
-# Go fuzzes one target at a time.
+# Go fuzzes one target at a time, and would spend a minute shrinking each find.
 fuzz:
 	@set -e; for package in $$($(GO) list -f '{{if or .TestGoFiles .XTestGoFiles}}{{.ImportPath}}{{end}}' ./...); do \
 		targets=$$($(GO) test -list '^Fuzz' $$package); \
 		for target in $$(echo "$$targets" | grep '^Fuzz'); do \
 			echo "== $$package $$target"; \
-			$(GO) test -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) $$package; \
+			$(GO) test -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) -fuzzminimizetime 20x $$package; \
 		done; \
 	done
 
