@@ -112,3 +112,15 @@ func writeNextSteps(w io.Writer, cfg *config.Config, customPath string) {
 	}
 	fmt.Fprintln(w, "\nStart it with: sudo pemi-router up\nOr at every boot: sudo systemctl enable --now pemi-router")
 }
+
+// Invite writes the Wi-Fi network's name and passphrase, with a QR code to join.
+func Invite(w io.Writer, settings Settings) error {
+	cfg, err := settings.load()
+	if err != nil {
+		return err
+	}
+	if !cfg.AP.Wireless() {
+		return errors.New("the config has no Wi-Fi network: make one with `sudo pemi-router init`")
+	}
+	return ap.WriteInvitation(w, cfg.AP)
+}

@@ -1,15 +1,19 @@
 package router
 
 import (
+	"fmt"
 	"maps"
 	"net/http"
 	"slices"
+	"strconv"
 	"time"
 
 	"github.com/pemi-router/pemi-router/router/internal/ap"
 	"github.com/pemi-router/pemi-router/router/internal/control"
 	"github.com/pemi-router/pemi-router/router/internal/leases"
+	"github.com/pemi-router/pemi-router/router/internal/recorder"
 	"github.com/pemi-router/pemi-router/router/internal/report"
+	"github.com/pemi-router/pemi-router/router/trace"
 )
 
 // The control socket's routes.
@@ -19,6 +23,13 @@ const (
 	flowsRoute   = "/v1/flows"
 	reloadRoute  = "/v1/reload"
 	downRoute    = "/v1/down"
+	traceRoute   = "/v1/trace"
+)
+
+const (
+	maxTraces = 2
+	// traceQueue is about 3 MB of events, for the moments when the file is slow.
+	traceQueue = 1 << 14
 )
 
 // The lists are wrapped in objects, so that fields can be added beside them.
@@ -50,6 +61,28 @@ func (d *daemon) routes() http.Handler {
 	})
 	mux.Handle("GET "+traceRoute, control.Privileged(d.traceHandler()))
 	return mux
+}
+
+// traceHandler streams a trace until its reader hangs up.
+func (d *daemon) traceHandler() http.Handler {
+	slots := make(chan struct{}, maxTraces)
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		flow, _ := strconv.ParseUint(r.FormValue("flow"), 10, 64) // all flows if absent
+		if flow != 0 && !slices.ContainsFunc(d.Flows(), func(f report.Flow) bool { return f.ID == flow }) {
+			http.Error(w, fmt.Sprintf("there is no flow %d: `pemi-router flows` lists them", flow), http.StatusNotFound)
+			return
+		}
+		select {
+		case slots <- struct{}{}:
+			defer func() { <-slots }()
+		default:
+			http.Error(w, fmt.Sprintf("%d traces are being recorded already: stop one first", maxTraces), http.StatusTooManyRequests)
+			return
+		}
+		header := trace.Header{Origin: d.path.Origin().UTC(), Router: Version(), Profile: d.Status().Profile}
+		// A reader that has gone needs no error.
+		_ = recorder.Stream(r.Context(), d.path.Tap(flow, traceQueue), header, w)
+	})
 }
 
 // Status reports on the router, with every standing problem.

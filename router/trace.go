@@ -6,48 +6,14 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"net/http"
 	"os"
-	"slices"
-	"strconv"
 	"strings"
 	"time"
 
 	"github.com/pemi-router/pemi-router/router/internal/config"
 	"github.com/pemi-router/pemi-router/router/internal/recorder"
-	"github.com/pemi-router/pemi-router/router/internal/report"
 	"github.com/pemi-router/pemi-router/router/internal/text"
-	"github.com/pemi-router/pemi-router/router/trace"
 )
-
-const (
-	traceRoute = "/v1/trace"
-	maxTraces  = 2
-	// traceQueue is about 3 MB of events, for the moments when the file is slow.
-	traceQueue = 1 << 14
-)
-
-// traceHandler streams a trace until its reader hangs up.
-func (d *daemon) traceHandler() http.Handler {
-	slots := make(chan struct{}, maxTraces)
-	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		flow, _ := strconv.ParseUint(r.FormValue("flow"), 10, 64) // all flows if absent
-		if flow != 0 && !slices.ContainsFunc(d.Flows(), func(f report.Flow) bool { return f.ID == flow }) {
-			http.Error(w, fmt.Sprintf("there is no flow %d: `pemi-router flows` lists them", flow), http.StatusNotFound)
-			return
-		}
-		select {
-		case slots <- struct{}{}:
-			defer func() { <-slots }()
-		default:
-			http.Error(w, fmt.Sprintf("%d traces are being recorded already: stop one first", maxTraces), http.StatusTooManyRequests)
-			return
-		}
-		header := trace.Header{Origin: d.path.Origin().UTC(), Router: Version(), Profile: d.Status().Profile}
-		// A reader that has gone needs no error.
-		_ = recorder.Stream(r.Context(), d.path.Tap(flow, traceQueue), header, w)
-	})
-}
 
 // TraceOptions say what to record, and for how long.
 type TraceOptions struct {

@@ -164,15 +164,3 @@ func List(out io.Writer) error {
 	}
 	return table.Flush()
 }
-
-// Report merges result files, prints them as Markdown, and draws them into the
-// directory plots unless that is empty.
-func Report(files []string, plots string, out io.Writer) error {
-	results, err := bench.Merge(files...)
-	if err != nil {
-		return err
-	}
-	err = BenchOptions{Plots: plots}.save(results) // first, in case out is a pipe that closes
-	publish.Markdown(out, results)
-	return err
-}

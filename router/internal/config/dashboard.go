@@ -1,7 +1,6 @@
 package config
 
 import (
-	"errors"
 	"fmt"
 	"net/netip"
 	"regexp"
@@ -63,13 +62,4 @@ func (c *Config) checkDashboard() error {
 			formatListen(d.Listen))
 	}
 	return nil
-}
-
-// ParseSize reads the value of a flag as the file's sizes are read.
-func ParseSize(flag, s string, least int) (uint64, error) {
-	var size int
-	if message := (setting{value: quantity(&size, "a size", sizeUnits, least, 2e9)}).apply(flag, s); message != "" {
-		return 0, errors.New(message)
-	}
-	return uint64(size), nil
 }

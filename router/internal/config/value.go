@@ -1,6 +1,7 @@
 package config
 
 import (
+	"errors"
 	"fmt"
 	"net/netip"
 	"slices"
@@ -137,6 +138,15 @@ func quantity(field *int, noun string, units []unit, low, high int) value {
 	}, format)
 	v.unitless = true
 	return v
+}
+
+// ParseSize reads the value of a flag as the file's sizes are read.
+func ParseSize(flag, s string, least int) (uint64, error) {
+	var size int
+	if message := (setting{value: quantity(&size, "a size", sizeUnits, least, 2e9)}).apply(flag, s); message != "" {
+		return 0, errors.New(message)
+	}
+	return uint64(size), nil
 }
 
 // choice takes one of the options, in any case, and with or without quotes if it

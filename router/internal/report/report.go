@@ -47,6 +47,9 @@ type Warning struct {
 	Remedy  string `json:"remedy"`
 }
 
+// Error makes a warning a one-line error.
+func (w *Warning) Error() string { return w.Message + ": " + w.Remedy }
+
 // Traffic counts the QUIC datagrams that crossed the router, and what it did
 // about them. Bytes are UDP payload. What the kernel forwards alone is left out.
 type Traffic struct {

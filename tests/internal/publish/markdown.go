@@ -84,7 +84,7 @@ func figures(out io.Writer, members []*bench.Result) {
 }
 
 func copies(out io.Writer, members []*bench.Result) {
-	modes := slices.DeleteFunc(modesOf(members...), func(mode scenario.Mode) bool { return !hasRouter(mode) })
+	modes := slices.DeleteFunc(modesOf(members...), func(mode scenario.Mode) bool { return !makesCopies(mode) })
 	var header []string
 	for _, mode := range modes {
 		header = append(header, "`"+string(mode)+"`")
@@ -103,7 +103,7 @@ func copies(out io.Writer, members []*bench.Result) {
 			}
 			row = append(row, strings.Join(cells, " / "))
 		}
-		if slices.ContainsFunc(modesOf(result), hasRouter) {
+		if slices.ContainsFunc(modesOf(result), makesCopies) {
 			rows = append(rows, row)
 		}
 	}

@@ -126,10 +126,10 @@ func median(result *bench.Result, mode scenario.Mode, metric scenario.Metric) st
 }
 
 func truthCell(result *bench.Result, mode scenario.Mode, metric scenario.Metric) string {
-	if !hasRouter(mode) {
+	if !makesCopies(mode) {
 		return absent
 	}
 	return median(result, mode, metric)
 }
 
-func hasRouter(mode scenario.Mode) bool { return mode == scenario.Paper || mode == scenario.Auto }
+func makesCopies(mode scenario.Mode) bool { return mode == scenario.Paper || mode == scenario.Auto }
