@@ -20,6 +20,7 @@ func Doctor(ctx context.Context, w io.Writer, settings Settings, asJSON bool) er
 	cfg, err := settings.load()
 	if err != nil {
 		cfg = config.Default()
+		cfg.Socket = config.SocketIn(settings.Path)
 		_ = cfg.Apply(settings.Flags) // if a flag is at fault, err says so
 	}
 	result := doctor.Examine(ctx, doctor.Patient{

@@ -12,6 +12,7 @@ import (
 
 	"golang.org/x/term"
 
+	"github.com/pemi-router/pemi-router/router/internal/config"
 	"github.com/pemi-router/pemi-router/router/internal/control"
 	"github.com/pemi-router/pemi-router/router/internal/display"
 )
@@ -26,10 +27,7 @@ type Remote struct{ client control.Client }
 // broken or private config must not stand in the way of asking or stopping.
 func NewRemote(socket, configPath string) Remote {
 	if socket == "" {
-		socket = DefaultSocket
-		if cfg, err := (Settings{Path: configPath}).load(); err == nil {
-			socket = cfg.Socket
-		}
+		socket = config.SocketIn(configPath)
 	}
 	return Remote{control.Client{Socket: socket}}
 }

@@ -24,7 +24,7 @@ func traceCommand() *cli.Command {
 			&cli.StringFlag{Name: "max-size", Usage: "stop at this `SIZE`", Value: "100MB"},
 			&cli.Uint64Flag{Name: "flow", Usage: "record only the flow with this `ID`", DefaultText: "all"},
 		),
-		Action: func(c *cli.Context) error {
+		Action: withRemote(func(c *cli.Context, r router.Remote) error {
 			opts := router.TraceOptions{File: c.String("output"), Flow: c.Uint64("flow"), Duration: c.Duration("duration"), MaxSize: c.String("max-size")}
 			if opts.Duration < 0 {
 				return misuse(c, "--duration is negative")
@@ -32,8 +32,8 @@ func traceCommand() *cli.Command {
 			if opts.File == "" {
 				opts.File = time.Now().Format("pemi-20060102-150405.jsonl")
 			}
-			return remote(c).Trace(c.Context, c.App.Writer, c.App.ErrWriter, opts)
-		},
+			return r.Trace(c.Context, c.App.Writer, c.App.ErrWriter, opts)
+		}),
 	}
 }
 

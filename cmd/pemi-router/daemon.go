@@ -25,7 +25,7 @@ func downCommand() *cli.Command {
 		Name:   "down",
 		Usage:  "stop the running router",
 		Flags:  remoteFlags(),
-		Action: func(c *cli.Context) error { return remote(c).Down(c.Context) },
+		Action: withRemote(func(c *cli.Context, r router.Remote) error { return r.Down(c.Context) }),
 	}
 }
 
@@ -35,7 +35,7 @@ func reloadCommand() *cli.Command {
 		Usage:       "have the running router read its config file again",
 		Description: "The file is applied whole or not at all. Changes that need a restart are named.",
 		Flags:       remoteFlags(),
-		Action:      func(c *cli.Context) error { return remote(c).Reload(c.Context, c.App.Writer) },
+		Action:      withRemote(func(c *cli.Context, r router.Remote) error { return r.Reload(c.Context, c.App.Writer) }),
 	}
 }
 
@@ -45,6 +45,6 @@ func cleanupCommand() *cli.Command {
 		Usage:       "undo what a router that was killed has left",
 		Description: "The next `up` does the same, and so does the service after every stop.",
 		Flags:       remoteFlags(),
-		Action:      func(c *cli.Context) error { return remote(c).Cleanup() },
+		Action:      withRemote(func(_ *cli.Context, r router.Remote) error { return r.Cleanup() }),
 	}
 }

@@ -1,6 +1,10 @@
 package main
 
 import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
 	"slices"
 
 	"github.com/urfave/cli/v2"
@@ -31,14 +35,24 @@ func lanFlag() cli.Flag {
 	return &cli.StringSliceFlag{Name: "lan", Usage: "an `INTERFACE` that clients are on; repeat it for several", DefaultText: "the one in AP mode"}
 }
 
-// remoteFlags are for the commands that talk to a running router; see [remote].
+// remoteFlags are for the commands that talk to a running router; see [withRemote].
 func remoteFlags(more ...cli.Flag) []cli.Flag {
 	socket := &cli.StringFlag{Name: "socket", Usage: "the control socket's `PATH`", DefaultText: router.DefaultSocket, TakesFile: true}
 	return append(more, socket, configFlag())
 }
 
-func remote(c *cli.Context) router.Remote {
-	return router.NewRemote(c.String("socket"), c.String("config"))
+// withRemote gives the action the router that the flags name. A mistyped file
+// must not lead to the default socket, whose router is another.
+func withRemote(action func(*cli.Context, router.Remote) error) cli.ActionFunc {
+	return func(c *cli.Context) error {
+		socket, config := c.String("socket"), c.String("config")
+		if socket == "" && config != "" && config != router.DefaultConfigPath {
+			if _, err := os.Stat(config); errors.Is(err, fs.ErrNotExist) {
+				return fmt.Errorf("there is no config file %s to name the router's socket: mend --config, or give --socket", config)
+			}
+		}
+		return action(c, router.NewRemote(socket, config))
+	}
 }
 
 // settingFlags are for the commands that work from the settings; see [settings].

@@ -38,6 +38,7 @@ func TestMistakesAreOneLineWithAStatus(t *testing.T) {
 		{"status --jsno", "-jsno", exitUsage},
 		{"completion csh", "bash zsh fish", exitUsage},
 		{"status --socket " + nowhere, "not running", exitFailure},
+		{"status --config " + nowhere, "no config file " + nowhere, exitFailure},
 		{"check --config " + nowhere, "no such file", exitFailure},
 		{"check --config /dev/null --log-level loud", `--log-level = "loud": want "error"`, exitFailure},
 		{"init --wired --config " + nowhere, "needs --interface", exitFailure},
@@ -47,6 +48,17 @@ func TestMistakesAreOneLineWithAStatus(t *testing.T) {
 		if err == nil || !strings.Contains(err.Error(), tc.want) || strings.Contains(err.Error(), "\n") || exitStatus(err) != tc.status {
 			t.Errorf("%s gave %v, want status %d and %s", tc.args, err, tc.status, tc.want)
 		}
+	}
+}
+
+func TestFaultyConfigStillNamesItsSocket(t *testing.T) {
+	dir := t.TempDir()
+	path, socket := filepath.Join(dir, "a.toml"), filepath.Join(dir, "a.sock")
+	if err := os.WriteFile(path, []byte("profile = 'atuo'\n[control]\nsocket = '"+socket+"'\n"), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	if _, err := run(t, "status", "-c", path); err == nil || !strings.Contains(err.Error(), "nobody listens on "+socket) {
+		t.Errorf("got %v, want it to have tried %s", err, socket)
 	}
 }
 

@@ -29,8 +29,8 @@ func reportCommand(name, usage string, show func(router.Remote, context.Context,
 			&cli.BoolFlag{Name: "json", Usage: "print JSON; with --watch, one object a line", DisableDefaultText: true},
 			&cli.BoolFlag{Name: "watch", Aliases: []string{"w"}, Usage: "repeat every second until Ctrl-C", DisableDefaultText: true},
 		),
-		Action: func(c *cli.Context) error {
-			return show(remote(c), c.Context, c.App.Writer, router.View{JSON: c.Bool("json"), Watch: c.Bool("watch")})
-		},
+		Action: withRemote(func(c *cli.Context, r router.Remote) error {
+			return show(r, c.Context, c.App.Writer, router.View{JSON: c.Bool("json"), Watch: c.Bool("watch")})
+		}),
 	}
 }

@@ -83,6 +83,17 @@ func Load(path string, flags []Flag) (*Config, error) {
 	return c, nil
 }
 
+// SocketIn returns the control socket that the file at path names, even if its
+// other keys are at fault. A file that cannot be read as TOML names none, which
+// means the default.
+func SocketIn(path string) string {
+	c := Default()
+	if content, err := readText(cmp.Or(path, DefaultPath)); err == nil {
+		_ = c.parse(path, content) // applies the keys that are sound
+	}
+	return c.Socket
+}
+
 // Apply sets the flags' values, then checks the settings against each other.
 func (c *Config) Apply(flags []Flag) error {
 	for _, flag := range flags {
