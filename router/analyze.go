@@ -3,11 +3,16 @@ package router
 import (
 	"bytes"
 	"context"
+	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"net/netip"
 	"os"
+	"path/filepath"
 	"runtime/debug"
+
+	"golang.org/x/sys/unix"
 
 	"github.com/pemi-router/pemi-router/router/internal/analyze"
 	"github.com/pemi-router/pemi-router/router/internal/config"
@@ -40,6 +45,9 @@ func Analyze(ctx context.Context, out, log io.Writer, opts AnalyzeOptions) (err 
 	}
 	if opts.Plot != "" {
 		if format, err = figure.FormatOf(opts.Plot); err != nil {
+			return err
+		}
+		if err := checkWritable(opts.Plot); err != nil {
 			return err
 		}
 	}
@@ -81,4 +89,17 @@ func Analyze(ctx context.Context, out, log io.Writer, opts AnalyzeOptions) (err 
 		return err
 	}
 	return os.WriteFile(opts.Plot, image.Bytes(), 0o666)
+}
+
+// checkWritable finds a bad path before a long analysis, or one of a pipe, which
+// cannot be repeated. It leaves an earlier file as it is.
+func checkWritable(path string) error {
+	err := unix.Access(path, unix.W_OK)
+	if errors.Is(err, fs.ErrNotExist) {
+		err = unix.Access(filepath.Dir(path), unix.W_OK)
+	}
+	if err != nil {
+		return fmt.Errorf("cannot write %s: %w", path, err)
+	}
+	return nil
 }

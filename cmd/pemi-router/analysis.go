@@ -1,7 +1,9 @@
 package main
 
 import (
+	"errors"
 	"flag"
+	"fmt"
 	"io"
 	"net/netip"
 	"time"
@@ -49,7 +51,7 @@ func analyzeCommand() *cli.Command {
 			&cli.BoolFlag{Name: "json", Usage: "print JSON", DisableDefaultText: true},
 			&cli.StringFlag{Name: "plot", Usage: "draw a flow's timeline and flowlet curves in `IMAGE`: .png or .svg", TakesFile: true},
 			&cli.IntFlag{Name: "plot-flow", Usage: "the `NUMBER` of the flow to draw", DefaultText: "the largest"},
-			&cli.StringFlag{Name: "client", Usage: "the `ADDRESS` or subnet of a capture's LAN side", DefaultText: "whoever opened the connection"},
+			&cli.StringFlag{Name: "client", Usage: "the `ADDRESS` or subnet of a capture's LAN side", DefaultText: "guessed for each flow"},
 			&cli.StringFlag{Name: "config", Aliases: []string{"c"}, Usage: "take the engine's constants from `FILE`", TakesFile: true},
 		},
 		Action: analyze,
@@ -57,8 +59,10 @@ func analyzeCommand() *cli.Command {
 }
 
 func analyze(c *cli.Context) error {
-	if err := parseTrailingFlags(c); err != nil {
-		return err
+	if err := parseTrailingFlags(c); errors.Is(err, flag.ErrHelp) {
+		return cli.ShowCommandHelp(c.Lineage()[1], c.Command.Name)
+	} else if err != nil {
+		return misuse(c, "%v", err)
 	}
 	opts := router.AnalyzeOptions{
 		File: c.Args().First(), Config: c.String("config"), JSON: c.Bool("json"),
@@ -69,6 +73,9 @@ func analyze(c *cli.Context) error {
 	}
 	if c.IsSet("plot-flow") && opts.Plot == "" {
 		return misuse(c, "--plot-flow needs --plot")
+	}
+	if opts.PlotFlow < 0 {
+		return misuse(c, "--plot-flow is negative")
 	}
 	if client := c.String("client"); client != "" {
 		if addr, err := netip.ParseAddr(client); err == nil {
@@ -99,10 +106,10 @@ func parseTrailingFlags(c *cli.Context) error {
 		}
 	}
 	if err := set.Parse(c.Args().Tail()); err != nil {
-		return misuse(c, "%v", err)
+		return err
 	}
 	if set.NArg() > 0 {
-		return misuse(c, "unexpected argument %q: one file at a time; `mergecap` joins captures", set.Arg(0))
+		return fmt.Errorf("unexpected argument %q: one file at a time; `mergecap` joins captures", set.Arg(0))
 	}
 	return nil
 }

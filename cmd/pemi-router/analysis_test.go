@@ -23,6 +23,9 @@ func TestAnalyzeTakesFlagsOnEitherSideOfTheFile(t *testing.T) {
 	if png, err := os.ReadFile(image); err != nil || !strings.HasPrefix(string(png), "\x89PNG") {
 		t.Errorf("the plot is no PNG: %v", err)
 	}
+	if help := mustRun(t, "analyze", sampleTrace, "--help"); !strings.Contains(help, "--plot-flow NUMBER") {
+		t.Errorf("--help after the file printed %s", help)
+	}
 }
 
 func TestAnalyzeReadsStandardInput(t *testing.T) {
@@ -51,6 +54,9 @@ func TestAnalysisMistakesNameTheirCause(t *testing.T) {
 		"analyze a.pcap b.pcap":                    "one file at a time",
 		"analyze a.pcap --jsno":                    "-jsno",
 		"analyze --plot " + kept:                   "end the name in .png or .svg",
+		"analyze --plot main.go/a.png a.pcap":      "cannot write main.go/a.png",
+		"analyze --plot none/a.png a.pcap":         "cannot write none/a.png",
+		"analyze --plot a.png --plot-flow -1":      "negative",
 		"analyze --plot-flow 2 a.pcap":             "needs --plot",
 		"analyze --client phone a.pcap":            "neither an address nor a subnet",
 		"trace --max-size 10":                      "--max-size",

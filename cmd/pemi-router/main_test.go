@@ -34,6 +34,8 @@ func TestMistakesAreOneLineWithAStatus(t *testing.T) {
 		status     int
 	}{
 		{"stauts", `Did you mean "status"?`, exitUsage},
+		{"stop", `Did you mean "down"?`, exitUsage},
+		{"init --wired --interface eth1 --ssid home --config " + nowhere, "has no --ssid", exitUsage},
 		{"check wlan0", `unexpected argument "wlan0"`, exitUsage},
 		{"status --jsno", "-jsno", exitUsage},
 		{"completion csh", "bash zsh fish", exitUsage},

@@ -24,6 +24,9 @@ func initCommand() *cli.Command {
 			configFlag(),
 		},
 		Action: func(c *cli.Context) error {
+			if c.Bool("wired") && c.String("ssid") != "" {
+				return misuse(c, "a wired LAN has no --ssid")
+			}
 			return router.Init(c.App.Writer, router.InitOptions{Settings: settings(c), Wired: c.Bool("wired"), Force: c.Bool("force")})
 		},
 	}

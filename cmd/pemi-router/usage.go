@@ -30,7 +30,7 @@ func checkUsage(app *cli.App) {
 		if !c.Args().Present() {
 			return cli.ShowAppHelp(c)
 		}
-		return misuse(c, "unknown command %q. %s", c.Args().First(), cli.SuggestCommand(app.Commands, c.Args().First()))
+		return misuse(c, "unknown command %q. %s", c.Args().First(), suggest(app.Commands, c.Args().First()))
 	}
 	for _, command := range app.Commands {
 		command.OnUsageError = onUsageError
@@ -45,4 +45,15 @@ func checkUsage(app *cli.App) {
 			return nil
 		}
 	}
+}
+
+// synonyms are what other daemons call our commands. Going by spelling alone
+// would offer status for start and for stop.
+var synonyms = map[string]string{"start": "up", "run": "up", "stop": "down", "version": "--version"}
+
+func suggest(commands []*cli.Command, typed string) string {
+	if ours, ok := synonyms[typed]; ok {
+		return fmt.Sprintf(cli.SuggestDidYouMeanTemplate, ours)
+	}
+	return cli.SuggestCommand(commands, typed)
 }

@@ -86,10 +86,19 @@ func TestWhichEndIsTheClient(t *testing.T) {
 	} {
 		opts := defaults()
 		opts.Clients, _ = netip.ParsePrefix(c.clients)
-		f, _ := onlyFlow(t, rawPcap(c.video.frames()[c.skip:]), opts)
-		if f.Client != c.want.String() || (f.Direction == "upload") != (c.want == server) || f.BytesDown+f.BytesUp < 90*1200 {
-			t.Errorf("%s: flow = %+v", name, f)
+		f, summary := onlyFlow(t, rawPcap(c.video.frames()[c.skip:]), opts)
+		if f.Client != c.want.String() || (f.Direction == "upload") != (c.want == server) || f.BytesDown+f.BytesUp < 90*1200 || len(summary.Warnings) > 0 {
+			t.Errorf("%s: flow = %+v, warnings %q", name, f, summary.Warnings)
 		}
+	}
+}
+
+func TestClientsThatNameNoEndGetAWarning(t *testing.T) {
+	for _, clients := range []string{"10.0.0.0/8", "0.0.0.0/0"} {
+		opts := defaults()
+		opts.Clients = netip.MustParsePrefix(clients)
+		_, summary := onlyFlow(t, rawPcap(video{phone, server, 3, 0}.frames()), opts)
+		wantWarning(t, summary, "just one end in "+clients)
 	}
 }
 

@@ -29,6 +29,9 @@ type captureSource struct {
 	latest  time.Time
 	repeats repeats
 
+	// named counts the flows whose client Options.Clients told.
+	named int
+
 	unreadable     capture.LinkType
 	unreadableSeen uint64
 	// Counts of frames that deserve a warning.
@@ -112,6 +115,9 @@ func (s *captureSource) datagram(udp *packet.UDP) {
 		if t.number == 0 && t.classifier.Version() == 0 && s.flows.evicted > 0 {
 			s.resumed++
 		}
+		if t.number == 0 && s.namesOneEnd(udp) {
+			s.named++
+		}
 		s.flows.confirm(t)
 		t.version = quic.VersionName(t.classifier.Version())
 	}
@@ -134,13 +140,13 @@ func (s *captureSource) datagram(udp *packet.UDP) {
 	}
 }
 
-// isFromLAN tells which end opened the connection, given the first datagram
-// that the engine gets: the opening Initial or, if that was missed, any.
+// isFromLAN guesses whether the client sent the first datagram that the engine
+// gets: the opening Initial or, if that was missed, any.
 func (s *captureSource) isFromLAN(udp *packet.UDP, kind engine.Kind) bool {
 	src, dst := udp.Src.Addr(), udp.Dst.Addr()
 	const https = 443
 	switch {
-	case s.Clients.Contains(src) != s.Clients.Contains(dst):
+	case s.namesOneEnd(udp):
 		return s.Clients.Contains(src)
 	case (udp.Src.Port() == https) != (udp.Dst.Port() == https):
 		return udp.Dst.Port() == https
@@ -152,11 +158,18 @@ func (s *captureSource) isFromLAN(udp *packet.UDP, kind engine.Kind) bool {
 	return udp.Src.Port() > udp.Dst.Port() // servers tend to have the lower port
 }
 
+func (s *captureSource) namesOneEnd(udp *packet.UDP) bool {
+	return s.Clients.Contains(udp.Src.Addr()) != s.Clients.Contains(udp.Dst.Addr())
+}
+
 func (s *captureSource) finish() error {
 	if n := s.unreadableSeen; n > 0 && n == s.summary.Records {
 		return s.unreadable.Check()
 	} else if n > 0 {
 		s.warn("%d frames were skipped: %v", n, s.unreadable.Check())
+	}
+	if s.Clients.IsValid() && s.named == 0 && s.summary.Flows > 0 {
+		s.warn("no flow has just one end in %s, so each flow's client was guessed", s.Clients)
 	}
 	for _, w := range []struct {
 		n    uint64
