@@ -11,9 +11,13 @@ GOLANGCI ?= $(GO) run github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.
 build:
 	$(GO) build -o bin/ ./cmd/...
 
-# End-to-end tests run binaries that Go's test cache does not know of.
+# End-to-end tests run binaries that Go's test cache does not know of. Those that
+# cannot run here note their reasons in PEMI_SKIPS.
 test:
-	$(GO) test -count=1 ./...
+	@export PEMI_SKIPS="$$(mktemp)"; trap 'rm -f "$$PEMI_SKIPS"' EXIT; \
+	(set -x; $(GO) test -count=1 ./...); status=$$?; \
+	sort "$$PEMI_SKIPS" | uniq -c | sed -E 's/^ *([0-9]+)/Skipped \1 of the end-to-end tests:/'; \
+	exit $$status
 
 soak:
 	$(GO) test -count=1 -v -timeout 0 ./tests/soak -length $(SOAKTIME)

@@ -60,7 +60,11 @@ func Serve(ctx context.Context, router string, out io.Writer) (err error) {
 	clients.Go(func() error { return repeat(working, bed, 0, video.Setup, 0) })
 	clients.Go(func() error { return repeat(working, bed, 1, download.Setup, downloadPause) })
 	go relay(working, listener, bed.Router)
-	fmt.Fprintf(out, serveIntroduction, listener.Addr(), router, running.Socket)
+	command := router
+	if os.Getenv("SUDO_USER") != "" { // the socket is in a folder of root's
+		command = "sudo " + router
+	}
+	fmt.Fprintf(out, serveIntroduction, listener.Addr(), command, running.Socket)
 	if err := clients.Wait(); ctx.Err() == nil {
 		return err
 	}

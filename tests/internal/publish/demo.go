@@ -49,7 +49,7 @@ func Demo(out io.Writer, results *bench.Results, download, video *bench.Result) 
 		fmt.Fprintf(out, ",\nand a lost packet was typically sent again within %.1f ms", soon.Median)
 	}
 	fmt.Fprintln(out, ".")
-	for _, warning := range warnings(results) {
-		fmt.Fprintln(out, warning)
+	if len(disturbed(results)) > 0 {
+		fmt.Fprintln(out, "The machine was too busy for exact figures. Let it idle, and try again.")
 	}
 }

@@ -70,19 +70,23 @@ const (
 	tolerableLoad     = 90
 )
 
-func warnings(results *bench.Results) (lines []string) {
-	var disturbed []string
+// disturbed names the scenarios in which the machine did not keep up.
+func disturbed(results *bench.Results) (names []string) {
 	for _, result := range results.Scenarios {
 		if slices.ContainsFunc(modesOf(result), func(mode scenario.Mode) bool {
 			late, _ := result.Quartiles(mode, scenario.Late)
 			busy, _ := result.Quartiles(mode, scenario.Busy)
 			return late.Median > tolerableLateness || busy.Median > tolerableLoad
 		}) {
-			disturbed = append(disturbed, result.Name)
+			names = append(names, result.Name)
 		}
 	}
-	if len(disturbed) > 0 {
-		lines = append(lines, fmt.Sprintf("The machine was too busy for exact figures in: %s. Let it idle, or run fewer jobs.", strings.Join(disturbed, ", ")))
+	return names
+}
+
+func warnings(results *bench.Results) (lines []string) {
+	if names := disturbed(results); len(names) > 0 {
+		lines = append(lines, fmt.Sprintf("The machine was too busy for exact figures in: %s. Let it idle, or run fewer jobs.", strings.Join(names, ", ")))
 	}
 	for _, failure := range results.Failures() {
 		lines = append(lines, "Failed: "+failure)

@@ -5,6 +5,7 @@ import (
 	"net/netip"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"strings"
 	"testing"
 	"time"
@@ -86,5 +87,18 @@ func TestCloseLeavesNothing(t *testing.T) {
 	}
 	if _, err := os.Stat(bed.Dir); !errors.Is(err, os.ErrNotExist) {
 		t.Errorf("the scratch directory is still there: %v", err)
+	}
+}
+
+func TestSkipNotesItsReason(t *testing.T) {
+	skips := filepath.Join(t.TempDir(), "skips")
+	if err := os.WriteFile(skips, nil, 0o600); err != nil {
+		t.Fatal(err)
+	}
+	t.Setenv("PEMI_SKIPS", skips)
+	t.Setenv("CI", "")
+	t.Run("on purpose", func(t *testing.T) { testbed.Skip(t, "no radio") })
+	if noted, err := os.ReadFile(skips); string(noted) != "no radio\n" {
+		t.Errorf("noted %q, %v", noted, err)
 	}
 }

@@ -2,6 +2,7 @@ package testbed
 
 import (
 	"errors"
+	"fmt"
 	"os"
 	"testing"
 	"time"
@@ -14,6 +15,8 @@ var errUnavailable = errors.New("TestMain must call testbed.Main")
 func Main(m *testing.M) {
 	if errUnavailable = Enter(); errUnavailable == nil {
 		errUnavailable = tryOne()
+	} else if errors.Is(errUnavailable, ErrNeedsRoot) { // sudo's own PATH may lack Go
+		errUnavailable = fmt.Errorf(`%w: sudo env "PATH=$PATH" make test`, errUnavailable)
 	}
 	defer RemoveBuilds()
 	m.Run()
@@ -28,11 +31,19 @@ func tryOne() error {
 	return b.Close()
 }
 
+// skipsVariable names a file of reasons, which `make test` prints at its end: Go
+// reports a package as ok even if all of its tests were skipped.
+const skipsVariable = "PEMI_SKIPS"
+
 // Skip skips a test that cannot run here. With CI=true it fails the test instead.
 func Skip(t testing.TB, reason any) {
 	t.Helper()
 	if os.Getenv("CI") == "true" {
 		t.Fatalf("cannot run, and CI must skip nothing: %v", reason)
+	}
+	if skips, err := os.OpenFile(os.Getenv(skipsVariable), os.O_WRONLY|os.O_APPEND, 0); err == nil {
+		fmt.Fprintln(skips, reason)
+		skips.Close()
 	}
 	t.Skipf("cannot run: %v", reason)
 }
