@@ -26,6 +26,8 @@ type BenchOptions struct {
 	Seeds, Modes string
 	Jobs         int
 	Score        bool
+	// LetSleep lets the idle cores of a virtual machine sleep.
+	LetSleep bool
 	// Settings are lines of TOML for the router, such as `repair.max_hold = "0s"`.
 	Settings []string
 	// The rest are paths, and may be empty.
@@ -50,7 +52,7 @@ func Bench(ctx context.Context, typed BenchOptions, out io.Writer) error {
 	if err := typed.prepareOutputs(); err != nil {
 		return err
 	}
-	results, err := measure(ctx, options)
+	results, err := measure(ctx, options, typed.LetSleep)
 	if err != nil {
 		return err
 	}

@@ -31,7 +31,7 @@ func Demo(ctx context.Context, router string, out io.Writer) error {
 	results, err := measure(ctx, bench.Options{
 		Scenarios: []scenario.Scenario{download, video}, Modes: publish.DemoModes,
 		Seeds: []uint64{1, 2, 3}, Jobs: 2, Router: router,
-	})
+	}, false)
 	if err := errors.Join(err, context.Cause(ctx)); err != nil {
 		return err
 	}

@@ -102,13 +102,14 @@ func (j *job) sample(ctx context.Context) Sample {
 			keep = append(keep, filepath.Join(j.options.Keep, fmt.Sprintf("%s.%s.%d", c.scenario, c.mode, j.seed)))
 		}
 	}
-	totalBefore, idleBefore := processorTime()
+	before := processorTime()
 	metrics, err := j.run(ctx, keep)
 	if err != nil {
 		return Sample{Seed: j.seed, Error: err.Error()}
 	}
-	total, idle := processorTime()
-	metrics.addPercent(scenario.Busy, (total-totalBefore)-(idle-idleBefore), total-totalBefore)
+	after := processorTime()
+	total := after.total - before.total
+	metrics.addPercent(scenario.Busy, total-(after.idle-before.idle), total)
 	return Sample{Seed: j.seed, Metrics: metrics}
 }
 

@@ -32,10 +32,16 @@ func cost(setup scenario.Setup) int64 {
 	return int64(math.Ceil(downloadCost * rate / 10e6))
 }
 
-// processorTime reads the whole machine's ticks. They are zero if /proc hides them.
-func processorTime() (total, idle float64) {
+// ticks is how the whole machine has spent its time. Niced work counts as idle.
+type ticks struct{ total, idle, stolen float64 }
+
+// processorTime returns zeros if /proc hides the figures.
+func processorTime() ticks {
 	text, _ := os.ReadFile("/proc/stat")
-	var user, nice, system, waiting, irq, softIRQ, stolen float64
+	var user, nice, system, idle, waiting, irq, softIRQ, stolen float64
 	_, _ = fmt.Sscan(string(text), new(string), &user, &nice, &system, &idle, &waiting, &irq, &softIRQ, &stolen)
-	return user + nice + system + idle + waiting + irq + softIRQ + stolen, idle + waiting
+	return ticks{user + nice + system + idle + waiting + irq + softIRQ + stolen, nice + idle + waiting, stolen}
 }
+
+// SharesCores reports a virtual machine whose host has kept it waiting.
+func SharesCores() bool { return processorTime().stolen > 0 }
