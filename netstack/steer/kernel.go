@@ -38,7 +38,7 @@ func (k *kernel) open(tun string) (err error) {
 		return err
 	}
 	batch := k.table.Begin()
-	batch.CreateTable()
+	batch.CreateTable(tableComment)
 	for _, set := range learntSets() {
 		batch.AddSet(set)
 	}

@@ -28,7 +28,7 @@ const (
 	minSettleTime = 50 * time.Millisecond
 	maxSettleTime = 500 * time.Millisecond
 	// retryTime follows a failure, and resurveyTime a success: iptables-legacy
-	// changes without notice.
+	// and files change without notice.
 	retryTime    = 500 * time.Millisecond
 	resurveyTime = 10 * time.Second
 )
@@ -62,6 +62,7 @@ type Steering struct {
 	kernel   kernel
 	cfg      Config
 	draining map[string]time.Time // until when
+	saved    savedFiles
 	closed   bool
 }
 
@@ -193,6 +194,9 @@ func (s *Steering) converge(cfg Config) error {
 	p, view := newPlan(h, s.kernel.fix, cfg, slices.Sorted(maps.Keys(s.draining)))
 	if err := s.kernel.apply(p); err != nil {
 		return err
+	}
+	for _, path := range s.saved.find(firewallFiles) {
+		view.Warnings = append(view.Warnings, savedWarning(path))
 	}
 	s.publish(view)
 	return nil

@@ -7,7 +7,6 @@ import (
 	"net"
 	"net/netip"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"slices"
 	"strconv"
@@ -25,16 +24,6 @@ import (
 const wiredConfig = alwaysSteer + "[ap]\ninterface = 'lan0'\naddress = '192.168.77.1/24'\ndns = ['198.51.100.2']\n"
 
 var wiredRouter = testbed.RouterOptions{Config: wiredConfig, LAN: []string{}}
-
-func needProgram(t *testing.T, name string) {
-	t.Helper()
-	for _, candidate := range []string{name, "/usr/sbin/" + name} {
-		if _, err := exec.LookPath(candidate); err == nil {
-			return
-		}
-	}
-	testbed.Skip(t, name+" is not installed")
-}
 
 // newBareHost is a router with an uplink and nothing else: no LAN address, no
 // forwarding and no NAT.

@@ -56,13 +56,6 @@ func (d diagnosis) complaints(checks ...string) []finding {
 	return slices.DeleteFunc(slices.Clone(d.Findings), func(f finding) bool { return f.Level == "ok" || !slices.Contains(checks, f.Check) })
 }
 
-// shell runs commands on the router as its owner would, who is root already.
-func (n *network) shell(commands string) {
-	n.t.Helper()
-	_, err := n.Router.Run(n.t.Context(), "sh", "-ec", "PATH=$PATH:/usr/sbin\n"+strings.ReplaceAll(commands, "sudo ", ""))
-	noError(n.t, err)
-}
-
 func TestDoctorSeesPacketsPassThrough(t *testing.T) {
 	t.Parallel()
 	n := newNetwork(t, testbed.Options{})

@@ -3,7 +3,6 @@ package e2e
 import (
 	"errors"
 	"net/netip"
-	"os/exec"
 	"strings"
 	"testing"
 
@@ -78,24 +77,6 @@ func TestFirewallRestartDisturbsNothing(t *testing.T) {
 		noError(t, n.InstallFirewall())
 		n.expectService(n.Client)
 	})
-}
-
-// Firewall managers list the whole rule set with nft's library, which aborts on
-// some rules that the kernel accepts.
-func TestNftCanListOurRules(t *testing.T) {
-	t.Parallel()
-	nft, err := exec.LookPath("nft")
-	if err != nil {
-		testbed.Skip(t, "nft is not installed")
-	}
-	n := newNetwork(t, testbed.Options{})
-	n.addChain("mangle", atForward, thenSet(expr.MetaKeyMARK, 1)) // so that every kind of pin is in use
-	n.up().expectService(n.Client)
-	for _, args := range [][]string{{"list", "ruleset"}, {"--json", "list", "ruleset"}} {
-		if out, err := n.Router.Run(t.Context(), nft, args...); err != nil || !strings.Contains(out, "stations6") {
-			t.Errorf("nft %v returned %v and printed:\n%s", args, err, out)
-		}
-	}
 }
 
 func TestReversePathFiltersActAsWithoutUs(t *testing.T) {

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/google/nftables"
+	"github.com/google/nftables/userdata"
 	"github.com/mdlayher/netlink"
 	"golang.org/x/sys/unix"
 )
@@ -64,9 +65,11 @@ func (t *Table) Begin() *Batch { return &Batch{table: t.name} }
 
 // CreateTable makes the table, owned by the connection: no other process can
 // change or flush it, and it does not outlive ours.
-func (b *Batch) CreateTable() {
+func (b *Batch) CreateTable(comment string) {
+	const tableUserData = 6 // NFTA_TABLE_USERDATA
 	b.add(unix.NFT_MSG_NEWTABLE, netlink.Create|netlink.Excl, func(e *netlink.AttributeEncoder) {
 		e.Uint32(unix.NFTA_TABLE_FLAGS, tableOwned)
+		e.Bytes(tableUserData, userdata.AppendString(nil, userdata.TypeComment, comment))
 	})
 }
 
