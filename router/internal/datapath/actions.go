@@ -117,6 +117,7 @@ func (l *loop) contain(f *flow) {
 	}
 	f.engine, f.broken = nil, true
 	l.clear(f)
-	l.count(panicked, 1)
+	// The trace goes before the warning, in case the log has room for only one.
 	l.logFlow(logrus.ErrorLevel, f, fmt.Sprintf("a bug ended help for this flow: %v\n%s", cause, debug.Stack()))
+	l.count(panicked, 1)
 }

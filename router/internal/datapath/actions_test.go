@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"net/netip"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -198,7 +199,7 @@ func TestDeadlinesFireInOrderAsTheyMove(t *testing.T) {
 }
 
 func TestPanicCostsOneFlowItsHelpAndNoPacket(t *testing.T) {
-	inRig(t, nil, func(r *rig) {
+	inRig(t, func(o *Options) { o.Limits.LogLinesPerSecond = 1 }, func(r *rig) {
 		broken, other := r.connect(host(1), 1), r.connect(host(1), 2)
 		broken.script(func(s *script) { s.hold = holdAll })
 		held := broken.replies(1)
@@ -212,6 +213,9 @@ func TestPanicCostsOneFlowItsHelpAndNoPacket(t *testing.T) {
 		r.wantCount(report.Panic, 1)
 		if reason := r.path.Flows()[0].Reason; reason != "fault" {
 			r.Errorf("reason %q, want fault", reason)
+		}
+		if line := r.logged.LastEntry().Message; !strings.Contains(line, "scripted\ngoroutine") {
+			r.Errorf("logged %q, want the cause and a stack trace", line)
 		}
 
 		other.script(func(s *script) { s.panicked = true })
