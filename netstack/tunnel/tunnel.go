@@ -16,6 +16,7 @@ import (
 	"sync/atomic"
 
 	"github.com/vishvananda/netlink"
+	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
 	"golang.zx2c4.com/wireguard/tun"
 )
@@ -125,8 +126,7 @@ func (d *Device) start(name string, fd int) error {
 	defer func() { go d.keepUp(kernel, link) }() // which ends with the device
 	// With a link-local address the kernel would talk IPv6 into the TUN. This
 	// fails only where IPv6 is off.
-	const addrGenModeNone = 1
-	_ = kernel.LinkSetIP6AddrGenMode(link, addrGenModeNone)
+	_ = kernel.LinkSetIP6AddrGenMode(link, nl.IN6_ADDR_GEN_MODE_NONE)
 	err = errors.Join(unix.SetNonblock(fd, true), kernel.LinkSetTxQLen(link, QueueLength), kernel.LinkSetUp(link))
 	if err != nil {
 		return err
