@@ -3,7 +3,6 @@ package e2e
 import (
 	"encoding/json"
 	"net"
-	"os"
 	"path/filepath"
 	"strings"
 	"syscall"
@@ -27,16 +26,6 @@ func TestWithoutAHotspotTheCandidatesAreListed(t *testing.T) {
 	n.reloadWith("lan = 'lan0'\n" + alwaysSteer)
 	n.expectSteered(n.flow(false))
 	n.eventually("the problem goes with its cause", func() bool { return len(n.status().Warnings) == 0 })
-}
-
-func (n *network) reloadWith(config string) (answer string) {
-	n.t.Helper()
-	noError(n.t, os.WriteFile(n.router.ConfigFile, []byte(config), 0o600))
-	answer, err := n.router.Ask(n.t.Context(), "reload")
-	if err != nil {
-		return err.Error()
-	}
-	return answer
 }
 
 func TestReloadIsWholeOrNothing(t *testing.T) {

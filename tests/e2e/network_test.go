@@ -178,11 +178,14 @@ func (n *network) connectTCP(client, server *testbed.Host, addr netip.Addr, limi
 // routerStatus and routerFlow are the parts of the JSON reports that tests read.
 type routerStatus struct {
 	LANs          []struct{ Attached bool }
-	BufferedBytes int `json:"buffered_bytes"`
+	UptimeSeconds float64 `json:"uptime_seconds"`
+	BufferedBytes int     `json:"buffered_bytes"`
+	HeldReplies   int     `json:"held_replies"`
 	Warnings      []struct{ Code, Message, Remedy string }
 	Counters      struct {
 		Copies, Held, Probes, Echoes int
-		HandOvers                    int `json:"hand_overs"`
+		PacketsDown                  int `json:"packets_down"`
+		FlowsSeen                    int `json:"flows_seen"`
 		Events                       map[string]int
 	}
 }

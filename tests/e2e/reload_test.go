@@ -13,6 +13,17 @@ import (
 	"github.com/pemi-router/pemi-router/tests/internal/testbed"
 )
 
+// reloadWith returns what `reload` printed, or its complaint.
+func (n *network) reloadWith(config string) (answer string) {
+	n.t.Helper()
+	noError(n.t, os.WriteFile(n.router.ConfigFile, []byte(config), 0o600))
+	answer, err := n.router.Ask(n.t.Context(), "reload")
+	if err != nil {
+		return err.Error()
+	}
+	return answer
+}
+
 func TestReloadsLoseNoPacket(t *testing.T) {
 	inBothFamilies(t, func(t *testing.T, ipv6 bool) {
 		n := newNetwork(t, testbed.Options{})
