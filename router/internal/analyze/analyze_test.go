@@ -210,6 +210,19 @@ func TestVersion1Trace(t *testing.T) {
 	}
 }
 
+func TestTraceBegunMidFlowHasTheRoutersRoundTrips(t *testing.T) {
+	f, _ := onlyFlow(t, []byte(`{"format":"pemi-trace","version":1}
+{"type":"flow","t_ns":1,"flow":1,"client":"10.0.0.2:5000","remote":"192.0.2.1:443","quic":true}
+{"type":"packet","t_ns":1,"flow":1,"dir":"down","size":1200,"kind":"short","seq":900}
+{"type":"rtt","t_ns":2,"flow":1,"lan_rtt_ns":2000000,"wan_rtt_ns":50000000}
+{"type":"rtt","t_ns":3,"flow":1,"lan_rtt_ns":4000000,"wan_rtt_ns":50000000}
+{"type":"end","t_ns":3}
+`), defaults())
+	if f.LANRTTMs != 3 || f.WANRTTMs != 50 {
+		t.Errorf("round trips of %v and %v ms, want 3 and 50", f.LANRTTMs, f.WANRTTMs)
+	}
+}
+
 func TestJSONIsOneObject(t *testing.T) {
 	for _, flows := range []int{0, 1, 3} {
 		var out bytes.Buffer

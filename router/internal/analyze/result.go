@@ -1,6 +1,7 @@
 package analyze
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/pemi-router/pemi-router/engine"
@@ -108,6 +109,10 @@ func (a *analysis) describe(t *tuple) *Flow {
 	if r == nil {
 		r = &run{}
 	}
+	// A trace mostly starts after the handshake, which the router had timed.
+	rttMs := func(side engine.Side) float64 {
+		return report.Milliseconds(cmp.Or(r.rtt[side].value(), t.recordedRTT[side].value()))
+	}
 	sender := t.sender()
 	f := &Flow{
 		ID: t.number, Client: t.ends[engine.LAN].String(), Remote: t.ends[engine.WAN].String(),
@@ -116,8 +121,8 @@ func (a *analysis) describe(t *tuple) *Flow {
 		Direction:       "none",
 		PacketsDown:     t.datagrams[engine.WAN], PacketsUp: t.datagrams[engine.LAN],
 		BytesDown: t.bytes[engine.WAN], BytesUp: t.bytes[engine.LAN],
-		LANRTTMs:   report.Milliseconds(r.rtt[engine.LAN].value()),
-		WANRTTMs:   report.Milliseconds(r.rtt[engine.WAN].value()),
+		LANRTTMs:   rttMs(engine.LAN),
+		WANRTTMs:   rttMs(engine.WAN),
 		ReplyRatio: ratio(t.datagrams[sender^1], t.datagrams[sender]),
 		Flowlets:   r.sizes.summary(), FlowletsByTimeout: r.gaps[sender].curve(),
 		SuspectedLost: r.suspected, LossShare: ratio(r.suspected, r.packets),

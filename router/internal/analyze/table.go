@@ -47,6 +47,8 @@ type tuple struct {
 	// since the LAN end is not known at first.
 	classifier classify.Flow
 	recorded   *Recorded
+	// recordedRTT holds the estimates of the router that made a trace.
+	recordedRTT [2]mean
 }
 
 func (t *tuple) count(from engine.Side, size int) {

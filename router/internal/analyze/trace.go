@@ -77,6 +77,9 @@ func (s *traceSource) event(t *tuple, r *trace.Record) {
 		if t.run != nil {
 			t.run.suspend(s.now)
 		}
+	case trace.RTT:
+		t.recordedRTT[engine.LAN].add(r.LANRTT)
+		t.recordedRTT[engine.WAN].add(r.WANRTT)
 	case trace.Suspect:
 		t.recorded.SuspectedLost++
 	case trace.Resend:
