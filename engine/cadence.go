@@ -33,6 +33,9 @@ func (c *cadence) add(packets int) {
 	c.fresh = false
 }
 
+// known reports that enough spans have been seen for a median.
+func (c *cadence) known() bool { return c.count >= 4 }
+
 // usual is the median span. A sparse receiver answers many packets at once for
 // every hole, so there the upper quartile is taken.
 func (c *cadence) usual() int {

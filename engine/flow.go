@@ -16,6 +16,7 @@ type Flow struct {
 	rtt       [2]rttEstimate
 	spin      spinBit
 	idle      idleExchange
+	edge      burstEdge
 	probed    Side
 	nextProbe Time
 	overdue   int // packets since a probe fell due
@@ -110,7 +111,9 @@ func (f *Flow) packet(now Time, p Packet) Decision {
 	if f.watched > 0 {
 		f.flowlets.noteInterval(min(gap, f.period()))
 	}
-	f.idle.packet(now, p.Kind == Short && f.watched > 0 && gap > f.rtt[f.receiver()].smoothed+assumedReplyDelay)
+	afterPause := p.Kind == Short && f.watched > 0 && gap > f.rtt[f.receiver()].smoothed+assumedReplyDelay
+	f.idle.packet(now, afterPause)
+	f.edge.packet(now, p.Size, afterPause)
 	if f.rate.roll(now, f.period()) && cfg.Profile == Paper {
 		f.controlRate()
 	}
@@ -221,7 +224,7 @@ func (f *Flow) forget() {
 	}
 	f.packets.clear()
 	f.cadence.replies.clear()
-	f.tail, f.idle, f.brake, f.overRate = tailWatch{}, idleExchange{}, 0, false
+	f.tail, f.idle, f.edge, f.brake, f.overRate = tailWatch{}, idleExchange{}, burstEdge{}, 0, false
 }
 
 func (f *Flow) act(a Action) { f.out = append(f.out, a) }

@@ -1,5 +1,7 @@
 package engine
 
+import "time"
+
 const (
 	// stormHoles open at once, or given up in quick succession, are the mark of
 	// an overflowing queue, which the sender must hear of.
@@ -43,29 +45,36 @@ func (f *Flow) readReply(now Time, p Packet) Decision {
 	}
 	f.tailAnswered(now)
 	t := &f.holes
-	if p.Size > maxBareReply {
+	if p.Size > max(maxBareReply, t.level+stormHoles*rangeBytes) {
 		t.chatter, f.sizes.lower = min(t.chatter+maxChatter*2/3, 4*maxChatter), 0
 	} else if onBeat := f.cadence.sparse() && !f.cadence.early(f.unanswered); f.sizes.holdsAck(p.Size, onBeat) {
 		t.chatter = max(t.chatter-1, 0)
 		f.cadence.reply(now)
+		if lag, ok := f.edge.reply(now, &f.cadence); ok {
+			f.client.lag.passive.add(now, lag)
+		}
 		f.readSize(now, p.Size)
 		f.advanceSearch(now)
 	}
-	if !t.search.running() || !f.mayHold(now) {
-		f.release()
-		return Decision{}
-	}
-	// The sender's probe timeout starts with the last packet that it could
-	// send, and lasts a round trip and the receiver's reply delay.
-	return f.hold(now, p, f.endToEnd()+assumedReplyDelay/2, MaxHeld)
+	return f.hold(now, p, f.holdLimit(now), MaxHeld)
 }
 
-// mayHold is wary until the client has shown loss: a hole that we cannot fill
-// should reach the sender at once.
-func (f *Flow) mayHold(now Time) bool {
+// holdLimit is how long replies may wait for the search. It is wary until the
+// client has shown loss: a hole that we cannot fill should reach the sender soon.
+func (f *Flow) holdLimit(now Time) time.Duration {
 	s := &f.holes.search
-	return f.maySearch(now) &&
-		(f.expectsLoss(now) || f.credit() > startingCredit/4 && (s.plain || s.confirmed))
+	// The sender's probe timeout starts with the last packet that it could
+	// send, and lasts a round trip and the receiver's reply delay.
+	switch {
+	case !s.running() || !f.maySearch(now):
+		return 0
+	case f.expectsLoss(now):
+	case f.credit() <= startingCredit/4 || !s.plain && !s.confirmed:
+		return 0
+	case f.credit() < startingCredit*2/3:
+		return s.began + 2*f.client.lag.predict(now).latest() - now
+	}
+	return f.endToEnd() + assumedReplyDelay/2
 }
 
 // readSize believes a reply's size, unless it grew by more than two holes. That
@@ -104,11 +113,11 @@ func (f *Flow) readStep(now Time, size, step int) {
 		f.sizes.reset(size)
 	case size > floor+1:
 		f.beginSearch(now, floor+1, step)
-		f.weighStep(now, step)
+		f.weighStep(now, size, step)
 	case step == 1 && f.client.lossy(now) && f.offBeat(now):
 		// A hole may have come in the same reply in which other fields shrank.
 		f.beginSearch(now, size-1, step)
-		f.weighStep(now, step)
+		f.weighStep(now, size, step)
 	}
 	if (!s.confirmed || !s.active) && !t.storm {
 		f.cadence.add(f.unanswered)
@@ -116,7 +125,7 @@ func (f *Flow) readStep(now Time, size, step int) {
 }
 
 func (f *Flow) stormAt(now Time, size int) {
-	f.sizes.reset(size)
+	f.sizes.lift(size)
 	f.holes.storm, f.holes.stormed, f.holes.restless = true, now, f.packets.next+calmPackets
 }
 
@@ -135,9 +144,15 @@ func (f *Flow) fieldsGrowing(now Time) bool {
 // followSearch takes a reply that comes during a search.
 func (f *Flow) followSearch(now Time, size, step int) {
 	s := &f.holes.search
+	if f.stillOpen(now, size, step) {
+		s.goal, s.low = s.goal+size-s.low, size
+		f.sizes.reset(s.goal - 1)
+		step = 0
+	}
 	closed := size <= s.goal
 	if (closed || step <= -rangeBytes) && size >= f.sizes.floor()-1 {
-		f.creditFill(now, step <= -rangeBytes || s.replies > 2 && s.plain)
+		// A copy fills one range. More than that going was a flow-control frame.
+		f.creditFill(now, step <= -rangeBytes && -step <= rangeBytes*s.unpaid+1 || step == -1 && s.replies > 2 && s.plain)
 	}
 	s.replies++
 	switch {
@@ -155,14 +170,32 @@ func (f *Flow) followSearch(now Time, size, step int) {
 		f.sizes.reset(size - 1)
 	default:
 		s.confirmed, s.dormant, s.due = true, false, now
-		f.weighStep(now, step)
+		f.weighStep(now, size, step)
 	}
+}
+
+// stillOpen reports that a reply has shrunk for another reason than a fill: the
+// receiver has dropped what the sender is known to have heard.
+func (f *Flow) stillOpen(now Time, size, step int) bool {
+	s, whole := &f.holes.search, f.sizes.whole
+	switch {
+	case !s.confirmed || !s.plain || !f.expectsLoss(now):
+		return false
+	case size == s.low-1:
+		return size <= s.goal && !s.mayHaveLanded(now, f.client.lag.predict(now))
+	}
+	return size < s.goal-rangeBytes && whole != 0 && size >= whole+rangeBytes
 }
 
 // weighStep adds to the doubts about the packets that a reply is the first to
 // cover, by how likely its change in size is to hide a new hole.
-func (f *Flow) weighStep(now Time, step int) {
-	l := f.client.lag.predict(now)
+func (f *Flow) weighStep(now Time, size, step int) {
+	s, l := &f.holes.search, f.client.lag.predict(now)
+	// A byte more is mostly a PING, unless the reply before had one too.
+	rise := size - s.low
+	if rise < 0 || rise >= rangeBytes || s.weight == 0 {
+		s.low = size
+	}
 	if l.centre == 0 {
 		return
 	}
@@ -170,8 +203,10 @@ func (f *Flow) weighStep(now Time, step int) {
 	switch {
 	case step >= rangeBytes:
 		weight = float64(step / rangeBytes)
-	case step == 1:
+	case step == 1 && (rise >= rangeBytes || s.weight == 0 || f.offBeat(now)):
 		weight = 0.3
+	case step == 1:
+		weight = 0.08
 	default:
 		// One hole may have closed just as another opened.
 		weight = 0.04 * f.holes.search.landing(now, f.holes.levelAt, l)

@@ -110,7 +110,7 @@ func (m *lagModel) predict(now Time) lag {
 		// count as promptness, and a few of them shift the estimate less.
 		mode := min(extra.low+l.early/2, extra.median)
 		n := time.Duration(min(extra.count, lagSamples))
-		l.centre = max(l.centre+mode*n/(n+1), l.centre/4)
+		l.centre = max(l.centre+mode*n/(n+3), l.centre/4)
 		l.early, l.late = max(l.early, extra.below/2), max(l.late, extra.median+extra.above-mode)
 	} else {
 		l.centre += min(l.centre, 2*leastSpread)

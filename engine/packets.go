@@ -85,8 +85,11 @@ func (f *Flow) suspect(id PacketID) {
 	f.act(Action{Verb: Suspect, ID: id})
 }
 
-// maxBudget bounds the copies that can be saved up, and so a burst of them.
-const maxBudget = 128
+const (
+	// maxBudget bounds the copies that can be saved up, and so a burst of them.
+	maxBudget      = 128
+	plentyOfBudget = maxBudget / 4
+)
 
 // budget is the copies earned by forwarding and not yet sent.
 type budget float64

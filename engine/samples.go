@@ -40,7 +40,7 @@ func (s *samples) summarise() *samples {
 		sorted := s.values
 		slices.Sort(sorted[:n])
 		s.median, s.fresh = sorted[(n-1)/2], true
-		s.low = sorted[(n+1)/4]
+		s.low = sorted[(n-1)/4]
 		s.below, s.above = s.median-sorted[(n-1)/6], sorted[(n-1)*4/5]-s.median
 	}
 	return s

@@ -26,6 +26,8 @@ type search struct {
 	goal int
 	// base is the size of the reply before the search.
 	base int
+	// low is the least size since the last hole opened.
+	low int
 	// plain says that it began with a step that little but a hole explains,
 	// and confirmed that a second reply has shown it. A search turns eager when
 	// no second reply is to come.
@@ -57,7 +59,7 @@ func (f *Flow) maySearch(now Time) bool {
 
 func (f *Flow) beginSearch(now Time, goal, step int) {
 	s, l := &f.holes.search, f.client.lag.predict(now)
-	*s = search{active: true, goal: goal, base: f.holes.level, doubts: s.doubts[:0], began: now, due: now}
+	*s = search{active: true, goal: goal, base: f.holes.level, low: f.holes.level, doubts: s.doubts[:0], began: now, due: now}
 	s.early, s.growing = f.cadence.early(f.unanswered), f.fieldsGrowing(now)
 	s.plain = f.prompted(now, l) && (s.early || !f.cadence.sparse()) &&
 		(step == rangeBytes || step > rangeBytes && step <= 2*rangeBytes && f.expectsLoss(now))
@@ -110,7 +112,9 @@ func (f *Flow) advanceSearch(now Time) {
 	}
 	l := f.client.lag.predict(now)
 	if !s.confirmed && !s.eager {
-		if s.due = f.nextReplyDue(s.began, l); now < s.due {
+		// With copies to spare, one is cheaper than the wait for a second reply.
+		hurry := s.plain && f.client.lossy(now) && *f.budget() > plentyOfBudget
+		if s.due = f.nextReplyDue(s.began, l); now < s.due && !hurry {
 			return
 		}
 		if s.dormant = !s.plain || !f.maySearch(now); s.dormant {
@@ -134,9 +138,22 @@ func (f *Flow) advanceSearch(now Time) {
 			next.consider(d.copied + l.latest())
 		}
 	}
+	if patience := f.patience(now, l); !next.set && now < patience {
+		next.consider(min(patience, now+l.latest()))
+	}
 	if s.due = next.at; !next.set {
 		f.giveUp()
 	}
+}
+
+// patience is until when a search waits for copies that are overdue. Where holes
+// are mostly ours, a late fill is likelier than none, and worth far more than the wait.
+func (f *Flow) patience(now Time, l lag) Time {
+	s := &f.holes.search
+	if s.unpaid == 0 || !s.confirmed || s.growing || f.held.len() == 0 || !f.expectsLoss(now) || !f.maySearch(now) {
+		return 0
+	}
+	return min(f.lastCopy+l.latest()+scale(f.endToEnd()/8, 1-f.holes.foreign), f.held.until)
 }
 
 func (d doubt) onItsWay(now Time, l lag) bool { return d.copied != 0 && now < d.copied+l.latest() }
@@ -149,6 +166,11 @@ func (s *search) landing(now, previous Time, l lag) (chance float64) {
 		}
 	}
 	return min(chance, 1)
+}
+
+// mayHaveLanded reports that some copy has had the time to draw a reply.
+func (s *search) mayHaveLanded(now Time, l lag) bool {
+	return slices.ContainsFunc(s.doubts, func(d doubt) bool { return d.copied != 0 && now-d.copied > l.earliest()-l.early })
 }
 
 // running reports that replies may show a hole that we are still working on.
@@ -174,7 +196,9 @@ func (f *Flow) creditFill(now Time, wholeRange bool) {
 	if best == nil || !wholeRange && !f.client.lossy(now) {
 		return
 	}
-	f.client.lag.repair(now, now-best.copied)
+	if f.lastCopy-best.copied < l.early { // else a later copy may have done it, and sooner
+		f.client.lag.repair(now, now-best.copied)
+	}
 	f.suspect(best.id)
 	f.repaired(now, best.id)
 	best.chance, s.unpaid = 0, 0

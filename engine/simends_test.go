@@ -34,11 +34,13 @@ type habit struct {
 	padTo    int
 	// busy makes it slow to answer now and then, as a loaded host is.
 	busy bool
+	// countsECN adds the three ECN counts to each reply.
+	countsECN bool
 }
 
 var (
 	answersEach  = habit{every: 1, afterGap: 1, delay: 25 * ms}
-	answersPairs = habit{every: 2, afterGap: 1, delay: 25 * ms}
+	answersPairs = habit{every: 2, afterGap: 1, delay: 25 * ms, countsECN: true}
 	answersTenth = habit{every: 10, afterGap: 4, delay: 13 * ms}
 )
 
@@ -52,6 +54,7 @@ type simReceiver struct {
 	pending     int
 	prompt      int
 	acks        int
+	received    int
 	flushing    bool
 	chunks      map[int]Time
 	random      *rand.Rand
@@ -81,6 +84,7 @@ func (r *simReceiver) receive(p simPacket) {
 		largest = r.ranges[len(r.ranges)-1].high
 	}
 	r.insert(p.number)
+	r.received++
 	if _, ok := r.chunks[p.chunk]; !ok {
 		r.chunks[p.chunk] = r.clock.now
 	}
@@ -153,6 +157,9 @@ func (r *simReceiver) flush() {
 	}
 	if a.ping {
 		a.size++
+	}
+	if r.countsECN {
+		a.size += varintSize(r.received) + 2
 	}
 	if r.acks%97 == 0 {
 		a.size += 6 // a flow-control frame

@@ -137,7 +137,7 @@ func (p *simPath) ping() {
 
 // shakeHands shows the engine a handshake that nothing was lost from.
 func (p *simPath) shakeHands() {
-	const keyExchange = 700 * time.Microsecond
+	keyExchange := 500*us + scale(1500*us, p.client.random.ExpFloat64())
 	for _, step := range []struct {
 		after  time.Duration
 		packet Packet

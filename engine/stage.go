@@ -17,7 +17,7 @@ func (f *Flow) sendStage(now Time, l lag) {
 	// success, and a doubtful flow is tested by single copies.
 	allowance := int(max(float64(f.credit())/3*min(max(s.weight, 1), 2), 1))
 	if s.growing {
-		allowance = min(allowance, 2*min(max(f.holes.level-s.base-1, 1), 2))
+		allowance = min(allowance, 2*min(max(f.holes.level-s.base-2, 1), 2))
 	} else if f.credit() < testingCredit && !s.plain {
 		return
 	}
@@ -41,7 +41,7 @@ func (f *Flow) coverage(now Time, l lag) float64 {
 	switch {
 	case f.held.len() > 0 && now+2*l.latest() > f.held.until:
 		return 0.97
-	case *f.budget() > maxBudget/4:
+	case *f.budget() > plentyOfBudget:
 		return 0.7
 	}
 	return 0.55
