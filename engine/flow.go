@@ -158,6 +158,9 @@ func (f *Flow) reply(now Time, p Packet) (d Decision) {
 func (f *Flow) Tick(now Time, out []Action) []Action {
 	f.out = out
 	f.advanceSearch(now)
+	if f.held.len() > 0 && now >= f.held.until {
+		f.holes.search.exposed = true
+	}
 	if now >= f.held.until || f.client.cfg.Profile != Paper && !f.holes.search.running() {
 		f.release()
 	}

@@ -66,7 +66,7 @@ func (f *Flow) holdLimit(now Time) time.Duration {
 	// The sender's probe timeout starts with the last packet that it could
 	// send, and lasts a round trip and the receiver's reply delay.
 	switch {
-	case !s.running() || !f.maySearch(now):
+	case !s.running() || s.exposed || !f.maySearch(now):
 		return 0
 	case f.expectsLoss(now):
 	case f.credit() <= startingCredit/4 || !s.plain && !s.confirmed:
@@ -159,6 +159,7 @@ func (f *Flow) followSearch(now Time, size, step int) {
 	case closed:
 		f.endSearch()
 	case f.sizes.holes(size) >= stormHoles && s.confirmed:
+		s.unpaid = 0 // an overflow says nothing about whether copies help
 		f.endSearch()
 		f.stormAt(now, size)
 	case s.replies <= 3 && step <= 1 && f.allAnswered(now):
@@ -191,29 +192,29 @@ func (f *Flow) stillOpen(now Time, size, step int) bool {
 // cover, by how likely its change in size is to hide a new hole.
 func (f *Flow) weighStep(now Time, size, step int) {
 	s, l := &f.holes.search, f.client.lag.predict(now)
-	// A byte more is mostly a PING, unless the reply before had one too.
-	rise := size - s.low
-	if rise < 0 || rise >= rangeBytes || s.weight == 0 {
+	rise, beforeByte := size-s.low, s.beforeByte
+	if s.beforeByte = 0; rise < 0 || rise >= rangeBytes || s.weight == 0 {
 		s.low = size
 	}
-	if l.centre == 0 {
-		return
+	weigh := func(previous, reply Time, weight float64) {
+		if l.centre != 0 && weight >= 0.005 {
+			s.weight += weight
+			f.locate(previous, reply, l, weight)
+		}
 	}
-	var weight float64
+	if beforeByte != 0 && step >= 0 {
+		weigh(beforeByte, f.holes.levelAt, 0.3)
+	}
 	switch {
 	case step >= rangeBytes:
-		weight = float64(step / rangeBytes)
+		weigh(f.holes.levelAt, now, float64(step/rangeBytes))
 	case step == 1 && (rise >= rangeBytes || s.weight == 0 || f.offBeat(now)):
-		weight = 0.3
+		weigh(f.holes.levelAt, now, 0.3)
 	case step == 1:
-		weight = 0.08
+		s.beforeByte = f.holes.levelAt // mostly a PING: see whether it stays
 	default:
 		// One hole may have closed just as another opened.
-		weight = 0.04 * f.holes.search.landing(now, f.holes.levelAt, l)
-	}
-	if weight >= 0.005 {
-		f.holes.search.weight += weight
-		f.locate(f.holes.levelAt, now, l, weight)
+		weigh(f.holes.levelAt, now, 0.04*s.landing(now, f.holes.levelAt, l))
 	}
 }
 

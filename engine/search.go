@@ -28,12 +28,16 @@ type search struct {
 	base int
 	// low is the least size since the last hole opened.
 	low int
+	// beforeByte is set if the last reply grew by one byte, to the time of the one before.
+	beforeByte Time
 	// plain says that it began with a step that little but a hole explains,
 	// and confirmed that a second reply has shown it. A search turns eager when
 	// no second reply is to come.
 	plain, confirmed, eager bool
 	// early says that its first reply broke a sparse receiver's rhythm.
 	early bool
+	// exposed says that a hold ran out. The sender knows, so another would only stall it.
+	exposed bool
 	// growing says that it began where fields grow by themselves.
 	growing bool
 	// weight is the number of holes thought to have opened.

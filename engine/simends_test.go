@@ -36,6 +36,8 @@ type habit struct {
 	busy bool
 	// countsECN adds the three ECN counts to each reply.
 	countsECN bool
+	// wobbles adds a byte to every fourth reply.
+	wobbles bool
 }
 
 var (
@@ -155,7 +157,7 @@ func (r *simReceiver) flush() {
 			a.size += varintSize(g.low - r.ranges[i-1].high - 2)
 		}
 	}
-	if a.ping {
+	if a.ping || r.wobbles && r.acks%4 == 0 {
 		a.size++
 	}
 	if r.countsECN {

@@ -6,8 +6,6 @@ const (
 	rangeBytes = 2
 	// maxBareReply is the largest datagram that may hold only an ACK.
 	maxBareReply = 160
-	// fewestRanges is just under the lowest cap that a stack puts on its ranges.
-	fewestRanges = 30
 	// floorWindow is how many replies a low size is remembered for, at least.
 	floorWindow = 1024
 	// proofReplies in a row below the floor show that it has fallen.
@@ -99,10 +97,6 @@ func (s *replySizes) reset(size int) {
 	}
 	s.current, s.previous, s.count, s.lower = size, 0, 0, 0
 }
-
-// full reports a reply with as many ranges as some receivers allow themselves.
-// Each new hole then pushes an old one out.
-func (s *replySizes) full() bool { return s.whole != 0 && s.floor()-s.whole >= fewestRanges*rangeBytes }
 
 // blind reports that sizes say nothing about this receiver.
 func (s *replySizes) blind() bool { return s.seen == blindAfter && !s.varied }

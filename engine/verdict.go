@@ -57,7 +57,7 @@ func (f *Flow) judgeOldest(now Time) {
 	f.reportFlowlet()
 	var replyOf []int
 	// Matching is the costly step, and a LAN's echoes and reply sizes say more.
-	needed := cfg.Profile == Paper || f.receiver() == WAN || f.sizesFail()
+	needed := cfg.Profile == Paper || f.receiver() == WAN || f.sizes.blind()
 	if needed && !f.flowlets.open.oldest().oversized {
 		m.sent = f.flowlets.appendOldest(m.sent[:0])
 		replyOf = m.match(f.flowlets.replies, rtt.smoothed, cfg.WidthRatio)
@@ -92,13 +92,9 @@ func (f *Flow) trustsFlowlets(now Time) bool {
 		return true
 	}
 	const fewestReplies = 0.4
-	return f.receiver() == LAN && f.sizesFail() &&
+	return f.receiver() == LAN && f.sizes.blind() &&
 		f.replyCount.ratio() >= fewestReplies && f.client.lossy(now)
 }
-
-// sizesFail reports that holes do not show in the replies. While that is because
-// they are full, only a receiver that answers every packet is worth matching.
-func (f *Flow) sizesFail() bool { return f.sizes.blind() || f.sizes.full() && f.threshold() == 1 }
 
 func (f *Flow) reportFlowlet() {
 	if l := f.flowlets.open.oldest(); l.packets > 0 {
