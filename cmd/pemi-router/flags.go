@@ -42,13 +42,13 @@ func remoteFlags(more ...cli.Flag) []cli.Flag {
 }
 
 // withRemote gives the action the router that the flags name. A mistyped file
-// must not lead to the default socket, whose router is another.
+// leads to the default socket, whose router may be another, so it gets a warning.
 func withRemote(action func(*cli.Context, router.Remote) error) cli.ActionFunc {
 	return func(c *cli.Context) error {
 		socket, config := c.String("socket"), c.String("config")
 		if socket == "" && config != "" && config != router.DefaultConfigPath {
 			if _, err := os.Stat(config); errors.Is(err, fs.ErrNotExist) {
-				return fmt.Errorf("there is no config file %s to name the router's socket: mend --config, or give --socket", config)
+				fmt.Fprintf(c.App.ErrWriter, "warning: there is no config file %s, so the socket is %s\n", config, router.DefaultSocket)
 			}
 		}
 		return action(c, router.NewRemote(socket, config))

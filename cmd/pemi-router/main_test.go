@@ -40,7 +40,6 @@ func TestMistakesAreOneLineWithAStatus(t *testing.T) {
 		{"status --jsno", "-jsno", exitUsage},
 		{"completion csh", "bash zsh fish", exitUsage},
 		{"status --socket " + nowhere, "not running", exitFailure},
-		{"status --config " + nowhere, "no config file " + nowhere, exitFailure},
 		{"check --config " + nowhere, "no such file", exitFailure},
 		{"check --config /dev/null --log-level loud", `--log-level = "loud": want "error"`, exitFailure},
 		{"init --wired --config " + nowhere, "needs --interface", exitFailure},
