@@ -58,6 +58,21 @@ func measureEngine(ctx context.Context, o *Options) (figures []Figure, err error
 	return figures, nil
 }
 
+// measureEngineAwake is the same with no core asleep. A virtual core that sleeps
+// loses its caches to other guests, which costs the engine more than the kernel.
+func measureEngineAwake(ctx context.Context, o *Options) ([]Figure, error) {
+	stop, err := testbed.KeepAwake()
+	if err != nil {
+		return nil, err
+	}
+	defer stop()
+	figures, err := measureEngine(ctx, o)
+	for i := range figures {
+		figures[i].Name += ", cores awake"
+	}
+	return figures, err
+}
+
 // readSymbols reads the table that Go keeps even in a stripped binary.
 func readSymbols(binary string) (*gosym.Table, error) {
 	file, err := elf.Open(binary)

@@ -38,6 +38,7 @@ var measures = []Measure{
 	{"udp", measureUDP},
 	{"delay", measureDelay},
 	{"engine", measureEngine},
+	{"engine-awake", measureEngineAwake},
 	{"flows", measureFlows},
 	{"idle", measureIdle},
 	{"memory", measureMemory},
