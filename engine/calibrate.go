@@ -97,5 +97,5 @@ func (f *Flow) calibrate(now Time, sample time.Duration) {
 	} else {
 		rtt.add(now, sample)
 	}
-	f.copa.update(now, rtt, f.client.cfg.CopaDelta)
+	f.updateWindow(now)
 }

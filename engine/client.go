@@ -7,6 +7,8 @@ const (
 	minProbeGap = 5 * time.Millisecond
 	// maxOpenProbes bounds the probes whose answers we still wait for.
 	maxOpenProbes = 16
+	// lossEvidence takes two repairs, with one vain search between them at most.
+	lossEvidence = 1.5
 	// lossMemory is how long a client counts as lossy after a sign of loss.
 	lossMemory = 20 * time.Second
 )

@@ -18,6 +18,13 @@ func (f *Flow) controlRate() {
 	f.overRate = !f.copa.allows(f.rate.total, rtt)
 }
 
+// updateWindow takes a new round-trip estimate. Only the paper's loop has a window.
+func (f *Flow) updateWindow(now Time) {
+	if cfg := &f.client.cfg; cfg.Profile == Paper {
+		f.copa.update(now, &f.rtt[f.receiver()], cfg.CopaDelta)
+	}
+}
+
 // brakeReply holds a reply while the brake is on. It waits for the part of a
 // round trip that takes the sender past its time threshold, and then leaves in
 // a reversed run that is longer than the sender's packet threshold.

@@ -35,14 +35,14 @@ func (c *credit) wasted(copies int) { *c = max(*c-credit(copies), -1) }
 // credit is what both the flow and its client can afford.
 func (f *Flow) credit() credit { return min(f.ownCredit, f.client.credit) }
 
-// wasted charges copies that filled nothing. A flow that copies have often
-// helped loses half of its credit at most, so that one overflow upstream cannot
+// wasted charges copies that filled nothing. A flow that copies have helped
+// lately loses half of its credit at most, so that one hole from upstream cannot
 // end the help.
 func (f *Flow) wasted(copies int) {
 	if copies == 0 {
 		return
 	}
-	if f.credit() > 2*startingCredit {
+	if f.credit() > 2*startingCredit || f.client.evidence >= lossEvidence && f.credit() > testingCredit {
 		copies = min(copies, int(f.credit())/2)
 	}
 	f.client.evidence *= 0.7
@@ -54,7 +54,7 @@ func (f *Flow) wasted(copies int) {
 func (f *Flow) repaired(now Time, id PacketID) {
 	f.ownCredit.repaired()
 	f.client.credit.repaired()
-	if f.client.evidence = min(f.client.evidence+1, 8); f.client.evidence >= 1.5 {
+	if f.client.evidence = min(f.client.evidence+1, 8); f.client.evidence >= lossEvidence {
 		f.client.sawLoss(now)
 	}
 	f.status.Repaired++

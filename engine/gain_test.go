@@ -10,7 +10,7 @@ import (
 // is deterministic, so a bound fails only when the engine changes. The bounds
 // leave room for a change that merely reshuffles which seeds are lucky.
 
-const seeds = 15
+const seeds = 41
 
 func median(measure func(seed uint64) float64) float64 {
 	values := make([]float64, seeds)
@@ -36,18 +36,19 @@ func TestAutoApproachesLosslessGoodput(t *testing.T) {
 	}{
 		"a reply for two":   {unchanged, 0.95},
 		"a reply for each":  {func(s *scenario) { s.receiver = answersEach }, 0.95},
-		"a reply for ten":   {sparse, 0.7},
-		"a busy receiver":   {func(s *scenario) { s.receiver.busy = true }, 0.88},
-		"no ping replies":   {func(s *scenario) { s.noPing = true }, 0.88},
-		"met mid-way":       {func(s *scenario) { s.midway = true }, 0.9},
-		"skipped numbers":   {func(s *scenario) { s.skipEvery = 90 }, 0.68},
-		"aggregation":       {aggregating, 0.75},
-		"stalls":            {stalling, 0.55},
-		"bursts of loss":    {func(s *scenario) { s.lan.burst = 3 }, 0.85},
-		"a 50 Mbit/s path":  {func(s *scenario) { s.wan.mbits = 50 }, 0.6},
-		"a 20 ms LAN":       {func(s *scenario) { s.lan.rtt = 20 * ms }, 0.68},
-		"a 200 ms uplink":   {func(s *scenario) { s.wan.rtt, s.wan.queue = 200*ms, 200*ms }, 0.8},
-		"a slow LAN's wait": {func(s *scenario) { s.lan.mbits, s.wan.mbits, s.batch = 10, 100, 6 }, 0.5},
+		"a reply for ten":   {sparse, 0.85},
+		"wobbling sizes":    {func(s *scenario) { s.receiver.wobbles = true }, 0.88},
+		"a busy receiver":   {func(s *scenario) { s.receiver.busy = true }, 0.95},
+		"no ping replies":   {func(s *scenario) { s.noPing = true }, 0.95},
+		"met mid-way":       {func(s *scenario) { s.midway = true }, 0.95},
+		"skipped numbers":   {func(s *scenario) { s.skipEvery = 90 }, 0.75},
+		"aggregation":       {aggregating, 0.85},
+		"stalls":            {stalling, 0.65},
+		"bursts of loss":    {func(s *scenario) { s.lan.burst = 3 }, 0.9},
+		"a 50 Mbit/s path":  {func(s *scenario) { s.wan.mbits = 50 }, 0.85},
+		"a 20 ms LAN":       {func(s *scenario) { s.lan.rtt = 20 * ms }, 0.83},
+		"a 200 ms uplink":   {func(s *scenario) { s.wan.rtt, s.wan.queue = 200*ms, 200*ms }, 0.95},
+		"a slow LAN's wait": {func(s *scenario) { s.lan.mbits, s.wan.mbits, s.batch = 10, 100, 6 }, 0.55},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -63,6 +64,27 @@ func TestAutoApproachesLosslessGoodput(t *testing.T) {
 				t.Errorf("%.2f of the lossless goodput, want %.2f", got, c.share)
 			}
 		})
+	}
+}
+
+// A loss in slow start costs the most, and comes when the least is known.
+func TestAnEarlyLossIsHiddenWhereverItFalls(t *testing.T) {
+	cfg := DefaultConfig()
+	for name, change := range map[string]func(*scenario){
+		"plain":            unchanged,
+		"a 50 Mbit/s path": func(s *scenario) { s.wan.mbits = 50 },
+		"a 20 ms LAN":      func(s *scenario) { s.lan.rtt = 20 * ms },
+	} {
+		s := paperLink().lossless().with(change)
+		var heard []int
+		for s.loseOnly = 11; s.loseOnly <= 140; s.loseOnly++ {
+			if s.run(&cfg, uint64(s.loseOnly)).cuts > 0 {
+				heard = append(heard, s.loseOnly)
+			}
+		}
+		if len(heard) > 6 {
+			t.Errorf("%s: the sender heard of the loss of packets %v, want 6 of 130 at most", name, heard)
+		}
 	}
 }
 

@@ -39,3 +39,27 @@ func (f *Flow) release() {
 		h.first = end
 	}
 }
+
+// holdLimit is how long replies may wait for the search. It is wary until the
+// client has shown loss: a hole that we cannot fill should reach the sender soon.
+func (f *Flow) holdLimit(now Time) time.Duration {
+	s := &f.holes.search
+	switch {
+	case !s.running() || s.exposed || !f.maySearch(now):
+		return 0
+	case f.expectsLoss(now):
+	case f.credit() <= startingCredit/4 || !s.plain && !s.confirmed && !f.young():
+		return 0
+	case f.credit() < startingCredit*2/3:
+		return s.began + 2*f.client.lag.predict(now).latest() - now // time for the first copies only
+	}
+	// The sender's probe timeout starts with the last packet that it could
+	// send, and lasts a round trip and the receiver's reply delay.
+	return f.endToEnd() + assumedReplyDelay/2
+}
+
+// young reports a flow that is probably in slow start, where a loss costs most.
+func (f *Flow) young() bool {
+	const packets = 500
+	return f.status.Datagrams[WAN] < packets
+}

@@ -1,7 +1,5 @@
 package engine
 
-import "time"
-
 const (
 	// stormHoles open at once, or given up in quick succession, are the mark of
 	// an overflowing queue, which the sender must hear of.
@@ -26,11 +24,14 @@ type holeTracker struct {
 	restless uint64
 	failures int
 	storm    bool
-	stormed  Time
+	// stormed is when a reply last added to a storm.
+	stormed Time
 	// chatter rises with replies that carry data, whose size shows no holes.
 	chatter int
 	// foreign is the recent share of searches that copies did not end.
 	foreign float64
+	// ungrown is the floor before the fields grew.
+	ungrown int
 	search  search
 }
 
@@ -59,24 +60,6 @@ func (f *Flow) readReply(now Time, p Packet) Decision {
 	return f.hold(now, p, f.holdLimit(now), MaxHeld)
 }
 
-// holdLimit is how long replies may wait for the search. It is wary until the
-// client has shown loss: a hole that we cannot fill should reach the sender soon.
-func (f *Flow) holdLimit(now Time) time.Duration {
-	s := &f.holes.search
-	// The sender's probe timeout starts with the last packet that it could
-	// send, and lasts a round trip and the receiver's reply delay.
-	switch {
-	case !s.running() || s.exposed || !f.maySearch(now):
-		return 0
-	case f.expectsLoss(now):
-	case f.credit() <= startingCredit/4 || !s.plain && !s.confirmed:
-		return 0
-	case f.credit() < startingCredit*2/3:
-		return s.began + 2*f.client.lag.predict(now).latest() - now
-	}
-	return f.endToEnd() + assumedReplyDelay/2
-}
-
 // readSize believes a reply's size, unless it grew by more than two holes. That
 // is mostly a flow-control frame, so it counts only if the next reply agrees.
 func (f *Flow) readSize(now Time, size int) {
@@ -94,6 +77,9 @@ func (f *Flow) readSize(now Time, size int) {
 	f.readStep(now, size, size-t.level)
 	f.sizes.observe(size, !s.active)
 	t.level, t.levelAt = size, now
+	if f.status.Datagrams[WAN] < growthFrom {
+		t.ungrown = f.sizes.floor()
+	}
 }
 
 func (f *Flow) readStep(now Time, size, step int) {
@@ -109,8 +95,8 @@ func (f *Flow) readStep(now Time, size, step int) {
 		t.storm = f.packets.next < t.restless
 	case s.active:
 		f.followSearch(now, size, step)
-	case step == 1 && f.fieldsGrowing(now):
-		f.sizes.reset(size)
+	case step == 1 && f.fieldsGrowing(now) && !t.outgrown(size):
+		f.sizes.reset(max(floor, size-passingGrowth))
 	case size > floor+1:
 		f.beginSearch(now, floor+1, step)
 		f.weighStep(now, size, step)
@@ -127,95 +113,6 @@ func (f *Flow) readStep(now Time, size, step int) {
 func (f *Flow) stormAt(now Time, size int) {
 	f.sizes.lift(size)
 	f.holes.storm, f.holes.stormed, f.holes.restless = true, now, f.packets.next+calmPackets
-}
-
-// fieldsGrowing reports that the packet numbers are near 64, where up to three
-// fields of the ACK frame each take a second byte.
-func (f *Flow) fieldsGrowing(now Time) bool {
-	const from, to = 62, 84 // the handshake's datagrams shift it a little
-	n := f.status.Datagrams[WAN]
-	if n < from || n >= to+MaxKept || f.packets.len() == 0 {
-		return false
-	}
-	n -= f.packets.next - 1 - f.trigger(now, f.client.lag.predict(now))
-	return n >= from && n < to
-}
-
-// followSearch takes a reply that comes during a search.
-func (f *Flow) followSearch(now Time, size, step int) {
-	s := &f.holes.search
-	if f.stillOpen(now, size, step) {
-		s.goal, s.low = s.goal+size-s.low, size
-		f.sizes.reset(s.goal - 1)
-		step = 0
-	}
-	closed := size <= s.goal
-	if (closed || step <= -rangeBytes) && size >= f.sizes.floor()-1 {
-		// A copy fills one range. More than that going was a flow-control frame.
-		f.creditFill(now, step <= -rangeBytes && -step <= rangeBytes*s.unpaid+1 || step == -1 && s.replies > 2 && s.plain)
-	}
-	s.replies++
-	switch {
-	case closed:
-		f.endSearch()
-	case f.sizes.holes(size) >= stormHoles && s.confirmed:
-		s.unpaid = 0 // an overflow says nothing about whether copies help
-		f.endSearch()
-		f.stormAt(now, size)
-	case s.replies <= 3 && step <= 1 && f.allAnswered(now):
-		f.endSearch()
-		f.sizes.raise(size)
-	case !s.confirmed && !s.early && step < rangeBytes && f.cadence.sparse() && !f.cadence.early(f.unanswered):
-		// A hole would have put a sparse receiver out of step.
-		f.endSearch()
-		f.sizes.reset(size - 1)
-	default:
-		s.confirmed, s.dormant, s.due = true, false, now
-		f.weighStep(now, size, step)
-	}
-}
-
-// stillOpen reports that a reply has shrunk for another reason than a fill: the
-// receiver has dropped what the sender is known to have heard.
-func (f *Flow) stillOpen(now Time, size, step int) bool {
-	s, whole := &f.holes.search, f.sizes.whole
-	switch {
-	case !s.confirmed || !s.plain || !f.expectsLoss(now):
-		return false
-	case size == s.low-1:
-		return size <= s.goal && !s.mayHaveLanded(now, f.client.lag.predict(now))
-	}
-	return size < s.goal-rangeBytes && whole != 0 && size >= whole+rangeBytes
-}
-
-// weighStep adds to the doubts about the packets that a reply is the first to
-// cover, by how likely its change in size is to hide a new hole.
-func (f *Flow) weighStep(now Time, size, step int) {
-	s, l := &f.holes.search, f.client.lag.predict(now)
-	rise, beforeByte := size-s.low, s.beforeByte
-	if s.beforeByte = 0; rise < 0 || rise >= rangeBytes || s.weight == 0 {
-		s.low = size
-	}
-	weigh := func(previous, reply Time, weight float64) {
-		if l.centre != 0 && weight >= 0.005 {
-			s.weight += weight
-			f.locate(previous, reply, l, weight)
-		}
-	}
-	if beforeByte != 0 && step >= 0 {
-		weigh(beforeByte, f.holes.levelAt, 0.3)
-	}
-	switch {
-	case step >= rangeBytes:
-		weigh(f.holes.levelAt, now, float64(step/rangeBytes))
-	case step == 1 && (rise >= rangeBytes || s.weight == 0 || f.offBeat(now)):
-		weigh(f.holes.levelAt, now, 0.3)
-	case step == 1:
-		s.beforeByte = f.holes.levelAt // mostly a PING: see whether it stays
-	default:
-		// One hole may have closed just as another opened.
-		weigh(f.holes.levelAt, now, 0.04*s.landing(now, f.holes.levelAt, l))
-	}
 }
 
 // offBeat reports that a packet drew a reply from a sparse receiver before its

@@ -79,7 +79,11 @@ func (f *Flow) endSearch() {
 func (f *Flow) giveUp() {
 	t, s := &f.holes, &f.holes.search
 	if s.confirmed || s.unpaid > 0 {
-		f.sizes.raise(t.level)
+		if s.growing {
+			f.sizes.reset(t.level - passingGrowth)
+		} else {
+			f.sizes.raise(t.level)
+		}
 		t.foreign += (1 - t.foreign) / 16
 		if t.failures++; f.packets.next >= t.restless {
 			t.failures = 1
@@ -154,7 +158,12 @@ func (f *Flow) advanceSearch(now Time) {
 // are mostly ours, a late fill is likelier than none, and worth far more than the wait.
 func (f *Flow) patience(now Time, l lag) Time {
 	s := &f.holes.search
-	if s.unpaid == 0 || !s.confirmed || s.growing || f.held.len() == 0 || !f.expectsLoss(now) || !f.maySearch(now) {
+	switch {
+	case !s.confirmed || s.growing || f.held.len() == 0 || !f.expectsLoss(now) && !f.young() || !f.maySearch(now):
+		return 0
+	case f.young() && *f.budget() < 1 && now-f.lastPacket < l.latest():
+		return f.held.until // the packets that still come earn the next copy
+	case s.unpaid == 0:
 		return 0
 	}
 	return min(f.lastCopy+l.latest()+scale(f.endToEnd()/8, 1-f.holes.foreign), f.held.until)
@@ -182,7 +191,7 @@ func (s *search) running() bool { return s.active && !s.dormant }
 
 // creditFill takes a reply with one hole fewer. If no copy can have closed it,
 // the packet was only late, or the receiver dropped an old range.
-func (f *Flow) creditFill(now Time, wholeRange bool) {
+func (f *Flow) creditFill(now Time, proven bool) {
 	s, l := &f.holes.search, f.client.lag.predict(now)
 	var best *doubt
 	var bestFit float64
@@ -196,8 +205,7 @@ func (f *Flow) creditFill(now Time, wholeRange bool) {
 			best, bestFit = d, fit
 		}
 	}
-	// One byte less has other causes too, and proves no loss by itself.
-	if best == nil || !wholeRange && !f.client.lossy(now) {
+	if best == nil || !proven && !f.client.lossy(now) {
 		return
 	}
 	if f.lastCopy-best.copied < l.early { // else a later copy may have done it, and sooner

@@ -50,6 +50,7 @@ func TestOneLongerReplyIsNotAHole(t *testing.T) {
 
 func TestSearchWidensThenGivesUp(t *testing.T) {
 	s := steady(t)
+	s.play(strings.Repeat("bp", 250)) // a young flow waits longer
 	lost := s.loseOne()
 	s.play(strings.Repeat("pB", 15))
 	if copies := s.ids(Resend); len(copies) < 2 || len(copies) > startingCredit/2 || !slices.Contains(copies, lost+1) && !slices.Contains(copies, lost-1) {

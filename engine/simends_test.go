@@ -186,6 +186,8 @@ type simSender struct {
 	send  func(simPacket)
 	// skipEvery makes it leave out one packet number in so many.
 	skipEvery int
+	// skipOnce is a number that it leaves out in any case, as most stacks do early on.
+	skipOnce int
 	// batch is how many packets it sends at once, as with segmentation offload.
 	batch int
 
@@ -204,7 +206,7 @@ type simSender struct {
 }
 
 func (s *simSender) emit() {
-	if s.skipEvery > 0 && s.next%s.skipEvery == s.skipEvery-1 {
+	if s.skipEvery > 0 && s.next%s.skipEvery == s.skipEvery-1 || s.next == s.skipOnce {
 		s.next++
 	}
 	p := sentPacket{s.next, s.queue[0], s.clock.now}

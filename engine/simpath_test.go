@@ -15,7 +15,9 @@ type scenario struct {
 	skipEvery int
 	batch     int
 	noPing    bool
-	midway    bool
+	// loseOnly, if set, is a packet to lose, and the download ends soon after it.
+	loseOnly int
+	midway   bool
 }
 
 // paperLink is the paper's evaluation link, with a queue of one round trip.
@@ -74,7 +76,7 @@ func (p *simPath) see(packet Packet) (Decision, []Action) {
 func (p *simPath) downstream(packet simPacket) {
 	d, actions := p.see(Packet{From: WAN, Size: simPacketSize})
 	p.packets++
-	if !p.toClient.send(simPacketSize, true, func() { p.client.receive(packet) }) {
+	if p.packets == p.loseOnly || !p.toClient.send(simPacketSize, true, func() { p.client.receive(packet) }) {
 		p.lost++
 		p.missing[packet.number] = true
 	}
@@ -175,7 +177,7 @@ func (s scenario) run(cfg *Config, seed uint64) outcome {
 		p.toRouter.send(a.size, true, func() { p.upstream(a) })
 	}}
 	p.sender = &simSender{
-		clock: clock, skipEvery: s.skipEvery, batch: s.batch, largest: -1, ackOfAck: -1,
+		clock: clock, skipEvery: s.skipEvery, skipOnce: 3 + p.client.random.IntN(512), batch: s.batch, largest: -1, ackOfAck: -1,
 		window: 10, threshold: 1 << 20, srtt: s.lan.rtt + s.wan.rtt,
 		send: func(packet simPacket) { p.fromWAN.send(simPacketSize, true, func() { p.downstream(packet) }) },
 	}
@@ -185,6 +187,8 @@ func (s scenario) run(cfg *Config, seed uint64) outcome {
 	start, offers, chunks := p.now+s.wan.rtt/2, 1, 5_000_000/simPacketSize
 	if s.frames > 0 {
 		offers, chunks = s.frames, frameChunks
+	} else if s.loseOnly > 0 {
+		chunks = s.loseOnly + 40
 	}
 	for i := range offers {
 		p.at(start+Time(i)*frameGap, func() {

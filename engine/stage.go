@@ -17,7 +17,7 @@ func (f *Flow) sendStage(now Time, l lag) {
 	// success, and a doubtful flow is tested by single copies.
 	allowance := int(max(float64(f.credit())/3*min(max(s.weight, 1), 2), 1))
 	if s.growing {
-		allowance = min(allowance, 2*min(max(f.holes.level-s.base-2, 1), 2))
+		allowance = min(allowance, min(max(f.holes.level-s.base-1, 1), 2))
 	} else if f.credit() < testingCredit && !s.plain {
 		return
 	}
@@ -47,11 +47,8 @@ func (f *Flow) coverage(now Time, l lag) float64 {
 	return 0.55
 }
 
-// leastChance is the chance below which a packet is not worth a copy. The more
-// of a flow's holes are not ours, the sooner an empty search says so.
+// leastChance is the chance below which a packet is not worth a copy. It rises
+// when copies are scarce, and with the share of a flow's holes that are not ours.
 func (f *Flow) leastChance() float64 {
-	if *f.budget() < 3 {
-		return 0.02
-	}
-	return 0.002 + 0.015*f.holes.foreign
+	return max(0.002, 0.1/float64(*f.budget()+1)) + 0.015*f.holes.foreign
 }

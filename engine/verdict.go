@@ -68,7 +68,7 @@ func (f *Flow) judgeOldest(now Time) {
 		}
 	}
 	if replyOf != nil && len(f.flowlets.replies) > 0 {
-		f.copa.update(now, rtt, cfg.CopaDelta)
+		f.updateWindow(now)
 	}
 	f.flowlets.dropOldest()
 	if replyOf == nil || !f.trustsFlowlets(now) {

@@ -1,0 +1,82 @@
+package engine
+
+import (
+	"slices"
+	"strings"
+	"testing"
+)
+
+// lossy returns a steady flow, no longer young, whose client has shown loss.
+func lossy(t *testing.T, change ...func(*Config)) *story {
+	s := steady(t, change...)
+	s.play(strings.Repeat("bp", 250))
+	s.client.sawLoss(s.now)
+	s.client.credit, s.ownCredit = maxCredit, maxCredit
+	return s
+}
+
+// replies plays pairs of packets, each answered by a reply so much longer than usual.
+func (s *story) replies(extra ...int) {
+	for _, bytes := range extra {
+		s.see(Packet{From: LAN, Size: replySize + bytes})
+		s.play("pp")
+	}
+}
+
+func (s *story) stillHeld() int { return len(s.holding) - len(s.ids(Release)) }
+
+func TestAWobbleDoesNotKeepASearchAlive(t *testing.T) {
+	plain, wobbling := lossy(t), lossy(t)
+	plain.replies(slices.Repeat([]int{2}, 28)...)
+	wobbling.replies(slices.Repeat([]int{2, 2, 2, 3}, 7)...)
+	if got, want := len(wobbling.ids(Resend)), len(plain.ids(Resend)); got > want || wobbling.holes.search.confirmed && wobbling.holes.search.active {
+		t.Errorf("%d copies with a wobble and %d without; search %+v", got, want, wobbling.holes.search)
+	}
+}
+
+func TestAHoldThatRanOutIsNotRenewed(t *testing.T) {
+	s := lossy(t, func(c *Config) { c.MaxHold = 3 * ms })
+	s.replies(2, 2, 2, 2)
+	if len(s.holding) != 2 || s.stillHeld() != 0 || !s.holes.search.active {
+		t.Errorf("held %v, %d still, search active %v; want two, none, and the search to go on", s.holding, s.stillHeld(), s.holes.search.active)
+	}
+}
+
+func TestDroppedRangesDoNotPassForAFill(t *testing.T) {
+	for last, wantHeld := range map[int]bool{2: true, 0: false} {
+		s := lossy(t)
+		s.replies(2, 4, 6, 8, 10, 12) // an overflow
+		s.replies(slices.Repeat([]int{12}, 20)...)
+		s.replies(14, 14, last, last)
+		s.replies(last)
+		if got := s.stillHeld() > 0; got != wantHeld {
+			t.Errorf("down to %d bytes above a reply with no hole: still holding = %v", last, got)
+		}
+	}
+}
+
+func TestTwoFlowControlFramesAreNoRepair(t *testing.T) {
+	s := steady(t)
+	s.replies(5, 6, 0, 0)
+	s.want("one copy cannot fill three ranges", Repaired)
+}
+
+func TestAnOverflowCostsNoCredit(t *testing.T) {
+	s := steady(t)
+	s.replies(2, 4, 6, 8, 10)
+	if copies := len(s.ids(Resend)); copies == 0 || s.credit() < startingCredit {
+		t.Errorf("credit %v after %d copies, want some copies and no charge", s.credit(), copies)
+	}
+}
+
+func TestAClientThatIgnoresPingIsTimedByItsBursts(t *testing.T) {
+	s := newStory(t, Auto)
+	s.see(Packet{From: LAN, Size: 1200, Kind: Initial})
+	s.wait(50 * ms)
+	s.see(Packet{From: WAN, Size: 1200, Kind: Handshake})
+	s.wait(9 * ms) // a slow key exchange
+	s.see(Packet{From: LAN, Size: 1200, Kind: Handshake})
+	s.wait(50 * ms)
+	s.play("ppp" + strings.Repeat("bp", 6))
+	s.wantRTT(LAN, 2*ms)
+}
