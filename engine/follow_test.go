@@ -55,6 +55,21 @@ func TestDroppedRangesDoNotPassForAFill(t *testing.T) {
 	}
 }
 
+func TestProbesOfTheMTUAreNotTakenForAnUpload(t *testing.T) {
+	for _, c := range []struct {
+		sizes    []int
+		repaired bool
+	}{{[]int{1326, 1389, 1420}, true}, {[]int{1326, 1326, 1326}, false}} {
+		s := steady(t)
+		for _, size := range c.sizes {
+			s.see(Packet{From: LAN, Size: size})
+		}
+		if lost := s.loseOne(); slices.Contains(s.ids(Resend), lost) != c.repaired {
+			t.Errorf("after replies of %v bytes: copies %v, and %d was lost", c.sizes, s.ids(Resend), lost)
+		}
+	}
+}
+
 func TestTwoFlowControlFramesAreNoRepair(t *testing.T) {
 	s := steady(t)
 	s.replies(5, 6, 0, 0)

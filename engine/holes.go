@@ -28,6 +28,8 @@ type holeTracker struct {
 	stormed Time
 	// chatter rises with replies that carry data, whose size shows no holes.
 	chatter int
+	// largest is the size of the largest reply so far.
+	largest int
 	// foreign is the recent share of searches that copies did not end.
 	foreign float64
 	// ungrown is the floor before the fields grew.
@@ -38,6 +40,15 @@ type holeTracker struct {
 // gaveUpLately reports a hole that stayed open within the last few hundred packets.
 func (t *holeTracker) gaveUpLately(next uint64) bool { return t.failures > 0 && next < t.restless+400 }
 
+// noteLarge takes a reply that is no bare ACK. One that sets a record is mostly
+// a probe of the path's MTU, and several of those come during slow start.
+func (t *holeTracker) noteLarge(size int) {
+	if size <= max(t.largest, fullPacket) {
+		t.chatter = min(t.chatter+maxChatter*2/3, 4*maxChatter)
+	}
+	t.largest = max(t.largest, size)
+}
+
 // readReply is Auto's view of a reply. It holds the reply if that would show the
 // sender a hole that we hope to fill.
 func (f *Flow) readReply(now Time, p Packet) Decision {
@@ -47,7 +58,8 @@ func (f *Flow) readReply(now Time, p Packet) Decision {
 	f.tailAnswered(now)
 	t := &f.holes
 	if p.Size > max(maxBareReply, t.level+stormHoles*rangeBytes) {
-		t.chatter, f.sizes.lower = min(t.chatter+maxChatter*2/3, 4*maxChatter), 0
+		t.noteLarge(p.Size)
+		f.sizes.lower = 0
 	} else if onBeat := f.cadence.sparse() && !f.cadence.early(f.unanswered); f.sizes.holdsAck(p.Size, onBeat) {
 		t.chatter = max(t.chatter-1, 0)
 		f.cadence.reply(now)
