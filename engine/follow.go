@@ -13,7 +13,7 @@ func (f *Flow) followSearch(now Time, size, step int) {
 	}
 	closed := size <= s.goal
 	if (closed || step <= -rangeBytes) && size >= f.sizes.floor()-1 {
-		f.creditFill(now, f.provesFill(step))
+		f.creditFill(now, f.provesFill(now, step))
 	}
 	s.replies++
 	switch {
@@ -39,9 +39,10 @@ func (f *Flow) followSearch(now Time, size, step int) {
 // provesFill reports a step down that little but a copy explains. One byte less
 // has other causes, more ranges than copies was a flow-control frame, and an old
 // hole leaves the replies by itself.
-func (f *Flow) provesFill(step int) bool {
+func (f *Flow) provesFill(now Time, step int) bool {
 	s := &f.holes.search
-	if f.sizes.whole != 0 && f.holes.foreign > 0.2 { // four vain searches in a row
+	// After four vain searches in a row, a lost ping is the better proof, if pings work.
+	if f.sizes.whole != 0 && f.holes.foreign > 0.2 && f.client.lag.hearsEchoes(now) {
 		return false
 	}
 	return step <= -rangeBytes && -step <= rangeBytes*s.unpaid+1 || step == -1 && s.replies > 2 && s.plain

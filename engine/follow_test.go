@@ -76,6 +76,21 @@ func TestTwoFlowControlFramesAreNoRepair(t *testing.T) {
 	s.want("one copy cannot fill three ranges", Repaired)
 }
 
+func TestAmongForeignHolesAFillIsProofOnlyWithoutPings(t *testing.T) {
+	for _, pings := range []bool{true, false} {
+		s := steady(t)
+		if !pings {
+			s.client.lag.echoes = samples{}
+		}
+		s.holes.foreign, s.sizes.whole = 0.5, replySize-rangeBytes
+		s.loseOne()
+		s.play("pb")
+		if got := len(s.ids(Repaired)) > 0; got == pings {
+			t.Errorf("pings %v: repaired %v", pings, got)
+		}
+	}
+}
+
 func TestAnOverflowCostsNoCredit(t *testing.T) {
 	s := steady(t)
 	s.replies(2, 4, 6, 8, 10)
