@@ -3,7 +3,7 @@ package engine
 // followSearch takes a reply that comes during a search.
 func (f *Flow) followSearch(now Time, size, step int) {
 	s := &f.holes.search
-	if f.stillOpen(now, size, step) {
+	if f.stillOpen(now, size) {
 		s.goal, s.low = s.goal+size-s.low, size
 		f.sizes.reset(s.goal - 1)
 		step = 0
@@ -50,7 +50,7 @@ func (f *Flow) provesFill(now Time, step int) bool {
 
 // stillOpen reports that a reply has shrunk for another reason than a fill: the
 // receiver has dropped what the sender is known to have heard.
-func (f *Flow) stillOpen(now Time, size, step int) bool {
+func (f *Flow) stillOpen(now Time, size int) bool {
 	s, whole := &f.holes.search, f.sizes.whole
 	switch {
 	case !s.confirmed || !s.plain || !f.expectsLoss(now):
