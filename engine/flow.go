@@ -42,6 +42,7 @@ type Flow struct {
 	sizes      replySizes
 	cadence    cadence
 	holes      holeTracker
+	lapse      lapse
 	tail       tailWatch
 	ownCredit  credit
 	lastRepair Time
@@ -158,10 +159,11 @@ func (f *Flow) reply(now Time, p Packet) (d Decision) {
 func (f *Flow) Tick(now Time, out []Action) []Action {
 	f.out = out
 	f.advanceSearch(now)
+	f.advanceLapse(now)
 	if f.held.len() > 0 && now >= f.held.until {
 		f.holes.search.exposed = true
 	}
-	if now >= f.held.until || f.client.cfg.Profile != Paper && !f.holes.search.running() {
+	if now >= f.held.until || f.client.cfg.Profile != Paper && !f.holes.search.running() && !f.lapse.active {
 		f.release()
 	}
 	if f.tail.armed && now >= f.tail.due {
@@ -187,6 +189,9 @@ func (f *Flow) Deadline() (at Time, ok bool) {
 	}
 	if f.holes.search.running() {
 		d.consider(f.holes.search.due)
+	}
+	if f.lapse.active {
+		d.consider(f.lapse.due)
 	}
 	return d.at, d.set
 }
@@ -227,7 +232,8 @@ func (f *Flow) forget() {
 	}
 	f.packets.clear()
 	f.cadence.replies.clear()
-	f.tail, f.idle, f.edge, f.brake, f.overRate = tailWatch{}, idleExchange{}, burstEdge{}, 0, false
+	f.tail, f.lapse, f.idle, f.edge = tailWatch{}, lapse{}, idleExchange{}, burstEdge{}
+	f.brake, f.overRate = 0, false
 }
 
 func (f *Flow) act(a Action) { f.out = append(f.out, a) }

@@ -1,5 +1,7 @@
 package engine
 
+import "slices"
+
 // followSearch takes a reply that comes during a search.
 func (f *Flow) followSearch(now Time, size, step int) {
 	s := &f.holes.search
@@ -11,9 +13,15 @@ func (f *Flow) followSearch(now Time, size, step int) {
 	if s.growing && f.holes.outgrown(min(size, f.holes.level)) {
 		s.growing, s.goal = false, max(s.goal, f.holes.ungrown+maxGrowth)
 	}
-	closed := size <= s.goal
-	if (closed || step <= -rangeBytes) && size >= f.sizes.floor()-1 {
-		f.creditFill(now, f.provesFill(now, step))
+	s.growing = s.growing || s.unpaid == 0 && f.rangeGrew(size)
+	// The reply to a copy often has a longer delay field, so a fill may show a byte at a time.
+	closed, fall := size <= s.goal, max(-step, s.plateau-size)
+	if (closed || fall >= rangeBytes) && size >= f.sizes.floor()-1 {
+		f.creditFill(now, f.provesFill(now, fall))
+		s.plateau = 0
+	}
+	if step == 0 && size == s.low {
+		s.plateau = size
 	}
 	s.replies++
 	switch {
@@ -39,13 +47,21 @@ func (f *Flow) followSearch(now Time, size, step int) {
 // provesFill reports a step down that little but a copy explains. One byte less
 // has other causes, more ranges than copies was a flow-control frame, and an old
 // hole leaves the replies by itself.
-func (f *Flow) provesFill(now Time, step int) bool {
+func (f *Flow) provesFill(now Time, fall int) bool {
 	s := &f.holes.search
-	// After four vain searches in a row, a lost ping is the better proof, if pings work.
-	if f.sizes.whole != 0 && f.holes.foreign > 0.2 && f.client.lag.hearsEchoes(now) {
+	// After four vain searches in a row, old holes leave so often that only a
+	// step on cue counts. If pings do not work, there is no other proof to wait for.
+	if f.sizes.whole != 0 && f.holes.foreign > 0.2 && f.client.lag.hearsEchoes(now) && !s.onCue(now, f.client.lag.predict(now)) {
 		return false
 	}
-	return step <= -rangeBytes && -step <= rangeBytes*s.unpaid+1 || step == -1 && s.replies > 2 && s.plain
+	return fall >= rangeBytes && fall <= rangeBytes*s.unpaid+1 || fall == 1 && s.replies > 2 && (s.plain || s.plateau >= s.base+rangeBytes)
+}
+
+// onCue reports that the copy of a likely packet is due to be answered just now.
+func (s *search) onCue(now Time, l lag) bool {
+	return slices.ContainsFunc(s.doubts, func(d doubt) bool {
+		return d.chance >= runChance && d.onItsWay(now, l) && now-d.copied > l.earliest()
+	})
 }
 
 // stillOpen reports that a reply has shrunk for another reason than a fill: the

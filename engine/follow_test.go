@@ -70,24 +70,80 @@ func TestProbesOfTheMTUAreNotTakenForAnUpload(t *testing.T) {
 	}
 }
 
-func TestTwoFlowControlFramesAreNoRepair(t *testing.T) {
-	s := steady(t)
-	s.replies(5, 6, 0, 0)
-	s.want("one copy cannot fill three ranges", Repaired)
+func TestTwoFlowControlFramesInARowAreNoHoles(t *testing.T) {
+	for _, pair := range [][]int{{5, 6}, {6, 5}, {9, 8}} {
+		s := lossy(t)
+		s.replies(pair[0], pair[1], 0, 0)
+		s.want("the third reply was short again", Resend)
+		if s.holes.stormed != 0 || s.stillHeld() != 0 {
+			t.Errorf("%v: storm at %v, %d replies held", pair, s.holes.stormed, s.stillHeld())
+		}
+	}
 }
 
-func TestAmongForeignHolesAFillIsProofOnlyWithoutPings(t *testing.T) {
-	for _, pings := range []bool{true, false} {
+func TestDatagramsWithNoAckDoNotLowerTheFloor(t *testing.T) {
+	for name, sizes := range map[string][]int{
+		"a pair of probes":          {-4, -4},
+		"two pairs":                 {-8, -8, -8, -8},
+		"probes and a raised limit": {-4, -5, -4},
+	} {
+		s := lossy(t)
+		s.replies(sizes...)
+		s.replies(slices.Repeat([]int{0, 0, 0, 0, 1, 0, -4}, 10)...)
+		s.want(name, Resend)
+		if s.sizes.floor() != replySize || s.sizes.whole != 0 {
+			t.Errorf("%s: sizes %+v, want the floor as it was", name, s.sizes)
+		}
+	}
+}
+
+func TestOneCopyCannotFillThreeRanges(t *testing.T) {
+	s := steady(t)
+	s.ownCredit = testingCredit
+	s.replies(6, 6, 0, 0)
+	s.want("it was no repair", Repaired)
+}
+
+func TestAmongForeignHolesOnlyAFillOnCueIsProof(t *testing.T) {
+	for _, c := range []struct {
+		pings    bool
+		fill     string
+		repaired bool
+	}{{true, "pb", true}, {true, "pBpb", false}, {false, "pBpb", true}} {
 		s := steady(t)
-		if !pings {
+		if !c.pings {
 			s.client.lag.echoes = samples{}
 		}
 		s.holes.foreign, s.sizes.whole = 0.5, replySize-rangeBytes
 		s.loseOne()
-		s.play("pb")
-		if got := len(s.ids(Repaired)) > 0; got == pings {
-			t.Errorf("pings %v: repaired %v", pings, got)
+		s.play(c.fill)
+		if got := len(s.ids(Repaired)) > 0; got != c.repaired {
+			t.Errorf("%+v: repaired %v", c, got)
 		}
+	}
+}
+
+func TestAFillMayShowAByteAtATime(t *testing.T) {
+	for name, sizes := range map[string][]int{
+		"as the fields grow":  {3, 3, 3, 2, 1},
+		"beside another hole": {4, 4, 4, 3, 2},
+	} {
+		s := steady(t)
+		s.replies(sizes...)
+		if len(s.ids(Repaired)) != 1 {
+			t.Errorf("%s: repaired %v of %v, want one", name, s.ids(Repaired), s.ids(Resend))
+		}
+	}
+}
+
+func TestARangeThatGrowsLateIsNotSearchedDeeply(t *testing.T) {
+	s := steady(t)
+	s.holes.ungrown = replySize - 1
+	s.sizes.reset(replySize)
+	s.replies(1, 1, 1, 3)
+	s.replies(slices.Repeat([]int{2}, 12)...)
+	if copies := len(s.ids(Resend)); copies > 1 {
+		t.Errorf("%d copies for a reply that grew by a byte, want one at most", copies)
 	}
 }
 

@@ -96,12 +96,18 @@ func TestAutoMultipliesGoodputUnderHeavyLoss(t *testing.T) {
 }
 
 func TestAutoKeepsFramesOnTime(t *testing.T) {
-	cfg, s := DefaultConfig(), paperLink().with(video)
-	lossless := s.lossless().run(nil, 0).frameDelays
-	for percentile, allowed := range map[int]time.Duration{90: 10 * ms, 99: 30 * ms} {
-		i := s.frames * percentile / 100
-		if got := median(func(seed uint64) float64 { return float64(s.run(&cfg, seed).frameDelays[i] - lossless[i]) }); got > float64(allowed) {
-			t.Errorf("p%d is %v above lossless, want %v at most", percentile, time.Duration(got), allowed)
+	cfg := DefaultConfig()
+	for name, change := range map[string]func(*scenario){
+		"a reply for two":                   unchanged,
+		"a reply for each, skipped numbers": func(s *scenario) { s.receiver, s.skipEvery = answersEach, 90 },
+	} {
+		s := paperLink().with(video).with(change)
+		lossless := s.lossless().run(nil, 0).frameDelays
+		for percentile, allowed := range map[int]time.Duration{90: 10 * ms, 99: 30 * ms} {
+			i := s.frames * percentile / 100
+			if got := median(func(seed uint64) float64 { return float64(s.run(&cfg, seed).frameDelays[i] - lossless[i]) }); got > float64(allowed) {
+				t.Errorf("%s: p%d is %v above lossless, want %v at most", name, percentile, time.Duration(got), allowed)
+			}
 		}
 	}
 }

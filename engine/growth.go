@@ -20,5 +20,13 @@ func (f *Flow) fieldsGrowing(now Time) bool {
 	return n >= growthFrom && n < growthTo
 }
 
+// rangeGrew reports a reply that is one byte longer than before the search, as
+// growth can make it. The range gains its byte later than the other fields if
+// the receiver has dropped its first packets.
+func (f *Flow) rangeGrew(size int) bool {
+	n := f.status.Datagrams[WAN]
+	return n >= growthFrom && n < 3*growthFrom && size == f.holes.search.base+1 && !f.holes.outgrown(size)
+}
+
 // outgrown reports a reply that is longer than growth alone can make it.
 func (t *holeTracker) outgrown(size int) bool { return t.ungrown != 0 && size > t.ungrown+maxGrowth }

@@ -45,6 +45,7 @@ func (f *Flow) release() {
 func (f *Flow) holdLimit(now Time) time.Duration {
 	s := &f.holes.search
 	switch {
+	case f.lapse.active:
 	case !s.running() || s.exposed || !f.maySearch(now):
 		return 0
 	case f.expectsLoss(now):

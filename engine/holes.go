@@ -17,8 +17,10 @@ type holeTracker struct {
 	// level is the size of the last reply that was believed, seen at levelAt.
 	level   int
 	levelAt Time
-	// jumped says that the last reply grew by more than two holes.
-	jumped bool
+	// jumped is the size of the last reply if it was too long to believe, or zero.
+	jumped int
+	// doubted says that so was the one before.
+	doubted bool
 	// restless is the packet until which holes belong with the last one given
 	// up. failures counts such holes, and storm says that there were too many.
 	restless uint64
@@ -73,17 +75,20 @@ func (f *Flow) readReply(now Time, p Packet) Decision {
 }
 
 // readSize believes a reply's size, unless it grew by more than two holes. That
-// is mostly a flow-control frame, so it counts only if the next reply agrees.
+// is mostly a flow-control frame, so it counts only if it lasts.
 func (f *Flow) readSize(now Time, size int) {
 	t, s, floor := &f.holes, &f.holes.search, f.sizes.floor()
 	jump, jumped := floor != 0 && size-t.level > 2*rangeBytes, t.jumped
-	if t.jumped = jump && !jumped; t.jumped {
+	// The limits of a stream and of its connection often rise in turn, in frames
+	// that differ by the stream's number.
+	if t.jumped = 0; jump && (jumped == 0 || size == jumped+1 || size == jumped-1) && !t.doubted {
+		t.jumped, t.doubted = size, jumped != 0
 		if !s.active && !t.storm {
 			f.beginSearch(now, floor+1, size-t.level)
 		}
 		return
 	}
-	if jumped && !jump && s.active && s.weight == 0 {
+	if t.doubted = false; jumped != 0 && !jump && s.active && s.weight == 0 {
 		f.endSearch() // the jump hid what came with it: this is the first sighting
 	}
 	f.readStep(now, size, size-t.level)
@@ -116,6 +121,8 @@ func (f *Flow) readStep(now Time, size, step int) {
 		// A hole may have come in the same reply in which other fields shrank.
 		f.beginSearch(now, size-1, step)
 		f.weighStep(now, size, step)
+	default:
+		f.noteLapse(now)
 	}
 	if (!s.confirmed || !s.active) && !t.storm {
 		f.cadence.add(f.unanswered)

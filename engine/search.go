@@ -28,6 +28,8 @@ type search struct {
 	base int
 	// low is the least size since the last hole opened.
 	low int
+	// plateau is the last such size that two replies in a row had, or zero.
+	plateau int
 	// beforeByte is set if the last reply grew by one byte, to the time of the one before.
 	beforeByte Time
 	// plain says that it began with a step that little but a hole explains,

@@ -26,9 +26,14 @@ type replySizes struct {
 	lower, last int
 	// whole is what the floor was before holes raised it; zero if none have.
 	whole  int
+	fall   fall
 	varied bool
 	seen   int
 }
+
+// fall is a drop of the floor by more than a range, which is undone if replies
+// are back within a few datagrams: those were no ACKs.
+type fall struct{ from, whole, trial int }
 
 func (s *replySizes) floor() int {
 	if s.previous == 0 || s.current != 0 && s.current < s.previous {
@@ -44,7 +49,8 @@ func (s *replySizes) holes(size int) int { return max(size-s.floor(), 0) / range
 // a flow-control frame alone. Those come singly or in unequal pairs, whereas a receiver
 // that has dropped old ranges stays low. sure is other evidence of an ACK.
 func (s *replySizes) holdsAck(size int, sure bool) bool {
-	floor := s.floor()
+	s.reviewFall(size)
+	floor, whole := s.floor(), s.whole
 	if size >= floor {
 		s.lower = 0
 		return true
@@ -53,7 +59,8 @@ func (s *replySizes) holdsAck(size int, sure bool) bool {
 		s.lower = 1
 	}
 	expected := s.whole != 0 && size >= s.whole && floor-size <= 2*rangeBytes
-	settled, same := min(size, s.last), size == s.last
+	// An equal pair below the size with no hole is the receiver's own probes.
+	settled, same := min(size, s.last), size == s.last && s.whole != 0 && size >= s.whole-1
 	s.last = size
 	switch {
 	case sure || expected || s.seen < proofReplies || size == floor-1:
@@ -61,7 +68,20 @@ func (s *replySizes) holdsAck(size int, sure bool) bool {
 	case s.lower >= proofReplies || s.lower > 1 && same:
 		s.reset(settled)
 	}
+	if floor-s.floor() > rangeBytes && s.fall.trial == 0 && s.seen >= proofReplies {
+		s.fall = fall{floor, whole, proofReplies}
+	}
 	return size >= s.floor()
+}
+
+func (s *replySizes) reviewFall(size int) {
+	if s.fall.trial == 0 {
+		return
+	}
+	if s.fall.trial--; size == s.fall.from || size == s.fall.from+1 {
+		s.reset(s.fall.from)
+		s.whole, s.fall = s.fall.whole, fall{}
+	}
 }
 
 // observe takes a reply. One that may show a hole cannot raise the floor.

@@ -15,7 +15,7 @@ func (f *Flow) sendStage(now Time, l lag) {
 	enough, least := f.coverage(now, l)*(pending+left), f.leastChance()
 	// One vain search may cost a third of the credit, so that depth grows with
 	// success, and a doubtful flow is tested by single copies.
-	allowance := int(max(float64(f.credit())/3*min(max(s.weight, 1), 2), 1))
+	allowance := int(max(float64(f.credit())/3*min(max(s.weight, 1), 3), 1))
 	if s.growing {
 		allowance = min(allowance, min(max(f.holes.level-s.base-1, 1), 2))
 	} else if f.credit() < testingCredit && !s.plain {
@@ -41,6 +41,8 @@ func (f *Flow) coverage(now Time, l lag) float64 {
 	switch {
 	case f.held.len() > 0 && now+2*l.latest() > f.held.until:
 		return 0.97
+	case l.centre > f.endToEnd()/8:
+		return 0.9 // a second stage would keep the sender waiting too long
 	case *f.budget() > plentyOfBudget:
 		return 0.7
 	}
