@@ -77,6 +77,7 @@ func (f *Flow) locate(previous, reply Time, l lag, weight float64) {
 	// Jitter alone can stretch the silence by a few packets.
 	jitter := int(after - f.trigger(reply-2*l.late, l))
 	run := int(after-before) - f.cadence.usual() - jitter
+	f.holes.search.run = f.holes.search.run || run > 2*stormHoles
 	last := min(f.trigger(reply+4*l.early, l)+2, f.packets.next-1)
 	for last > f.packets.first && f.packets.at(last).at >= reply {
 		last--

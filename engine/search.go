@@ -42,6 +42,8 @@ type search struct {
 	exposed bool
 	// growing says that it began where fields grow by themselves.
 	growing bool
+	// run says that a silence was too long for one loss.
+	run bool
 	// weight is the number of holes thought to have opened.
 	weight float64
 	doubts []doubt
@@ -123,7 +125,8 @@ func (f *Flow) advanceSearch(now Time) {
 	l := f.client.lag.predict(now)
 	if !s.confirmed && !s.eager {
 		// With copies to spare, one is cheaper than the wait for a second reply.
-		hurry := s.plain && f.client.lossy(now) && *f.budget() > plentyOfBudget
+		// A run takes many, and a stall that has just ended looks like one.
+		hurry := s.plain && !s.run && f.client.lossy(now) && *f.budget() > plentyOfBudget
 		if s.due = f.nextReplyDue(s.began, l); now < s.due && !hurry {
 			return
 		}
