@@ -2,8 +2,13 @@ package engine
 
 import "time"
 
-// duplicateBurst is how much of its rate a client may use at once.
-const duplicateBurst = 250 * time.Millisecond
+const (
+	// duplicateBurst is how much of its rate a client may use at once.
+	duplicateBurst = 250 * time.Millisecond
+	// blindPackets come before the receiver's first bare reply. A hole among them
+	// is in every reply that we see, and so passes for the floor.
+	blindPackets = 3
+)
 
 // duplicateAllowance meters a client's duplicates as a virtual clock.
 type duplicateAllowance struct{ paidUntil Time }
@@ -19,20 +24,21 @@ func (a *duplicateAllowance) take(now Time, size, bitsPerSecond int) bool {
 
 // duplicate sends a packet twice without waiting for a sign of its loss, when
 // the client is losing packets and a repair would come too late or not at all:
-// in the handshake, and, on request, in a flow slow enough for DuplicateRate.
+// as the flow opens, and, on request, in a flow slow enough for DuplicateRate.
 func (f *Flow) duplicate(now Time, id PacketID, p Packet) {
-	c := f.client
+	c, opening := f.client, f.handshake.stage == awaitConfirmation
+	if p.Kind == Short {
+		f.shortPackets = min(f.shortPackets+1, blindPackets+1)
+		opening = f.shortPackets <= blindPackets
+	}
 	if !c.lossy(now) || !f.copyable(id) || f.congested(now) {
 		return
 	}
-	if p.Kind != Short {
-		if f.handshake.stage == awaitConfirmation && c.budget > maxBudget/16 {
-			f.resend(now, id)
-		}
+	if opening && c.budget > maxBudget/16 && f.resend(now, id) {
 		return
 	}
 	limit := c.cfg.DuplicateRate
-	if limit > 0 && f.answered(now) && f.bitRate.below(limit) && c.duplicates.take(now, p.Size, limit) {
+	if p.Kind == Short && limit > 0 && f.answered(now) && f.bitRate.below(limit) && c.duplicates.take(now, p.Size, limit) {
 		f.sendCopy(now, id)
 	}
 }

@@ -47,6 +47,8 @@ type Flow struct {
 	ownCredit  credit
 	lastRepair Time
 	bitRate    bitRate
+	// shortPackets counts the first few with a short header.
+	shortPackets int
 }
 
 // NewFlow returns a flow of this client. Feed it from the first datagram on if

@@ -103,15 +103,23 @@ func (f *Flow) giveUp() {
 	f.endSearch()
 }
 
+// add raises the doubt about a packet. In a long search, it takes the place of a slighter one.
 func (s *search) add(id PacketID, chance float64) {
+	var slightest *doubt
 	for i := range s.doubts {
-		if s.doubts[i].id == id {
-			s.doubts[i].chance += chance
+		d := &s.doubts[i]
+		if d.id == id {
+			d.chance += chance
 			return
+		}
+		if d.copied == 0 && (slightest == nil || d.chance < slightest.chance) {
+			slightest = d
 		}
 	}
 	if len(s.doubts) < maxDoubts {
 		s.doubts = append(s.doubts, doubt{id: id, chance: chance})
+	} else if slightest != nil && slightest.chance < chance {
+		*slightest = doubt{id: id, chance: chance}
 	}
 }
 

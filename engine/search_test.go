@@ -109,12 +109,30 @@ func TestAnUnansweredFlowEarnsNothing(t *testing.T) {
 	}
 }
 
-func TestALossyClientsNextHandshakeIsSentTwice(t *testing.T) {
-	s := steady(t)
-	s.client.sawLoss(s.now)
-	s.Flow, s.actions = s.client.NewFlow(), nil
-	s.shakeHands()
-	s.want("the server's flight", Resend, 0)
+func TestALossyClientsNextFlowOpensWithDuplicates(t *testing.T) {
+	for lossy, want := range map[bool][]PacketID{true: {0, 1, 2, 3}, false: nil} {
+		s := steady(t)
+		if s.play(strings.Repeat("bp", 50)); lossy {
+			s.client.sawLoss(s.now)
+		}
+		s.Flow, s.actions = s.client.NewFlow(), nil
+		s.shakeHands()
+		s.play("pppbpbpbpb")
+		s.want("the server's flight, and the packets before the first reply", Resend, want...)
+	}
+}
+
+func TestALongSearchHasRoomForANewHole(t *testing.T) {
+	s := search{}
+	for id := range PacketID(maxDoubts) {
+		s.add(id, 0.01)
+	}
+	s.add(500, 0.8)
+	s.add(501, 0.001)
+	doubted := func(id PacketID) bool { return slices.ContainsFunc(s.doubts, func(d doubt) bool { return d.id == id }) }
+	if len(s.doubts) != maxDoubts || !doubted(500) || doubted(501) {
+		t.Errorf("%d doubts, likely one kept %v, slight one kept %v", len(s.doubts), doubted(500), doubted(501))
+	}
 }
 
 func TestDuplicatesAreOptInSlowAndOnlyUnderLoss(t *testing.T) {
