@@ -31,13 +31,13 @@ func (f *Flow) duplicate(now Time, id PacketID, p Packet) {
 		f.shortPackets = min(f.shortPackets+1, blindPackets+1)
 		opening = f.shortPackets <= blindPackets
 	}
-	if !c.lossy(now) || !f.copyable(id) || f.congested(now) {
+	limit := c.cfg.DuplicateRate
+	if !opening && limit == 0 || !c.lossy(now) || !f.copyable(id) || f.congested(now) {
 		return
 	}
 	if opening && c.budget > maxBudget/16 && f.resend(now, id) {
 		return
 	}
-	limit := c.cfg.DuplicateRate
 	if p.Kind == Short && limit > 0 && f.answered(now) && f.bitRate.below(limit) && c.duplicates.take(now, p.Size, limit) {
 		f.sendCopy(now, id)
 	}

@@ -18,7 +18,7 @@ func (f *Flow) noteLapse(now Time) {
 		f.lapse.active = f.lapse.copied // a reply so soon: the last one was only late
 		return
 	}
-	if f.sizes.whole == 0 || f.cadence.usual() != 1 || !f.expectsLoss(now) || *f.budget() < plentyOfBudget/4 {
+	if f.sizes.whole == 0 || !f.expectsLoss(now) || *f.budget() < plentyOfBudget/4 || f.cadence.usual() != 1 {
 		return
 	}
 	l := f.client.lag.predict(now)
