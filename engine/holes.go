@@ -17,10 +17,7 @@ type holeTracker struct {
 	// level is the size of the last reply that was believed, seen at levelAt.
 	level   int
 	levelAt Time
-	// jumped is the size of the last reply if it was too long to believe, or zero.
-	jumped int
-	// doubted says that so was the one before.
-	doubted bool
+	jumps   jumps
 	// restless is the packet until which holes belong with the last one given
 	// up. failures counts such holes, and storm says that there were too many.
 	restless uint64
@@ -37,6 +34,20 @@ type holeTracker struct {
 	// ungrown is the floor before the fields grew.
 	ungrown int
 	search  search
+}
+
+// jumps counts the latest replies that were too long to believe.
+type jumps struct{ count, size int }
+
+// doubt takes another, and reports whether it may be a flow-control frame. The
+// limits of a stream and of its connection often rise in turn, in frames that
+// differ by the stream's number.
+func (j *jumps) doubt(size int) bool {
+	if j.count > 1 || j.count == 1 && size != j.size+1 && size != j.size-1 {
+		return false
+	}
+	j.count, j.size = j.count+1, size
+	return true
 }
 
 // gaveUpLately reports a hole that stayed open within the last few hundred packets.
@@ -78,19 +89,17 @@ func (f *Flow) readReply(now Time, p Packet) Decision {
 // is mostly a flow-control frame, so it counts only if it lasts.
 func (f *Flow) readSize(now Time, size int) {
 	t, s, floor := &f.holes, &f.holes.search, f.sizes.floor()
-	jump, jumped := floor != 0 && size-t.level > 2*rangeBytes, t.jumped
-	// The limits of a stream and of its connection often rise in turn, in frames
-	// that differ by the stream's number.
-	if t.jumped = 0; jump && (jumped == 0 || size == jumped+1 || size == jumped-1) && !t.doubted {
-		t.jumped, t.doubted = size, jumped != 0
+	jump := floor != 0 && size-t.level > 2*rangeBytes
+	if jump && t.jumps.doubt(size) {
 		if !s.active && !t.storm {
 			f.beginSearch(now, floor+1, size-t.level)
 		}
 		return
 	}
-	if t.doubted = false; jumped != 0 && !jump && s.active && s.weight == 0 {
+	if t.jumps.count > 0 && !jump && s.active && s.weight == 0 {
 		f.endSearch() // the jump hid what came with it: this is the first sighting
 	}
+	t.jumps = jumps{}
 	f.readStep(now, size, size-t.level)
 	f.sizes.observe(size, !s.active)
 	t.level, t.levelAt = size, now

@@ -235,3 +235,17 @@ func TestAHoleWithNoMissingReplyIsNotOurs(t *testing.T) {
 		}
 	}
 }
+
+func TestALongRunWaitsForASecondReply(t *testing.T) {
+	for silence, wantCopies := range map[int]bool{0: true, 30: false} {
+		s := lossy(t)
+		s.client.budget = maxBudget
+		s.play("b" + strings.Repeat("p", silence) + "pB")
+		if copies := s.ids(Resend); len(copies) > 0 != wantCopies {
+			t.Errorf("after %d unanswered packets: copies %v on the first reply", silence, copies)
+		}
+		if s.play("pB"); len(s.ids(Resend)) <= silence/2 {
+			t.Errorf("after %d unanswered packets: only %v on the second", silence, s.ids(Resend))
+		}
+	}
+}
