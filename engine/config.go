@@ -48,6 +48,8 @@ type Config struct {
 	MaxHold time.Duration
 	// ProbeWAN allows probes to an address outside the LAN.
 	ProbeWAN bool
+	// GiveWay has Auto stop repairs while packets come marked Crowded.
+	GiveWay bool
 	// DuplicateRate is the bits a second that Auto may spend, for each client
 	// that shows loss, on sending the packets of slow flows twice. Zero is off.
 	DuplicateRate int
@@ -69,5 +71,6 @@ func DefaultConfig() Config {
 		PacketThreshold: 3,
 		TimeThreshold:   9.0 / 8,
 		MaxHold:         100 * time.Millisecond,
+		GiveWay:         true,
 	}
 }

@@ -41,12 +41,18 @@ func (f *Flow) brakeReply(now Time, p Packet) Decision {
 // jitter. It is CoDel's target (RFC 8289).
 const toleratedQueue = 5 * time.Millisecond
 
+// slightWindow is the bytes a round trip with which a flow squeezes no one.
+const slightWindow = 4 * fullPacket
+
 // congested reports that losses may be the link's way to slow the sender, so
 // that hiding them would be unfair. Auto needs no brake: it stops repairing,
 // and the sender meets the same losses as it would without us.
 func (f *Flow) congested(now Time) bool {
 	if f.client.cfg.Profile == Paper {
 		return f.overRate
+	}
+	if f.crowded && f.client.cfg.GiveWay && !f.bitRate.below(int(8*slightWindow/f.period().Seconds())) {
+		return true
 	}
 	queue := f.client.lag.queue(now)
 	overCopaRate := f.rate.total*f.client.cfg.CopaDelta*queue.Seconds() > 1

@@ -93,3 +93,27 @@ func TestBrakeDelaysAndReordersWithDoubling(t *testing.T) {
 		s.want("after it", Release, want.order...)
 	}
 }
+
+func TestALargeFlowGivesWayOnACrowdedUplink(t *testing.T) {
+	for name, c := range map[string]struct {
+		giveWay, slight, copies bool
+	}{"by default": {true, false, false}, "switched off": {false, false, true}, "a slight flow": {true, true, true}} {
+		s := lossy(t, func(cfg *Config) { cfg.GiveWay = c.giveWay })
+		if c.slight {
+			s.bitRate = bitRate{began: s.now}
+		}
+		s.marked = true
+		s.loseOne()
+		if copies := len(s.ids(Resend)) > 0; copies != c.copies || len(s.holding) > 0 != c.copies {
+			t.Errorf("%s: copies %v, held %v", name, s.ids(Resend), s.holding)
+		}
+		if !c.copies {
+			s.wantReason(Congested)
+			s.marked = false
+			s.play(strings.Repeat("pb", 50))
+			if lost := s.loseOne(); !slices.Contains(s.ids(Resend), lost) {
+				t.Errorf("once there is room again: copies %v, and %d was lost", s.ids(Resend), lost)
+			}
+		}
+	}
+}

@@ -91,7 +91,7 @@ func replay(t rapid.TB, profile Profile, events []byte) {
 		c.wait(pause * pause * pause * 5)
 		switch event % 16 {
 		case 0:
-			c.see(Packet{From: Side(detail & 1), Size: detail * 6, Kind: Kind(detail >> 1 % 6), NoRoom: event > 200})
+			c.see(Packet{From: Side(detail & 1), Size: detail * 6, Kind: Kind(detail >> 1 % 6), NoRoom: event > 200, Crowded: event&16 != 0})
 		case 1:
 			c.carryOut(c.flow.Echo(c.now, c.now-Time(detail*detail)*us, nil))
 		case 2:

@@ -40,6 +40,9 @@ type Packet struct {
 	// NoRoom says that the caller cannot store the datagram, so the engine
 	// will ask neither to keep nor to hold it.
 	NoRoom bool
+	// Crowded says that helped flows are squeezing other traffic out of the
+	// uplink, which no single flow can see. See [Config.GiveWay].
+	Crowded bool
 }
 
 // PacketID names a datagram within its flow. The sender's packets are numbered

@@ -47,6 +47,8 @@ type Flow struct {
 	ownCredit  credit
 	lastRepair Time
 	bitRate    bitRate
+	// crowded is the mark on the latest datagram.
+	crowded bool
 	// shortPackets counts the first few with a short header.
 	shortPackets int
 }
@@ -69,6 +71,7 @@ func (f *Flow) Packet(now Time, p Packet, out []Action) (Decision, []Action) {
 	f.out = out
 	f.status.Datagrams[p.From]++
 	f.status.Bytes[p.From] += uint64(p.Size)
+	f.crowded = p.Crowded
 	f.measure(now, p)
 	var d Decision
 	switch {

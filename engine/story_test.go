@@ -18,6 +18,8 @@ type story struct {
 	now     Time
 	actions []Action
 	holding []PacketID
+	// marked has every datagram come as Crowded.
+	marked bool
 }
 
 func newStory(t *testing.T, profile Profile, change ...func(*Config)) *story {
@@ -47,6 +49,7 @@ func (s *story) shakeHands() {
 
 func (s *story) see(p Packet) Decision {
 	var d Decision
+	p.Crowded = s.marked
 	d, s.actions = s.Packet(s.now, p, s.actions)
 	if d.Hold {
 		s.holding = append(s.holding, d.ID)

@@ -39,7 +39,7 @@ const (
 	// Flow sets Client, Remote, QUIC and QUICVersion. It comes before the flow's
 	// other records, and may come again.
 	Flow Type = "flow"
-	// Packet sets Direction, Size, Kind, Spin and ID, and perhaps Seq or Held.
+	// Packet sets Direction, Size, Kind, Spin, Crowded and ID, and perhaps Seq or Held.
 	Packet Type = "packet"
 	// Flowlet says that Count packets from Seq on formed a flowlet.
 	Flowlet Type = "flowlet"
@@ -81,6 +81,7 @@ type Record struct {
 	Size      int       `json:"size,omitzero"` // UDP payload bytes
 	Kind      Kind      `json:"kind,omitzero"`
 	Spin      bool      `json:"spin,omitzero"`
+	Crowded   bool      `json:"crowded,omitzero"`
 	ID        ID        `json:"id,omitzero"`
 	// Seq numbers the packets of a flow's sender from 1, and Held the replies
 	// that were held.
@@ -118,7 +119,7 @@ var kinds = [...]Kind{
 
 // SetPacket fills in the fields that p determines.
 func (r *Record) SetPacket(p engine.Packet) {
-	r.Type, r.Size, r.Kind, r.Spin = Packet, p.Size, kinds[p.Kind], p.Spin
+	r.Type, r.Size, r.Kind, r.Spin, r.Crowded = Packet, p.Size, kinds[p.Kind], p.Spin, p.Crowded
 	r.Direction = Down
 	if p.From == engine.LAN {
 		r.Direction = Up
@@ -127,7 +128,7 @@ func (r *Record) SetPacket(p engine.Packet) {
 
 // Packet returns what the engine was told of a record of type [Packet].
 func (r *Record) Packet() engine.Packet {
-	p := engine.Packet{From: engine.WAN, Size: r.Size, Spin: r.Spin}
+	p := engine.Packet{From: engine.WAN, Size: r.Size, Spin: r.Spin, Crowded: r.Crowded}
 	if r.Direction == Up {
 		p.From = engine.LAN
 	}

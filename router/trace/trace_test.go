@@ -111,7 +111,7 @@ func TestBadTraceNamesItsCause(t *testing.T) {
 
 func TestPacketSurvivesARecord(t *testing.T) {
 	for kind := range kinds {
-		want := engine.Packet{From: engine.Side(kind % 2), Size: 1200, Kind: engine.Kind(kind), Spin: kind < 2}
+		want := engine.Packet{From: engine.Side(kind % 2), Size: 1200, Kind: engine.Kind(kind), Spin: kind < 2, Crowded: kind%3 == 0}
 		var r Record
 		if r.SetPacket(want); r.Packet() != want {
 			t.Errorf("got %+v, want %+v", r.Packet(), want)

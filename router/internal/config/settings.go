@@ -72,6 +72,7 @@ func (c *Config) engineSettings() []setting {
 		{key: "repair.max_hold", value: duration(&e.MaxHold, 0, time.Second), help: `The longest that a reply is held back. "0s" switches holding off.`},
 		{key: "repair.calls_and_games", value: quantity(&e.DuplicateRate, "a rate", rateUnits, 0, 100e6),
 			help: `Send each packet of a slow QUIC flow twice while its client shows loss, within this rate for each client, such as "500 kbit/s".`},
+		{key: "repair.give_way", value: boolean(&e.GiveWay), help: "Let losses through while helped flows squeeze other traffic out of a full uplink."},
 		{key: "repair.probe_wan", value: boolean(&e.ProbeWAN), help: "Allow pings to servers outside the LAN, to time uploads."},
 
 		{key: "engine.alpha", value: number(&e.Alpha, 1, 100), help: "The pause that ends a flowlet, in smoothed packet intervals."},

@@ -39,6 +39,7 @@ func (l *loop) carryOut(f *flow, actions []engine.Action) {
 		case engine.Repaired:
 			l.tally(f, &report.Traffic{Repaired: 1})
 			l.clientShowedLoss(f.client)
+			l.share.watchUntil = l.now + watchAfterRepair
 		}
 		if len(l.taps) > 0 {
 			l.publish(f, Event{Type: ActionTaken, Action: action})

@@ -47,6 +47,7 @@ type loop struct {
 	records  records
 	prober   prober
 	load     load
+	share    share
 	leaving  []*flow
 	taps     []*Tap
 	counters counters
@@ -160,6 +161,9 @@ func (l *loop) finish() {
 		close(t.events)
 	}
 	l.taps = nil
+	if l.share.meter != nil {
+		_ = l.share.meter.Close() // it was only read
+	}
 }
 
 func (l *loop) configure(opts Options) {

@@ -15,6 +15,7 @@ import (
 
 	"github.com/pemi-router/pemi-router/netstack/steer"
 	"github.com/pemi-router/pemi-router/netstack/tunnel"
+	"github.com/pemi-router/pemi-router/router/internal/crowd"
 )
 
 // device is a [tunnel.Device], or its twin in memory.
@@ -68,7 +69,13 @@ func Start(opts Options) (*Path, error) {
 		return nil, errors.Join(err, tun.Close())
 	}
 	opts.Limits.boundHeap()
-	return start(newLoop(opts, tun, rules), tunnel.Pin), nil
+	l := newLoop(opts, tun, rules)
+	if meter, err := crowd.OpenMeter(); err != nil {
+		opts.Log.WithError(err).Warn("cannot read the interfaces' counters, so helped flows will not give way on a full uplink")
+	} else {
+		l.share.meter = meter
+	}
+	return start(l, tunnel.Pin), nil
 }
 
 // start returns once the loop, having called prepare, has gone round once.

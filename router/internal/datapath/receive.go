@@ -36,10 +36,14 @@ func (l *loop) receive(frame tunnel.Frame) {
 	l.counters.forwarded += uint64(a.segments)
 
 	f := l.flowOfArrival()
-	if f != nil && l.isWatched(f) {
+	watched := f != nil && l.isWatched(f)
+	if watched {
 		l.observe(f)
 	}
 	l.forwardUpTo(a.segments)
+	if watched {
+		l.noteShare(f)
+	}
 	l.trimRecords()
 	l.noteBacklog(f)
 }
@@ -119,6 +123,7 @@ func (l *loop) feed(f *flow, i int, p engine.Packet) {
 	}
 	l.countDatagram(f, p)
 	p.NoRoom = !f.confirmed || !l.hasRoom(f, p)
+	p.Crowded = l.share.detector.Crowded(l.now)
 
 	decision, actions := f.engine.Packet(l.now, p, l.actions[:0])
 	if len(l.taps) > 0 {

@@ -38,6 +38,7 @@ func inRig(t *testing.T, adjust func(*Options), story func(*rig)) {
 		}
 		l := newLoop(r.opts, r.kernel, r.kernel)
 		l.newEngine = func(*engine.Client) flowEngine { return &script{} }
+		l.share.meter = r.kernel
 		r.path = start(l, func() {})
 		defer r.path.Close()
 		story(r)

@@ -30,6 +30,7 @@ func newTreadmill(profile engine.Profile, flows int) *treadmill {
 	k.discard, opts.Bypass, opts.Engine.Profile = true, false, profile
 	opts.Log, _ = test.NewNullLogger()
 	m := &treadmill{loop: newLoop(opts, k, k), frame: make([]byte, 1500)}
+	m.loop.share = share{meter: k, watchUntil: never}
 	var tuples []tuple
 	for i := range flows {
 		t := tupleOf(host(i%100), i)

@@ -92,7 +92,11 @@ func (l *loop) resend(f *flow, id engine.PacketID) bool {
 	if b == nil {
 		return false
 	}
-	l.write(b.piece.Frame())
+	frame := b.piece.Frame()
+	if f.sender == engine.WAN {
+		l.share.copies += int64(len(frame.Packet) + linkHeader)
+	}
+	l.write(frame)
 	l.giveBack(f.client, b)
 	return true
 }

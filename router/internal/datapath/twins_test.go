@@ -7,11 +7,12 @@ import (
 	"time"
 
 	"github.com/pemi-router/pemi-router/engine"
+	"github.com/pemi-router/pemi-router/netstack/packet"
 	"github.com/pemi-router/pemi-router/netstack/steer"
 	"github.com/pemi-router/pemi-router/netstack/tunnel"
 )
 
-// kernel is the TUN and the steering, in memory.
+// kernel is the TUN, the steering and the meter, in memory.
 type kernel struct {
 	view steer.View
 	bell chan struct{}
@@ -26,6 +27,8 @@ type kernel struct {
 	readErr, writeErr error
 	leaseEnds         time.Time
 	bypassed          map[any]time.Time // by flow or client address
+	// sent is the LAN's byte counter.
+	sent int64
 	// overtaken counts the frames that were queued when their flow was bypassed.
 	overtaken int
 }
@@ -73,6 +76,9 @@ func (k *kernel) Write(f tunnel.Frame) (err error) {
 	}
 	f.Packet = slices.Clone(f.Packet)
 	k.with(func() { k.written, err = append(k.written, written{f, time.Now()}), k.writeErr })
+	if udp, ok := packet.Parse(f.Packet); ok && k.view.Direction(udp.Src.Addr(), udp.Dst.Addr()) == steer.Downstream {
+		k.with(func() { k.sent += int64(len(f.Packet) + linkHeader) })
+	}
 	return err
 }
 
@@ -110,6 +116,11 @@ func (k *kernel) Changed() <-chan struct{}       { return nil }
 func (k *kernel) Reconfigure(steer.Config) error { return nil }
 func (k *kernel) Offload() bool                  { return true }
 func (k *kernel) Close() error                   { return nil }
+
+func (k *kernel) Sent([]steer.LAN) (sent int64) {
+	k.with(func() { sent = k.sent })
+	return sent
+}
 
 // script is an engine that keeps every short packet from the WAN, and
 // otherwise does as it is told.

@@ -125,6 +125,8 @@ func fairness() (list []Scenario) {
 			define("congested-uplink-"+name, "uplink"+title, fair, rival(other), clean),
 			define("congested-lossy-lan-"+name, "10 Mbit/s LAN with 1% loss"+title, []Target{rivalUnhurt}, rival(other), slowLAN),
 			define("congested-lossy-uplink-"+name, "uplink, 1% LAN loss"+title, []Target{rivalUnhurt}, rival(other)),
+			define("congested-lossy-slow-uplink-"+name, "4 Mbit/s uplink, 1% LAN loss"+title, []Target{rivalUnhurt}, rival(other), wanRate(4e6)),
+			define("video-beside-"+name, "video, 1% LAN loss"+title, []Target{rivalUnhurt}, rival(other), video),
 		)
 	}
 	return list
