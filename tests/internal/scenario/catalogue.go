@@ -115,8 +115,8 @@ func harmlessFrames() []Scenario {
 	}
 }
 
-// fairness sets no queue target with random loss: unassisted flows then leave
-// the link idle, so any gain at all makes a queue.
+// fairness sets no queue target where random loss has unassisted flows leave
+// the link idle, since any gain at all then makes a queue.
 func fairness() (list []Scenario) {
 	for _, other := range []peers.Stack{peers.QUICGo, peers.TCP} {
 		name, title := string(other), ", shared with "+string(other)
@@ -125,7 +125,7 @@ func fairness() (list []Scenario) {
 			define("congested-uplink-"+name, "uplink"+title, fair, rival(other), clean),
 			define("congested-lossy-lan-"+name, "10 Mbit/s LAN with 1% loss"+title, []Target{rivalUnhurt}, rival(other), slowLAN),
 			define("congested-lossy-uplink-"+name, "uplink, 1% LAN loss"+title, []Target{rivalUnhurt}, rival(other)),
-			define("congested-lossy-slow-uplink-"+name, "4 Mbit/s uplink, 1% LAN loss"+title, []Target{rivalUnhurt}, rival(other), wanRate(4e6)),
+			define("congested-lossy-slow-uplink-"+name, "4 Mbit/s uplink, 1% LAN loss"+title, fair, rival(other), wanRate(4e6)),
 			define("video-beside-"+name, "video, 1% LAN loss"+title, []Target{rivalUnhurt}, rival(other), video),
 		)
 	}
