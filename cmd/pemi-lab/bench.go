@@ -26,7 +26,8 @@ func benchCommand() *cli.Command {
 			&cli.StringFlag{Name: "modes", Value: "lossless,unassisted,paper,auto,split", Usage: "run the modes in `LIST`; split is for TCP, and there is observe too"},
 			&cli.BoolFlag{Name: "score", Usage: "trace the router, and score its loss inference and RTT estimates against the truth"},
 			&cli.IntFlag{Name: "jobs", Value: 2 * runtime.NumCPU(), Usage: "run about `N` at once; fast links and browsers count as several"},
-			&cli.BoolFlag{Name: "let-sleep", Usage: "let a virtual machine's idle cores sleep, although they then wake late"},
+			&cli.BoolFlag{Name: "keep-awake", Usage: "keep idle cores from sleeping, so that they wake on time"},
+			&cli.BoolFlag{Name: "let-sleep", Usage: "let idle cores sleep, which is the default"},
 			&cli.StringFlag{Name: "json", Usage: "write every run's figures to `FILE`"},
 			plotsFlag(),
 			&cli.StringFlag{Name: "keep", Usage: "write each run's packet log and the router's flows into `DIR`"},
@@ -49,7 +50,8 @@ func runBench(c *cli.Context) error {
 	return lab.Bench(c.Context, lab.BenchOptions{
 		Scenarios: scenarios, Seeds: c.String("seeds"), Modes: c.String("modes"), Jobs: c.Int("jobs"),
 		Settings: c.StringSlice("set"), Router: c.String("router"), Trace: c.String("trace"),
-		JSON: c.String("json"), Plots: c.String("plots"), Keep: c.String("keep"), Score: c.Bool("score"), LetSleep: c.Bool("let-sleep"),
+		JSON: c.String("json"), Plots: c.String("plots"), Keep: c.String("keep"), Score: c.Bool("score"),
+		KeepAwake: c.Bool("keep-awake"), LetSleep: c.Bool("let-sleep"),
 	}, os.Stdout)
 }
 

@@ -26,8 +26,8 @@ type BenchOptions struct {
 	Seeds, Modes string
 	Jobs         int
 	Score        bool
-	// LetSleep lets the idle cores of a virtual machine sleep.
-	LetSleep bool
+	// KeepAwake keeps idle cores from sleeping, unless LetSleep is set.
+	KeepAwake, LetSleep bool
 	// Settings are lines of TOML for the router, such as `repair.max_hold = "0s"`.
 	Settings []string
 	// The rest are paths, and may be empty.
@@ -52,7 +52,7 @@ func Bench(ctx context.Context, typed BenchOptions, out io.Writer) error {
 	if err := typed.prepareOutputs(); err != nil {
 		return err
 	}
-	results, err := measure(ctx, options, typed.LetSleep)
+	results, err := measure(ctx, options, typed.KeepAwake && !typed.LetSleep)
 	if err != nil {
 		return err
 	}

@@ -55,7 +55,7 @@ func findRouter(named string) (string, error) {
 }
 
 // measure runs a bench with a progress bar. It comes after enter.
-func measure(ctx context.Context, options bench.Options, letSleep bool) (results *bench.Results, err error) {
+func measure(ctx context.Context, options bench.Options, keepAwake bool) (results *bench.Results, err error) {
 	if options.Router, err = findRouter(options.Router); err != nil {
 		return nil, err
 	}
@@ -67,7 +67,7 @@ func measure(ctx context.Context, options bench.Options, letSleep bool) (results
 	emulator.Reserve(options.MaxRuns())
 	debug.SetGCPercent(800)
 	testbed.Realtime()
-	if !letSleep && bench.SharesCores() {
+	if keepAwake {
 		stop, err := testbed.KeepAwake()
 		if err != nil {
 			return nil, err

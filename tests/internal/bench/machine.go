@@ -4,6 +4,9 @@ import (
 	"fmt"
 	"math"
 	"os"
+	"time"
+
+	"golang.org/x/sys/unix"
 
 	"github.com/pemi-router/pemi-router/tests/internal/peers"
 	"github.com/pemi-router/pemi-router/tests/internal/scenario"
@@ -23,25 +26,30 @@ func cost(setup scenario.Setup) int64 {
 	isHelped := setup.Split || setup.Router.Profile != ""
 	switch frames := setup.Work.Frames; {
 	case setup.Client == peers.Chromium || setup.Client == peers.Firefox:
-		return 3 * downloadCost
+		rate = max(rate, 30e6)
 	case frames.Count > 0:
 		rate = 2 * 8 * float64(frames.Size*frames.PerSecond) // runs that start together burst together
 	case isLossBased && !isHelped && setup.Rival == "" && setup.LAN.Loss > 0:
-		rate = 0.33e6 / math.Sqrt(setup.LAN.Loss) // the square-root law at 50 ms
+		rate = min(rate, 16.5e3/setup.WAN.RTT.Seconds()/math.Sqrt(setup.LAN.Loss)) // the square-root law
 	}
 	return int64(math.Ceil(downloadCost * rate / 10e6))
 }
 
 // ticks is how the whole machine has spent its time. Niced work counts as idle.
-type ticks struct{ total, idle, stolen float64 }
+type ticks struct{ total, idle float64 }
 
 // processorTime returns zeros if /proc hides the figures.
 func processorTime() ticks {
 	text, _ := os.ReadFile("/proc/stat")
 	var user, nice, system, idle, waiting, irq, softIRQ, stolen float64
 	_, _ = fmt.Sscan(string(text), new(string), &user, &nice, &system, &idle, &waiting, &irq, &softIRQ, &stolen)
-	return ticks{user + nice + system + idle + waiting + irq + softIRQ + stolen, nice + idle + waiting, stolen}
+	return ticks{user + nice + system + idle + waiting + irq + softIRQ + stolen, nice + idle + waiting}
 }
 
-// SharesCores reports a virtual machine whose host has kept it waiting.
-func SharesCores() bool { return processorTime().stolen > 0 }
+// processTime is the processor time of all of a process's threads.
+func processTime(pid int) time.Duration {
+	const schedulerClock = 2 // as clock_getcpuclockid(3) encodes it
+	var used unix.Timespec
+	_ = unix.ClockGettime(int32(^pid<<3|schedulerClock), &used) // a process that has gone used none
+	return time.Duration(used.Nano())
+}

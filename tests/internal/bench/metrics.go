@@ -1,6 +1,7 @@
 package bench
 
 import (
+	"cmp"
 	"math"
 	"slices"
 	"time"
@@ -13,16 +14,27 @@ import (
 // Metrics are the figures of one run. One that has no meaning there is absent.
 type Metrics map[scenario.Metric]float64
 
-func (m Metrics) addWork(outcomes []peers.Outcome) {
+// addWork takes each client's outcomes. The clients work at the same time.
+func (m Metrics) addWork(clients ...[]peers.Outcome) {
 	var total peers.Outcome
 	var completions, delays []float64
-	for _, outcome := range outcomes {
-		total.Bytes += outcome.Bytes
-		total.Elapsed += outcome.Elapsed
-		completions = append(completions, millis(outcome.Elapsed))
-		for _, delay := range outcome.FrameDelays {
-			delays = append(delays, millis(delay))
+	for _, outcomes := range clients {
+		var elapsed time.Duration
+		for _, outcome := range outcomes {
+			total.Bytes += outcome.Bytes
+			elapsed += outcome.Elapsed
+			times := outcome.SegmentTimes
+			if times == nil {
+				times = []time.Duration{outcome.Elapsed}
+			}
+			for _, took := range times {
+				completions = append(completions, millis(took))
+			}
+			for _, delay := range outcome.FrameDelays {
+				delays = append(delays, millis(delay))
+			}
 		}
+		total.Elapsed = max(total.Elapsed, elapsed)
 	}
 	m[scenario.Goodput] = goodput(total)
 	if len(completions) > 1 {
@@ -68,15 +80,15 @@ func (m Metrics) addQueue(records []emulator.Record, setup scenario.Setup) {
 	m[scenario.Queue] = millis(waited) / max(1, packets)
 }
 
-// addRepairs scores the router's copies of the first client's datagrams. Only
+// addRepairs scores the router's copies of the first clients' datagrams. Only
 // random loss on the way to the client counts as lost: a full queue is
 // congestion, and a packet lost on its way to the router cannot be copied.
-func (m Metrics) addRepairs(records []emulator.Record, uploads bool) {
+func (m Metrics) addRepairs(records []emulator.Record, uploads bool, clients int) {
 	var forwarded, copies, needed float64
 	var repairDelays []float64
 	copied := map[int]bool{} // for each lost datagram, by its record
 	for i, r := range records {
-		toClient := r.Hop == emulator.LAN && r.Direction == emulator.Down && r.Client == 0
+		toClient := r.Hop == emulator.LAN && r.Direction == emulator.Down && r.Client < clients
 		toServer := r.Hop == emulator.WAN && r.Direction == emulator.Up
 		switch {
 		case r.Protocol != emulator.UDP || !toClient && !toServer:
@@ -109,6 +121,33 @@ func (m Metrics) addRepairs(records []emulator.Record, uploads bool) {
 	m.addPercent(scenario.Precision, needed, copies)
 	m.addPercent(scenario.Copies, copies, forwarded)
 	m.addQuantiles(repairDelays, scenario.RepairDelay)
+}
+
+// addCosts counts what the router added on the way to the first clients.
+func (m Metrics) addCosts(records []emulator.Record, clients int) {
+	var packets, bytes, copiedBytes, pings, hidden float64
+	var first, last time.Duration
+	for _, r := range records {
+		if r.Hop != emulator.LAN || r.Direction != emulator.Down || r.Client >= clients {
+			continue
+		}
+		first, last = cmp.Or(first, r.Sent), r.Sent
+		switch {
+		case r.Protocol == emulator.ICMP:
+			pings++
+		case r.Copy:
+			copiedBytes += float64(r.Size)
+			if r.Needed && r.Fate == emulator.Delivered && records[r.Original].Fate == emulator.QueueDrop {
+				hidden++
+			}
+		default:
+			packets++
+			bytes += float64(r.Size)
+		}
+	}
+	m.addPercent(scenario.CopiedBytes, copiedBytes, bytes)
+	m.addPercent(scenario.Pings, pings, packets)
+	m[scenario.PingRate], m[scenario.Hidden] = pings/max(last-first, time.Millisecond).Seconds(), hidden
 }
 
 func (m Metrics) addPercent(metric scenario.Metric, part, whole float64) {

@@ -34,7 +34,7 @@ func story() []emulator.Record {
 
 func TestRepairsAreScoredByTheTruth(t *testing.T) {
 	got := Metrics{}
-	got.addRepairs(story(), false)
+	got.addRepairs(story(), false, 1)
 	want := Metrics{
 		scenario.Lost: 3, scenario.Repaired: 1, scenario.Needless: 2, scenario.RepairDelay: 5,
 		scenario.Recall: 200.0 / 3, scenario.Precision: 50, scenario.Copies: 80,

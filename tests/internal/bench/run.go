@@ -33,15 +33,17 @@ type trial struct {
 	bed      *testbed.Testbed
 	router   *testbed.Router
 	tracer   *testbed.Process
-	outcomes []peers.Outcome
+	outcomes [][]peers.Outcome // by client
 	rival    peers.Outcome
+	// routerLoad is the router's share of a core during the work.
+	routerLoad float64
 }
 
 // run measures, and leaves the logs under each of the given path prefixes.
 func (t *trial) run(ctx context.Context, keep []string) (_ Metrics, err error) {
 	ctx, cancel := context.WithTimeoutCause(ctx, runTimeout, fmt.Errorf("not done after %v", runTimeout))
 	defer cancel()
-	network := testbed.Options{LAN: &t.setup.LAN, WAN: &t.setup.WAN, Seed: t.seed}
+	network := testbed.Options{LAN: &t.setup.LAN, WAN: &t.setup.WAN, Seed: t.seed, Clients: max(1, t.setup.Clients)}
 	if t.setup.Rival != "" {
 		network.Clients = 2
 	}
@@ -76,16 +78,23 @@ func (t *trial) work(ctx context.Context) error {
 		return err
 	}
 	group, ctx := errgroup.WithContext(ctx)
-	group.Go(func() error {
-		for range max(1, t.setup.Objects) {
-			outcome, err := main.Fetch(ctx, t.bed.Client)
-			if err != nil {
-				return err
+	t.outcomes = make([][]peers.Outcome, max(1, t.setup.Clients))
+	for client := range t.outcomes {
+		group.Go(func() error {
+			for range max(1, t.setup.Objects) {
+				outcome, err := main.Fetch(ctx, t.bed.Clients[client])
+				if err != nil {
+					return err
+				}
+				t.outcomes[client] = append(t.outcomes[client], outcome)
 			}
-			t.outcomes = append(t.outcomes, outcome)
-		}
-		return nil
-	})
+			return nil
+		})
+	}
+	if t.router != nil && t.setup.Router.RestartAfter == 0 {
+		began, used := time.Now(), processTime(t.router.PID())
+		defer func() { t.routerLoad = float64(processTime(t.router.PID())-used) / float64(time.Since(began)) }()
+	}
 	if rival != nil {
 		group.Go(func() (err error) {
 			t.rival, err = rival.Fetch(ctx, t.bed.Clients[1])
@@ -156,13 +165,17 @@ func (t *trial) stopRouter() error {
 
 func (t *trial) metrics(records []emulator.Record) Metrics {
 	metrics := Metrics{scenario.Late: 100 * t.bed.Emulator.LateShare()}
-	metrics.addWork(t.outcomes)
+	metrics.addWork(t.outcomes...)
+	if t.routerLoad > 0 {
+		metrics[scenario.RouterCPU] = 100 * t.routerLoad
+	}
 	metrics.addQueue(records, t.setup)
 	if t.setup.Rival != "" {
 		metrics[scenario.RivalGoodput] = goodput(t.rival)
 	}
 	if t.setup.Client != peers.TCP {
-		metrics.addRepairs(records, t.setup.Work.Upload > 0)
+		metrics.addRepairs(records, t.setup.Work.Upload > 0, len(t.outcomes))
+		metrics.addCosts(records, len(t.outcomes))
 	}
 	return metrics
 }

@@ -69,7 +69,7 @@ func (e *Emulator) watch(fd int, from input) {
 	e.polled = append(e.polled, unix.PollFd{Fd: int32(fd), Events: unix.POLLIN})
 }
 
-// Records returns the truth so far, in the order in which packets entered a link.
+// Records returns the truth so far, in the order in which packets met their fate.
 func (e *Emulator) Records() []Record { return e.truth.snapshot() }
 
 // Close stops the links. Records stay readable.
@@ -126,7 +126,11 @@ func (e *Emulator) receive(index int, buffer []byte) {
 // deliver writes the frames that are due and returns when the next one is.
 func (e *Emulator) deliver() (next time.Duration, ok bool) {
 	for _, s := range e.segments {
-		for direction, flights := range s.flights {
+		for direction := range s.flights {
+			if due, waits := s.serve(Now(), Direction(direction)); waits && (!ok || due < next) {
+				next, ok = due, true
+			}
+			flights := s.flights[direction]
 			for ; len(flights) > 0; flights = flights[1:] {
 				late := Now() - flights[0].due
 				if late < 0 {

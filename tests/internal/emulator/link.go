@@ -12,10 +12,14 @@ type Link struct {
 	// Queue is the bytes that may wait for the link; later packets are dropped.
 	// Zero means what the link sends in [DefaultQueueTime].
 	Queue int `json:"queue_bytes,omitempty"`
+	// CoDel, if set, makes the queue fq_codel with this target. Otherwise it is drop-tail.
+	CoDel time.Duration `json:"codel_ns,omitempty"`
 	// Loss is the chance that a packet is lost, each on its own.
 	Loss float64 `json:"loss,omitempty"`
 	// Burst adds runs of losses.
 	Burst Burst `json:"burst,omitzero"`
+	// WiFi adds retries, and the losses that outlast them.
+	WiFi WiFi `json:"wifi,omitzero"`
 	// Aggregation makes the link batch packets as a radio does.
 	Aggregation Aggregation `json:"aggregation,omitzero"`
 	// Stalls stop the link now and then, and lose nothing.
@@ -37,6 +41,16 @@ type Burst struct {
 	// Step, if set, steps the model by the clock, for both directions together.
 	// Otherwise it steps once a packet, and a sender that backs off prolongs a burst.
 	Step time.Duration `json:"step_ns,omitempty"`
+}
+
+// WiFi models 802.11's block acknowledgements. A frame that fails is sent again,
+// and the receiver holds later ones until it has come or is given up.
+type WiFi struct {
+	// Retry is the chance that an attempt fails, and RetryDelay the time until the next.
+	Retry      float64       `json:"retry"`
+	RetryDelay time.Duration `json:"retry_delay_ns"`
+	// Loss is the share of a fast flow's packets that are lost all the same.
+	Loss float64 `json:"loss"`
 }
 
 // Aggregation models a radio that contends for the air and delivers in batches.

@@ -40,12 +40,16 @@ type losses struct {
 	chance           float64
 	originals, added *rand.Rand
 	bursts           *chain
+	frames           frames
 }
 
 // newLosses returns a client's two directions.
 func newLosses(link Link, streams *streams) (both [2]losses) {
 	for direction := range both {
-		both[direction] = losses{link.Loss, streams.next(), streams.next(), &chain{Burst: link.Burst, random: streams.next()}}
+		both[direction] = losses{chance: link.Loss, originals: streams.next(), added: streams.next(), bursts: &chain{Burst: link.Burst, random: streams.next()}}
+		if link.WiFi != (WiFi{}) {
+			both[direction].frames = frames{WiFi: link.WiFi, originals: streams.next(), added: streams.next()}
+		}
 	}
 	if link.Burst.Step > 0 {
 		both[Up].bursts = both[Down].bursts

@@ -19,7 +19,8 @@ type pipe struct {
 	queued      int           // bytes in waiting
 	busyUntil   time.Duration // when the last packet has been sent
 	batchCloses time.Duration
-	slot, room  int // the trace's current slot and its unused bytes
+	heldUntil   time.Duration // by the receiver, for a frame that is being retried
+	slot, room  int           // the trace's current slot and its unused bytes
 }
 
 type departure struct {
@@ -66,6 +67,12 @@ func (p *pipe) admit(now time.Duration, size int) (arrival, wait time.Duration, 
 	p.waiting = append(p.waiting, departure{p.busyUntil, size})
 	p.queued += size
 	return p.batch(p.busyUntil) + p.link.RTT/2, wait, true
+}
+
+// holdUp delays an arrival, and with it those that follow.
+func (p *pipe) holdUp(arrival, delay time.Duration) time.Duration {
+	p.heldUntil = max(p.heldUntil, arrival+delay)
+	return p.heldUntil
 }
 
 // send returns when the last byte leaves.

@@ -2,6 +2,7 @@ package emulator
 
 import (
 	"bytes"
+	"math"
 	"net"
 	"time"
 
@@ -28,6 +29,7 @@ type segment struct {
 	Segment
 	truth    *truth
 	frames   framePool
+	fair     [2]*fairQueue // ahead of the pipes, if the link has CoDel
 	pipes    [2]*pipe
 	losses   [][2]losses // by client and direction
 	flights  [2][]flight
@@ -48,6 +50,12 @@ func newSegment(spec Segment, seed uint64, truth *truth) *segment {
 	stallSeed := streams.next().Uint64()
 	s.pipes[Down] = newPipe(spec.Link, spec.Link.DownTrace, streams.next(), stallSeed)
 	s.pipes[Up] = newPipe(spec.Link, spec.Link.UpTrace, streams.next(), stallSeed)
+	for direction, p := range s.pipes {
+		if spec.Link.CoDel > 0 {
+			s.fair[direction] = &fairQueue{target: spec.Link.CoDel, limit: p.limit, flows: map[flowKey]*flowQueue{}, drop: s.dropQueued}
+			p.limit = math.MaxInt32
+		}
+	}
 	for range spec.Downstream {
 		s.losses = append(s.losses, newLosses(spec.Link, streams))
 	}
@@ -64,39 +72,78 @@ func (s *segment) fromUpstream(now time.Duration, frame []byte) {
 	}
 }
 
-// carry copies the frame if it is to arrive.
+// carry takes a copy of the frame.
 func (s *segment) carry(now time.Duration, direction Direction, client int, frame []byte) {
-	record := Record{Sent: now, Arrived: now + s.Link.RTT/2, Hop: s.Hop, Direction: direction, Client: client}
-	digest := record.describe(frame)
-	if record.Protocol != Other {
-		s.decide(&record, digest, len(frame)-header.EthernetMinimumSize)
-	}
-	if record.Fate != Delivered {
+	w := waiting{frame: s.frames.clone(frame)}
+	w.record = Record{Sent: now, Arrived: now + s.Link.RTT/2, Hop: s.Hop, Direction: direction, Client: client}
+	if w.digest = w.record.describe(frame); w.record.Protocol == Other {
+		s.launch(w)
 		return
 	}
-	to := s.Upstream
-	if direction == Down {
-		to = s.Downstream[client]
+	if !s.hasEpoch {
+		s.epoch, s.hasEpoch = now, true
 	}
-	s.flights[direction] = append(s.flights[direction], flight{record.Arrived, to.FD, s.frames.clone(frame)})
+	if s.fair[direction] == nil {
+		s.transmit(w)
+		return
+	}
+	s.serve(now, direction)
+	s.fair[direction].push(w)
+	s.serve(now, direction)
 }
 
-func (s *segment) decide(record *Record, digest uint64, size int) {
-	if !s.hasEpoch {
-		s.epoch, s.hasEpoch = record.Sent, true
+// serve sends from a fair queue what has had its turn by now. If frames are
+// left, it returns the earliest time at which one can arrive.
+func (s *segment) serve(now time.Duration, direction Direction) (next time.Duration, ok bool) {
+	for q := s.fair[direction]; q != nil && q.bytes > 0; {
+		free := s.epoch + s.pipes[direction].busyUntil
+		if free > now {
+			return free + s.Link.RTT/2, true
+		}
+		if w, ok := q.pop(free); ok {
+			s.transmit(w)
+		}
 	}
-	s.truth.markCopy(record, digest)
-	now := record.Sent - s.epoch
-	// The draw comes first, so that a full queue does not shift later losses.
-	lost := s.losses[record.Client][record.Direction].lose(now, record.Copy || record.Protocol == ICMP)
-	arrival, wait, admitted := s.pipes[record.Direction].admit(now, size)
-	record.Wait = wait
-	if !admitted {
-		record.Fate = QueueDrop
-	} else if record.Arrived = s.epoch + arrival; lost {
-		record.Fate = Lost
+	return 0, false
+}
+
+// transmit decides a frame's fate.
+func (s *segment) transmit(w waiting) {
+	r := &w.record
+	s.truth.markCopy(r, w.digest)
+	now, isAdded := r.Sent-s.epoch, r.Copy || r.Protocol == ICMP
+	pipe, losses := s.pipes[r.Direction], &s.losses[r.Client][r.Direction]
+	// The draws come first, so that a full queue does not shift later losses.
+	lost := losses.lose(now, isAdded)
+	givenUp, delay := losses.frames.send(max(now, pipe.busyUntil), isAdded)
+	arrival, wait, admitted := pipe.admit(now, len(w.frame)-header.EthernetMinimumSize)
+	if r.Wait = wait; !admitted {
+		r.Fate = QueueDrop
+	} else if r.Arrived = s.epoch + pipe.holdUp(arrival, delay); lost || givenUp {
+		r.Fate = Lost
 	}
-	s.truth.add(*record, digest)
+	s.truth.add(*r, w.digest)
+	s.launch(w)
+}
+
+func (s *segment) dropQueued(w waiting) {
+	s.truth.markCopy(&w.record, w.digest)
+	w.record.Fate = QueueDrop
+	s.truth.add(w.record, w.digest)
+	s.launch(w)
+}
+
+// launch sends the frame on its way, if it is to arrive.
+func (s *segment) launch(w waiting) {
+	r, to := &w.record, s.Upstream
+	if r.Fate != Delivered {
+		s.frames.release(w.frame)
+		return
+	}
+	if r.Direction == Down {
+		to = s.Downstream[r.Client]
+	}
+	s.flights[r.Direction] = append(s.flights[r.Direction], flight{r.Arrived, to.FD, w.frame})
 }
 
 // framePool reuses buffers, which keeps the garbage collector off the links.

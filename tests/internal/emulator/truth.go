@@ -5,8 +5,8 @@ import (
 	"sync"
 )
 
-// maxRecords bounds the truth at two minutes or so of the paper's
-// link. Beyond it the links work on, but nothing more is recorded.
+// maxRecords bounds the truth at about 200 MB of one download.
+// Beyond it the links work on, but nothing more is recorded.
 const maxRecords = 1 << 19
 
 // truth collects the records of both hops.

@@ -74,12 +74,3 @@ func runQUICServer(ctx context.Context, job Job) error {
 	<-ctx.Done()
 	return server.Close()
 }
-
-func runQUICClient(ctx context.Context, job Job) (Outcome, error) {
-	socket, err := net.ListenUDP("udp", nil)
-	if err != nil {
-		return Outcome{}, err
-	}
-	defer socket.Close()
-	return fetchQUIC(ctx, socket, job)
-}

@@ -64,10 +64,13 @@ func servePlain(conn *quic.Conn) {
 
 // Fetch does the work on a new HTTP/3 connection from conn, and checks every byte.
 func Fetch(ctx context.Context, conn net.PacketConn, server netip.AddrPort, id Identity, work Work) (Outcome, error) {
-	return fetchQUIC(ctx, conn, Job{Address: server, Identity: id, Work: work})
+	return fetchQUIC(ctx, conn, Job{Address: server, Identity: id, Work: work}, func(t http.RoundTripper, start time.Time) (Outcome, error) {
+		return work.exchange(ctx, t, start)
+	})
 }
 
-func fetchQUIC(ctx context.Context, socket net.PacketConn, job Job) (Outcome, error) {
+// fetchQUIC connects, and leaves an HTTP/3 connection to use.
+func fetchQUIC(ctx context.Context, socket net.PacketConn, job Job, use func(t http.RoundTripper, start time.Time) (Outcome, error)) (Outcome, error) {
 	protocol := http3.NextProtoH3
 	if job.Plain {
 		protocol = plainProtocol
@@ -83,7 +86,7 @@ func fetchQUIC(ctx context.Context, socket net.PacketConn, job Job) (Outcome, er
 	}
 	defer func() { _ = conn.CloseWithError(quic.ApplicationErrorCode(http3.ErrCodeNoError), "") }()
 	if !job.Plain {
-		return job.Work.exchange(ctx, new(http3.Transport).NewClientConn(conn), start)
+		return use(new(http3.Transport).NewClientConn(conn), start)
 	}
 	return job.Work.timed(ctx, start, func(ctx context.Context) (Outcome, error) {
 		stream, err := conn.OpenStreamSync(ctx)

@@ -18,13 +18,20 @@ import (
 	"github.com/pemi-router/pemi-router/tests/internal/emulator"
 )
 
-// Work is what a client does on one connection.
+// Work is what a client does. Only quic-go does segments, pages and several connections.
 type Work struct {
 	// Download and Upload are in bytes, and run at once if both are set.
 	Download int64 `json:"download,omitempty"`
 	Upload   int64 `json:"upload,omitempty"`
 	// Frames takes the place of Download.
 	Frames Frames `json:"frames,omitzero"`
+	// Segments, if set, repeats the download so often, starting one each Every.
+	Segments int           `json:"segments,omitempty"`
+	Every    time.Duration `json:"every_ns,omitempty"`
+	// Page takes the place of Download: a document, then the objects that it names.
+	Page bool `json:"page,omitempty"`
+	// Connections, if set, does the work on so many at once. They share a page.
+	Connections int `json:"connections,omitempty"`
 	// For, if set, ends a download early and without error.
 	For time.Duration `json:"for_ns,omitempty"`
 }
@@ -46,6 +53,8 @@ type Outcome struct {
 	// Elapsed runs from the first handshake packet to the last byte.
 	Elapsed time.Duration `json:"elapsed_ns"`
 	Bytes   int64         `json:"bytes"`
+	// SegmentTimes run from each segment's request to its last byte.
+	SegmentTimes []time.Duration `json:"segment_times_ns,omitempty"`
 	// FrameDelays run from each frame's creation to its last byte's arrival.
 	FrameDelays []time.Duration `json:"frame_delays_ns,omitempty"`
 }

@@ -16,12 +16,21 @@ const (
 	GroupReplay   = "replay"
 )
 
-// GroupReceivers is the paper's link with each real stack: the headline.
-const GroupReceivers = "receivers"
+// The headline: each real stack on the home link, and on the paper's.
+const (
+	GroupHome      = "home"
+	GroupReceivers = "receivers"
+)
 
 // Catalogue lists every scenario.
 func Catalogue() []Scenario {
 	return slices.Concat(
+		group(GroupHome, homeReceivers()),
+		group("home-links", homeLinks()),
+		group("home-loads", homeLoads()),
+		group("home-harmless", homeHarmless()),
+		group("short-flows", shortFlows()),
+		group("home-fairness", homeFairness()),
 		group(GroupReceivers, receivers()),
 		group("harder", harder()),
 		group("objects", objects()),
@@ -58,15 +67,15 @@ func receivers() []Scenario {
 		define("ngtcp2", "ngtcp2", shareOfLossless(0.95), stacks(peers.Ngtcp2, peers.Ngtcp2)),
 		define("quiche", "quiche", shareOfLossless(0.95), stacks(peers.QUICGo, peers.Quiche)),
 		define("quinn", "quinn", shareOfLossless(0.95), stacks(peers.Quinn, peers.Quinn)),
-		define("chromium", "Chromium", shareOfLossless(0.85), stacks(peers.QUICGo, peers.Chromium)),
-		define("firefox", "Firefox", shareOfLossless(0.85), stacks(peers.QUICGo, peers.Firefox)),
+		define("chromium", "Chromium", shareOfLossless(0.9), stacks(peers.QUICGo, peers.Chromium)),
+		define("firefox", "Firefox", shareOfLossless(0.9), stacks(peers.QUICGo, peers.Firefox)),
 	}
 }
 
 func harder() []Scenario {
 	list := []Scenario{
 		define("uplink-50mbit", "50 Mbit/s uplink", shareOfLossless(0.85), wanRate(50e6)),
-		define("aggregating", "aggregating LAN", shareOfLossless(0.7), aggregating),
+		define("aggregating", "aggregating LAN", shareOfLossless(0.85), aggregating),
 	}
 	for percent := 2; percent <= 5; percent++ {
 		list = append(list, define(fmt.Sprint("loss-", percent), fmt.Sprintf("%d%% loss", percent), heavyLoss, loss(percent)))
@@ -75,10 +84,7 @@ func harder() []Scenario {
 }
 
 func objects() []Scenario {
-	target := []Target{{Mode: Auto, Metric: CompletionP90, Against: Lossless, Times: 1.15}}
-	return []Scenario{
-		define("objects-100kb", "100 kB objects", target, work(peers.Work{Download: 100e3}), func(s *Setup) { s.Objects = 30 }),
-	}
+	return []Scenario{define("objects-100kb", "100 kB objects", quickToLoad, smallObjects)}
 }
 
 var paperStacks = []peers.Stack{peers.QUICGo, peers.Quiche, peers.Quinn}

@@ -56,6 +56,8 @@ var (
 	noPing = router(Router{NoPing: true})
 )
 
+func smallObjects(s *Setup) { s.Work, s.Objects = peers.Work{Download: 100e3}, 30 }
+
 func ipv6(s *Setup)        { s.IPv6 = true }
 func lossyUplink(s *Setup) { s.WAN.Loss = 0.01 }
 func slowLAN(s *Setup)     { s.LAN.Rate, s.WAN.Rate = 10e6, 100e6 }

@@ -32,13 +32,21 @@ const (
 	Recall      Metric = "recall_percent"
 	Precision   Metric = "precision_percent"
 	Copies      Metric = "copies_percent"
-	Late        Metric = "late_frames_percent"
+	CopiedBytes Metric = "copied_bytes_percent"
+	Pings       Metric = "pings_percent"
+	PingRate    Metric = "pings_hz"
+	// Hidden is the packets that a queue on the LAN dropped, and a copy replaced.
+	Hidden Metric = "hidden_drops_packets"
+	Late   Metric = "late_frames_percent"
 )
 
 // Busy is how much of the machine's processor time was in use during a run.
 const Busy Metric = "machine_busy_percent"
 
-var units = map[string]string{"mbps": "Mbit/s", "ms": "ms", "percent": "%", "packets": "packets"}
+// RouterCPU is the router's processor time, as a share of one core during the work.
+const RouterCPU Metric = "router_cpu_percent"
+
+var units = map[string]string{"hz": "/s", "mbps": "Mbit/s", "ms": "ms", "percent": "%", "packets": "packets"}
 
 // Name is the metric in words, without its unit.
 func (m Metric) Name() string {

@@ -31,6 +31,8 @@ type Setup struct {
 	Work           peers.Work
 	// Objects, if set, repeats the work on so many connections, one after another.
 	Objects int
+	// Clients, if set, does the work on so many hosts at once.
+	Clients int
 	// Rival, if set, downloads at the same time on a second client, unhelped.
 	Rival peers.Stack
 	// Split puts a TCP proxy on the router.
@@ -77,7 +79,7 @@ func (s Scenario) In(mode Mode) (Setup, bool) {
 		return setup, !isTCP
 	}
 	if mode == Lossless {
-		setup.LAN.Loss, setup.LAN.Burst = 0, emulator.Burst{}
+		setup.LAN.Loss, setup.LAN.Burst, setup.LAN.WiFi.Loss = 0, emulator.Burst{}, 0
 	}
 	setup.Router, setup.Split = Router{}, mode == Split
 	return setup, isTCP || !setup.Split
@@ -90,7 +92,7 @@ func (s Setup) Metrics() []Metric {
 		return []Metric{RivalGoodput, Queue, Goodput}
 	case s.Work.Frames.Count > 0:
 		return []Metric{DelayP90, DelayP99, DelayP50, JitterP50, JitterP90, JitterP99}
-	case s.Objects > 0:
+	case s.Objects > 0 || s.Work.Segments > 0:
 		return []Metric{CompletionP90, CompletionP50}
 	}
 	return []Metric{Goodput}

@@ -27,8 +27,8 @@ func TestOnlyTheLosslessModeChangesTheLinks(t *testing.T) {
 	for _, s := range Catalogue() {
 		for _, mode := range Modes {
 			setup, _ := s.In(mode)
-			sameLoss := setup.LAN.Loss == s.LAN.Loss && setup.LAN.Burst == s.LAN.Burst
-			noLoss := setup.LAN.Loss == 0 && setup.LAN.Burst.Enter == 0
+			sameLoss := setup.LAN.Loss == s.LAN.Loss && setup.LAN.Burst == s.LAN.Burst && setup.LAN.WiFi == s.LAN.WiFi
+			noLoss := setup.LAN.Loss == 0 && setup.LAN.Burst.Enter == 0 && setup.LAN.WiFi.Loss == 0
 			if setup.WAN.Loss != s.WAN.Loss || mode == Lossless && !noLoss || mode != Lossless && !sameLoss {
 				t.Errorf("%s, %s: LAN %+v, WAN %+v", s.Name, mode, setup.LAN, setup.WAN)
 			}

@@ -59,13 +59,21 @@ func shareOfLossless(share float64) []Target {
 }
 
 var (
-	fewCopies   = Target{Mode: Auto, Metric: Copies, Plus: 1}
+	fewCopies   = Target{Mode: Auto, Metric: CopiedBytes, Plus: 1}
+	fewPings    = Target{Mode: Auto, Metric: Pings, Plus: 1}
 	rivalUnhurt = Target{Mode: Auto, Metric: RivalGoodput, Against: Unassisted, Times: 0.9}
 
 	heavyLoss   = []Target{{Mode: Auto, Metric: Goodput, Against: Unassisted, Times: 2.5, Or: &shareOfLossless(0.9)[0]}}
 	smoothVideo = []Target{
 		{Mode: Auto, Metric: DelayP90, Against: Lossless, Plus: 10},
 		{Mode: Auto, Metric: DelayP99, Against: Lossless, Plus: 30},
+	}
+	noSlowerToLoad = []Target{{Mode: Auto, Metric: CompletionP50, Against: Unassisted, Times: 1.02}, fewCopies}
+	quickToLoad    = []Target{{Mode: Auto, Metric: CompletionP90, Against: Lossless, Times: 1.15}}
+	// affordable is what help may cost on a lossy link.
+	affordable = []Target{
+		{Mode: Auto, Metric: CopiedBytes, Plus: 10},
+		{Mode: Auto, Metric: Pings, Plus: 7, Or: &Target{Mode: Auto, Metric: PingRate, Plus: 100}},
 	}
 	noSlower = []Target{{Mode: Auto, Metric: Goodput, Against: Unassisted, Times: 0.98}, fewCopies}
 	noLater  = []Target{{Mode: Auto, Metric: DelayP99, Against: Unassisted, Plus: 2}, fewCopies}
