@@ -2,6 +2,7 @@ package trace
 
 import (
 	"bytes"
+	"compress/gzip"
 	"errors"
 	"io"
 	"maps"
@@ -66,6 +67,23 @@ func TestVersion1OpensAndLosesNothing(t *testing.T) {
 	}
 	if write(t, h, records) != sample(t) {
 		t.Error("the sample changes when it is read and written again")
+	}
+}
+
+// This sample is a whole download, as release cbc1598 wrote it.
+func TestAReleasedTraceOpensWhole(t *testing.T) {
+	zipped, err := os.ReadFile("testdata/version1-download.jsonl.gz")
+	if err != nil {
+		t.Fatal(err)
+	}
+	unzipped, err := gzip.NewReader(bytes.NewReader(zipped))
+	if err != nil {
+		t.Fatal(err)
+	}
+	file, _ := io.ReadAll(unzipped)
+	h, records, err := read(string(file))
+	if err != nil || len(records) != 2216 || write(t, h, records) != string(file) {
+		t.Errorf("%d records and error %v; want 2216 that are written back unchanged", len(records), err)
 	}
 }
 
