@@ -8,7 +8,7 @@ linters:
       rules:
         engine:
           files: ["${base-path}/engine/**", "!$test"]
-          allow: [$gostd]
+          allow: [$gostd, github.com/pemi-router/pemi-router/engine/internal]
         netstack:
           files: ["${base-path}/netstack/**"]
           deny:

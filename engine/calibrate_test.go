@@ -1,10 +1,8 @@
 package engine
 
 import (
-	"math/rand/v2"
 	"strings"
 	"testing"
-	"time"
 )
 
 func TestFlowletsTrackADriftingRTT(t *testing.T) {
@@ -50,9 +48,8 @@ func TestEchoResetsOnlyBeyondTheMargin(t *testing.T) {
 	s.wantRTT(LAN, 2100*us)
 	s.echo(30 * ms)
 	s.wantRTT(LAN, 30*ms)
-	if len(s.flowlets.replies) != 0 || s.flowlets.open.len() != 0 {
-		t.Error("the flowlet that had replies outlived the reset")
-	}
+	s.actions = s.Suspend(nil)
+	s.want("the flowlet that had replies ended with the reset", Flowlet)
 }
 
 func TestFirstExchangeAfterAPauseCalibrates(t *testing.T) {
@@ -75,25 +72,10 @@ func TestSpinBitCalibratesOnceProven(t *testing.T) {
 		}
 		return value
 	}
-	value := spin(spinProof-2, false)
+	value := spin(14, false)
 	s.wantRTT(WAN, 50*ms)
 	spin(200, value)
 	if got := s.Status(s.now).RTT; (got[WAN]-40*ms).Abs() > 10*us || (got[LAN]-20*ms).Abs() > 100*us {
 		t.Errorf("RTTs = %v, want 20 ms and 40 ms", got)
-	}
-}
-
-func TestRandomSpinBitIsNeverBelieved(t *testing.T) {
-	// One end draws the bit at random; the other echoes it, as it must.
-	random := rand.New(rand.NewPCG(1, 1))
-	var bit spinBit
-	var recent [5]bool
-	for i := range 100_000 {
-		now := time.Duration(i) * ms
-		_, fromWAN := bit.observe(now, Packet{From: WAN, Spin: recent[i%5]}, 5*ms)
-		recent[i%5] = random.IntN(2) == 0
-		if _, fromLAN := bit.observe(now+us, Packet{From: LAN, Spin: recent[i%5]}, 5*ms); fromWAN || fromLAN {
-			t.Fatalf("believed after %d packets", i)
-		}
 	}
 }

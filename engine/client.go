@@ -1,101 +1,63 @@
 package engine
 
-import "time"
+import (
+	"cmp"
 
-const (
-	// minProbeGap bounds the probes for one client, however many flows it has.
-	minProbeGap = 5 * time.Millisecond
-	// maxOpenProbes bounds the probes whose answers we still wait for.
-	maxOpenProbes = 16
-	// lossEvidence takes two repairs, with one vain search between them at most.
-	lossEvidence = 1.5
-	// lossMemory is how long a client counts as lossy after a sign of loss.
-	lossMemory = 20 * time.Second
+	"github.com/pemi-router/pemi-router/engine/internal/auto"
+	"github.com/pemi-router/pemi-router/engine/internal/paper"
+	"github.com/pemi-router/pemi-router/engine/internal/path"
 )
 
 // Client is what the engine has learnt about one LAN host.
 type Client struct {
-	cfg     Config
-	budget  budget
-	credit  credit
-	lag     lagModel
-	backlog backlog
-	matcher matcher
-
-	// evidence counts repairs, and fades with each search in vain. One repair
-	// alone may be chance, so it takes more to call the client lossy.
-	evidence   float64
-	lossyUntil Time
-	nextProbe  Time
-	probes     ring[probe]
-	duplicates duplicateAllowance
-}
-
-// probe is an echo request on its way.
-type probe struct {
-	sent  Time
-	wait  time.Duration
-	ahead [3]burst
-	full  bool
+	profile Profile
+	path    path.Config
+	paper   paper.Client
+	auto    auto.Client
 }
 
 // NewClient returns the state for a host that has not been seen before.
 func NewClient(cfg Config) *Client {
-	c := &Client{credit: startingCredit}
+	c := &Client{}
 	c.Configure(cfg)
 	return c
 }
 
 // Configure changes the settings of the client and all of its flows.
 func (c *Client) Configure(cfg Config) {
-	cfg.MaxFlowlet = min(max(cfg.MaxFlowlet, 1), MaxKept/4)
-	cfg.PacketThreshold = min(max(cfg.PacketThreshold, 1), MaxHeld)
-	c.cfg = cfg
+	c.profile = cfg.Profile
+	c.path = path.Config{Alpha: cfg.Alpha, DominanceRatio: cfg.DominanceRatio, ReplyRatio: cfg.ReplyRatio}
+	c.paper.Config = paper.Config{
+		Beta: cfg.Beta, WidthRatio: cfg.WidthRatio, CloseInterval: cfg.CloseInterval, CopaDelta: cfg.CopaDelta,
+		MaxFlowlet:      min(max(cfg.MaxFlowlet, 1), paper.MaxPackets/4),
+		PacketThreshold: min(max(cfg.PacketThreshold, 1), paper.MaxReplies), TimeThreshold: cfg.TimeThreshold,
+		MaxCopyShare: cfg.MaxCopyShare, MaxHold: cfg.MaxHold, ProbeWAN: cfg.ProbeWAN,
+	}
+	c.auto.Config = auto.Config{
+		Acts: cfg.Profile == Auto, GiveWay: cfg.GiveWay, DuplicateRate: cfg.DuplicateRate,
+		MaxCopyShare: cfg.MaxCopyShare, MaxHold: cfg.MaxHold,
+		KeptLimit: cmp.Or(max(cfg.KeptLimit, 0), MaxKept), HeldLimit: cmp.Or(max(cfg.HeldLimit, 0), MaxHeld),
+	}
 }
 
-func (c *Client) lossy(now Time) bool { return now < c.lossyUntil }
+// ProbeRefused tells the engine that the [Probe] it has just asked for was not
+// sent, so that the missing answer does not pass for a loss.
+func (c *Client) ProbeRefused() { c.auto.ProbeRefused() }
 
-func (c *Client) sawLoss(now Time) { c.lossyUntil = now + lossMemory }
-
-func (c *Client) mayProbe(now Time) bool {
-	if now < c.nextProbe {
-		return false
-	}
-	c.nextProbe = now + minProbeGap
-	if c.probes.len() >= maxOpenProbes {
-		// A client that ignores ping is asked again only now and then.
-		c.nextProbe = now + time.Second
-		c.probes.first++
-	}
-	ahead, full := c.backlog.ahead(now)
-	c.probes.push(probe{now, c.backlog.wait, ahead, full})
-	return true
+// NewFlow returns a flow of this client. Feed it from the first datagram on if
+// possible; without a handshake it learns its RTT from what follows. A flow is
+// small until both ends have spoken, and is neither copied nor held till then.
+func (c *Client) NewFlow() *Flow {
+	f := &Flow{client: c, path: path.New(&c.path)}
+	f.choosePolicy()
+	return f
 }
 
-// echo takes an answer, and reports whether it shows a loss. The hop keeps packets in order, so a single probe that
-// the next one overtook was lost, not stalled. A longer silence is more likely
-// a sleeping or filtering host.
-func (c *Client) echo(now, sent Time) (lost bool) {
-	var p probe
-	answered := 0
-	for c.probes.len() > 0 && c.probes.oldest().sent < sent+minProbeGap/2 {
-		p = *c.probes.oldest()
-		c.probes.first++
-		answered++
+// choosePolicy is the one place where the profile matters.
+func (f *Flow) choosePolicy() {
+	if f.profile = f.client.profile; f.profile == Paper {
+		f.policy = f.client.paper.NewFlow(&f.path, &f.out)
+	} else {
+		f.policy = f.client.auto.NewFlow(&f.path, &f.out)
 	}
-	lost = answered == 2 && c.lag.hearsEchoes(now)
-	c.nextProbe = min(c.nextProbe, now+minProbeGap)
-	c.lag.echo(now, now-sent, p.wait)
-	if p.full {
-		c.backlog.learn(now, p.ahead, now-sent)
-	}
-	return lost
-}
-
-// send takes a datagram for the client, and returns when it should be on the air.
-func (c *Client) send(now Time, size int) Time {
-	if wait := c.backlog.send(now, size); c.lag.queues() {
-		return now + wait
-	}
-	return now
 }

@@ -10,7 +10,7 @@ const (
 	Observe Profile = "observe"
 	// Paper is PEMI as published.
 	Paper Profile = "paper"
-	// Auto adds to Paper what real receivers and radios need.
+	// Auto reads holes from the size of replies, and hides those that it can fill.
 	Auto Profile = "auto"
 )
 
@@ -35,7 +35,8 @@ type Config struct {
 	// ReplyRatio is the number of replies a packet above which the receiver is
 	// taken to answer every packet.
 	ReplyRatio float64
-	// MaxCopyShare caps copies, as a share of the packets forwarded.
+	// MaxCopyShare caps copies, as a share of what was forwarded: of the bytes
+	// in Auto, and of the packets in Paper.
 	MaxCopyShare float64
 	// CopaDelta is Copa's δ: the smaller, the more queue is tolerated.
 	CopaDelta float64
@@ -46,6 +47,10 @@ type Config struct {
 
 	// MaxHold is the longest that a reply is held. Zero switches holding off.
 	MaxHold time.Duration
+	// KeptLimit and HeldLimit bound the packets and the replies that one flow of
+	// Auto asks its caller to store. Zero means MaxKept and MaxHeld, which are
+	// enough for about 100 Mbit/s at 20 ms.
+	KeptLimit, HeldLimit int
 	// ProbeWAN allows probes to an address outside the LAN.
 	ProbeWAN bool
 	// GiveWay has Auto stop repairs while packets come marked Crowded.

@@ -13,22 +13,33 @@ type caller struct {
 	cfg       Config
 	flow      *Flow
 	now       Time
-	kept      map[PacketID]bool
+	kept      map[PacketID]*stored
 	held      map[PacketID]Time
 	forwarded int
-	copies    int
+	copied    int
+}
+
+type stored struct{ size, copies int }
+
+// weight is what a datagram counts for in the profile's budget.
+func (c *caller) weight(size int) int {
+	if c.cfg.Profile == Paper {
+		return 1
+	}
+	return size
 }
 
 func (c *caller) carryOut(actions []Action) {
 	for _, a := range actions {
 		switch a.Verb {
 		case Resend:
-			if !c.kept[a.ID] {
-				c.Fatalf("resend of %d, which was not kept or was copied before", a.ID)
+			p := c.kept[a.ID]
+			if p == nil || p.copies == map[Profile]int{Paper: 1, Auto: 2}[c.cfg.Profile] {
+				c.Fatalf("resend of %d, which was not kept or has had its copies", a.ID)
 			}
-			delete(c.kept, a.ID)
-			if c.copies++; float64(c.copies) > c.cfg.MaxCopyShare*float64(c.forwarded)+1e-6 {
-				c.Fatalf("%d copies for %d packets", c.copies, c.forwarded)
+			p.copies++
+			if c.copied += c.weight(p.size); float64(c.copied) > c.cfg.MaxCopyShare*float64(c.forwarded)+1e-3 {
+				c.Fatalf("copied %d of %d", c.copied, c.forwarded)
 			}
 		case Release:
 			since, ok := c.held[a.ID]
@@ -69,10 +80,10 @@ func (c *caller) see(p Packet) {
 		c.Fatalf("%+v for a datagram with no room", d)
 	}
 	if d.Data {
-		c.forwarded++
+		c.forwarded += c.weight(p.Size)
 	}
 	if d.Keep {
-		c.kept[d.ID] = true
+		c.kept[d.ID] = &stored{size: p.Size}
 	}
 	if d.Hold {
 		c.held[d.ID] = c.now
@@ -83,7 +94,7 @@ func (c *caller) see(p Packet) {
 // replay reads each three bytes as an event, a pause before it, and a detail.
 // Most events are packets and small replies, so that searches do happen.
 func replay(t rapid.TB, profile Profile, events []byte) {
-	c := &caller{TB: t, cfg: DefaultConfig(), kept: map[PacketID]bool{}, held: map[PacketID]Time{}}
+	c := &caller{TB: t, cfg: DefaultConfig(), kept: map[PacketID]*stored{}, held: map[PacketID]Time{}}
 	c.cfg.Profile = profile
 	c.flow = NewClient(c.cfg).NewFlow()
 	for ; len(events) >= 3; events = events[3:] {

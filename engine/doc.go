@@ -10,4 +10,7 @@
 // packets, and the receiver's are replies. A flowlet is a run of packets with no
 // long pause inside it. A copy is a packet sent again by us. Replies are
 // encrypted, so every verdict is an estimate.
+//
+// This package is only the front door. A flow measures itself with internal/path,
+// and leaves its decisions to one policy: internal/paper or internal/auto.
 package engine

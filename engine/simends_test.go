@@ -274,7 +274,7 @@ func (s *simSender) acknowledge(a simAck) {
 	}
 	limited := float64(len(s.flight)) > s.window/2
 	s.flight = slices.DeleteFunc(s.flight, func(p sentPacket) bool {
-		if !slices.ContainsFunc(a.ranges, func(g pnRange) bool { return p.number >= g.low && p.number <= g.high }) {
+		if p.number > top || !slices.ContainsFunc(a.ranges, func(g pnRange) bool { return p.number >= g.low && p.number <= g.high }) {
 			return false
 		}
 		if p.number == top {

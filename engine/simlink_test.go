@@ -12,6 +12,8 @@ import (
 
 const ms = time.Millisecond
 
+func scale(d time.Duration, factor float64) time.Duration { return time.Duration(float64(d) * factor) }
+
 type simEvent struct {
 	at  Time
 	seq int
@@ -53,6 +55,8 @@ func (c *simClock) step() bool {
 	return true
 }
 
+const pingSize = 16
+
 // linkSpec describes a hop. Loss applies both ways.
 type linkSpec struct {
 	rtt   time.Duration
@@ -65,6 +69,10 @@ type linkSpec struct {
 	aggregating bool
 	// stallEvery is the mean time between stalls of 20 to 250 ms.
 	stallEvery time.Duration
+	// jittery holds a datagram, and those behind it, up for about a millisecond now and then.
+	jittery bool
+	// fair lets pings overtake the queue.
+	fair bool
 }
 
 // simLink is one direction of a hop.
@@ -109,6 +117,10 @@ func (l *simLink) send(size int, original bool, deliver func()) bool {
 	if l.busyUntil-now > l.queue {
 		return false
 	}
+	if l.fair && size == pingSize {
+		l.clock.at(now+l.rtt/2+l.upTo(200*us), deliver)
+		return true
+	}
 	start := max(now, l.busyUntil)
 	if l.aggregating && l.busyUntil <= now {
 		start += l.upTo(3 * ms)
@@ -124,6 +136,9 @@ func (l *simLink) send(size int, original bool, deliver func()) bool {
 	arrival := max(l.busyUntil, l.stalledUntil) + l.rtt/2 + l.upTo(60*time.Microsecond)
 	if l.aggregating && arrival > l.lastDelivered {
 		arrival += l.upTo(1500 * time.Microsecond)
+	}
+	if l.jittery && l.jitter.Float64() < 0.03 {
+		arrival += scale(ms, l.jitter.ExpFloat64())
 	}
 	l.lastDelivered = max(l.lastDelivered, arrival)
 	l.clock.at(l.lastDelivered, deliver)

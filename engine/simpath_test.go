@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"math/rand/v2"
 	"slices"
 	"time"
@@ -10,7 +11,8 @@ import (
 type scenario struct {
 	lan, wan linkSpec
 	receiver habit
-	// frames sends that many video frames instead of 5 MB.
+	bytes    int
+	// frames sends that many video frames instead.
 	frames    int
 	skipEvery int
 	batch     int
@@ -18,6 +20,9 @@ type scenario struct {
 	// loseOnly, if set, is a packet to lose, and the download ends soon after it.
 	loseOnly int
 	midway   bool
+	// known is the client, if it has had flows before. They ended before startAt.
+	known   *Client
+	startAt Time
 }
 
 // paperLink is the paper's evaluation link, with a queue of one round trip.
@@ -25,7 +30,16 @@ func paperLink() scenario {
 	return scenario{
 		lan:      linkSpec{rtt: 2 * ms, mbits: 100, queue: 50 * ms, loss: 0.01},
 		wan:      linkSpec{rtt: 50 * ms, mbits: 10, queue: 50 * ms},
-		receiver: answersPairs,
+		receiver: answersPairs, bytes: 5e6,
+	}
+}
+
+// homeLink is a typical home line, with a radio's jitter.
+func homeLink() scenario {
+	return scenario{
+		lan:      linkSpec{rtt: 2 * ms, mbits: 300, queue: 50 * ms, loss: 0.001, jittery: true},
+		wan:      linkSpec{rtt: 20 * ms, mbits: 100, queue: 25 * ms},
+		receiver: answersPairs, bytes: 25e6,
 	}
 }
 
@@ -41,7 +55,7 @@ type outcome struct {
 	frameDelays    []time.Duration // ascending
 	packets        int
 	lost, repaired int
-	copies         int
+	copies, pings  int
 	cuts           int
 	status         Status
 }
@@ -63,6 +77,7 @@ type simPath struct {
 	kept               map[PacketID]simPacket
 	held               map[PacketID]simAck
 	missing            map[int]bool
+	oldest             PacketID
 	tickAt             Time
 }
 
@@ -108,6 +123,7 @@ func (p *simPath) carryOut(actions []Action) {
 			p.copies++
 			if p.toClient.send(simPacketSize, false, func() { p.client.receive(packet) }) && p.missing[packet.number] {
 				p.repaired++
+				delete(p.missing, packet.number)
 			}
 		case Release:
 			p.forwardReply(p.held[a.ID])
@@ -117,6 +133,9 @@ func (p *simPath) carryOut(actions []Action) {
 	}
 	if p.flow == nil {
 		return
+	}
+	for ; p.oldest < p.flow.OldestKept(); p.oldest++ {
+		delete(p.kept, p.oldest)
 	}
 	if at, ok := p.flow.Deadline(); ok && (p.tickAt <= p.now || at < p.tickAt) {
 		p.tickAt = at
@@ -130,9 +149,10 @@ func (p *simPath) carryOut(actions []Action) {
 
 func (p *simPath) ping() {
 	sent := p.now
+	p.pings++
 	if !p.noPing {
-		p.toClient.send(16, false, func() {
-			p.toRouter.send(16, false, func() { p.carryOut(p.flow.Echo(p.now, sent, nil)) })
+		p.toClient.send(pingSize, false, func() {
+			p.toRouter.send(pingSize, false, func() { p.carryOut(p.flow.Echo(p.now, sent, nil)) })
 		})
 	}
 }
@@ -167,8 +187,8 @@ func (p *simPath) shakeHands() {
 // run plays the scenario; a nil cfg leaves the router out.
 func (s scenario) run(cfg *Config, seed uint64) outcome {
 	p := &simPath{scenario: s, kept: map[PacketID]simPacket{}, held: map[PacketID]simAck{}, missing: map[int]bool{}}
-	if cfg != nil {
-		p.flow = NewClient(*cfg).NewFlow()
+	if p.now = s.startAt; cfg != nil {
+		p.flow = cmp.Or(s.known, NewClient(*cfg)).NewFlow()
 	}
 	clock := &p.simClock
 	p.toClient, p.toRouter = newSimLink(clock, s.lan, seed, 1), newSimLink(clock, s.lan, seed, 2)
@@ -184,7 +204,7 @@ func (s scenario) run(cfg *Config, seed uint64) outcome {
 	p.shakeHands()
 
 	const frameChunks, frameGap = 10, time.Second / 30
-	start, offers, chunks := p.now+s.wan.rtt/2, 1, 5_000_000/simPacketSize
+	start, offers, chunks := p.now+s.wan.rtt/2, 1, s.bytes/simPacketSize
 	if s.frames > 0 {
 		offers, chunks = s.frames, frameChunks
 	} else if s.loseOnly > 0 {

@@ -7,8 +7,9 @@ import (
 )
 
 const (
-	us        = time.Microsecond
-	replySize = 30
+	us         = time.Microsecond
+	replySize  = 30
+	rangeBytes = 2
 )
 
 // story drives one flow by hand and keeps what the engine asks for.
@@ -20,6 +21,11 @@ type story struct {
 	holding []PacketID
 	// marked has every datagram come as Crowded.
 	marked bool
+	// pingRTT, if set, has each probe answered after that long, and pings is those on their way.
+	pingRTT time.Duration
+	pings   []Time
+	// released is when a held reply last left.
+	released Time
 }
 
 func newStory(t *testing.T, profile Profile, change ...func(*Config)) *story {
@@ -48,22 +54,42 @@ func (s *story) shakeHands() {
 }
 
 func (s *story) see(p Packet) Decision {
-	var d Decision
 	p.Crowded = s.marked
-	d, s.actions = s.Packet(s.now, p, s.actions)
+	d, actions := s.Packet(s.now, p, nil)
 	if d.Hold {
 		s.holding = append(s.holding, d.ID)
 	}
+	s.note(actions)
 	return d
 }
 
-func (s *story) wait(d time.Duration) {
-	end := s.now + d
-	for at, ok := s.Flow.Deadline(); ok && at <= end; at, ok = s.Flow.Deadline() {
-		s.now = max(s.now, at)
-		s.actions = s.Tick(s.now, s.actions)
+func (s *story) note(actions []Action) {
+	s.actions = append(s.actions, actions...)
+	for _, a := range actions {
+		if a.Verb == Probe && s.pingRTT > 0 {
+			s.pings = append(s.pings, s.now)
+		} else if a.Verb == Release {
+			s.released = s.now
+		}
 	}
-	s.now = end
+}
+
+func (s *story) wait(d time.Duration) {
+	for end := s.now + d; ; {
+		at, ok := s.Flow.Deadline()
+		switch {
+		case len(s.pings) > 0 && s.pings[0]+s.pingRTT <= end && (!ok || s.pings[0]+s.pingRTT <= at):
+			sent := s.pings[0]
+			s.now, s.pings = max(s.now, sent+s.pingRTT), s.pings[1:]
+			s.note(s.Echo(s.now, sent, nil))
+		case ok && at <= end:
+			s.now = max(s.now, at)
+			s.note(s.Tick(s.now, nil))
+		default:
+			s.now = end
+			return
+		}
+	}
 }
 
 // play acts out a timeline at one character a millisecond: p is a packet, r a

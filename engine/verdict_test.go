@@ -35,20 +35,6 @@ func TestPaperVerdicts(t *testing.T) {
 	}
 }
 
-func TestElicitingThresholdIsMeasured(t *testing.T) {
-	s := connected(t, Paper)
-	s.warmUp(eachAnswered)
-	if got := s.threshold(); got != 1 {
-		t.Errorf("threshold = %d, want 1", got)
-	}
-	for range 8 {
-		s.warmUp(pairsAnswered)
-	}
-	if got := s.threshold(); got != 2 {
-		t.Errorf("threshold = %d after the receiver changed, want 2", got)
-	}
-}
-
 func TestPacketsInOneBatchMayShareAReply(t *testing.T) {
 	s := connected(t, Paper)
 	s.warmUp(eachAnswered)
@@ -78,26 +64,6 @@ func TestAPauseOfAlphaIntervalsEndsAFlowlet(t *testing.T) {
 	}
 }
 
-func TestRepliesGoToTheNearestFlowletOrNone(t *testing.T) {
-	cfg := DefaultConfig()
-	l := flowlets{interval: ms} // so the timeout is 2 ms and the margin 1 ms
-	for _, at := range []Time{10 * ms, 11 * ms, 21 * ms, 22 * ms} {
-		l.record(transmission{at: at}, 0, &cfg)
-	}
-	const rtt, excluded = 5 * ms, -1
-	for sent, want := range map[Time]int{
-		8900 * us: excluded, 9100 * us: 0, 15900 * us: 0, 16100 * us: 1, 22900 * us: 1, 23100 * us: excluded,
-	} {
-		got, ok := l.assign(sent+rtt, rtt, &cfg)
-		if !ok {
-			got = excluded
-		}
-		if got != want {
-			t.Errorf("a reply projected to %v goes to %d, want %d", sent, got, want)
-		}
-	}
-}
-
 func TestAFlowletBeyondNGetsNoVerdict(t *testing.T) {
 	for packets, suspects := range map[int]int{100: 1, 101: 0} {
 		s := connected(t, Paper)
@@ -115,9 +81,6 @@ func TestACopyIsRecordedButNeverCopied(t *testing.T) {
 	lost := s.play("ppbbpbrr............")[2]
 	// The copy leaves with the third packet. Its reply makes the counts equal.
 	s.play("ppbbrr")
-	if got := s.flowlets.open.oldest(); got.stored != got.packets+1 {
-		t.Errorf("the flowlet has %d transmissions for %d packets, want one more", got.stored, got.packets)
-	}
 	s.play(".............." + eachAnswered + eachAnswered)
 	if copies := s.ids(Resend); slices.Contains(copies[1:], lost) || copies[0] != lost {
 		t.Errorf("copies = %v, want %d once", copies, lost)

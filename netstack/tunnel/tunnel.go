@@ -152,6 +152,9 @@ func (d *Device) Offload() bool { return d.bursts.Load() }
 // change, until the next Read.
 func (d *Device) Read() (Frame, bool, error) {
 	f, ok, err := d.frames.read()
+	if ok {
+		d.pace.frames++
+	}
 	if errors.Is(err, unix.EBADFD) || errors.Is(err, os.ErrClosed) {
 		err = errors.New("the TUN device was deleted")
 	}

@@ -22,6 +22,7 @@ type waiter struct {
 	// idle says that a long wait has passed, and no frame has come since.
 	idle  bool
 	dozer dozer
+	pace  pace
 }
 
 func (w *waiter) open(tunFD int) error {
@@ -43,7 +44,8 @@ func (w *waiter) open(tunFD int) error {
 func (w *waiter) close() error { return errors.Join(w.bell.Close(), w.dozer.file.Close()) }
 
 // Wait returns when a frame can be read, Wake is called or d has passed, and
-// now and then sooner. It is exact only after [Pin].
+// now and then sooner. Under heavy traffic it lets frames gather for a fraction
+// of a millisecond. It is exact only after [Pin].
 func (w *waiter) Wait(d time.Duration) {
 	if w.idle && d >= minDoze {
 		start := time.Now()
@@ -51,11 +53,16 @@ func (w *waiter) Wait(d time.Duration) {
 		d -= time.Since(start)
 	}
 	w.polled[0].Revents, w.polled[1].Revents = 0, 0
-	if brief := min(max(d, 0), w.brief); !w.waitBriefly(brief) && d > brief {
+	nap := min(w.pace.nap(time.Now()), d, w.brief)
+	if nap > 0 {
+		w.polled[0].Events = 0
+		w.waitBriefly(nap)
+		w.polled[0].Events = unix.POLLIN
+	} else if brief := min(max(d, 0), w.brief); !w.waitBriefly(brief) && d > brief {
 		w.timeout = unix.NsecToTimespec(int64(d - brief))
 		_, _ = unix.Ppoll(w.polled[:], &w.timeout, nil) // a signal only ends it sooner
 	}
-	w.idle = w.polled[0].Revents == 0 && (w.idle || d >= minDoze)
+	w.idle = nap <= 0 && w.polled[0].Revents == 0 && (w.idle || d >= minDoze)
 	if w.polled[1].Revents != 0 {
 		_, _ = w.bell.Read(w.count[:])
 	}
@@ -88,5 +95,15 @@ func Pin() {
 	if attr, err := unix.SchedGetAttr(0, 0); err == nil && attr.Policy == unix.SCHED_NORMAL {
 		attr.Runtime = uint64(100 * time.Microsecond)
 		_ = unix.SchedSetAttr(0, attr, 0)
+	}
+}
+
+// Hurry follows [Pin], and puts the thread ahead of all ordinary work, at the
+// lowest real-time priority. An ordinary thread can wait milliseconds for a busy
+// core. It does nothing without the privilege, on a single core, or if the
+// process was told to be nice.
+func Hurry() {
+	if attr, err := unix.SchedGetAttr(0, 0); err == nil && attr.Policy == unix.SCHED_NORMAL && attr.Nice <= 0 && runtime.GOMAXPROCS(0) > 1 {
+		_ = unix.SchedSetAttr(0, &unix.SchedAttr{Policy: unix.SCHED_RR, Priority: 1, Flags: unix.SCHED_FLAG_RESET_ON_FORK}, 0)
 	}
 }

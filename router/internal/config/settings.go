@@ -68,7 +68,7 @@ func (c *Config) generalSettings() []setting {
 func (c *Config) engineSettings() []setting {
 	e := &c.Datapath.Engine
 	return []setting{
-		{key: "repair.max_copy_share", value: number(&e.MaxCopyShare, 0, 1), help: "The most copies, as a share of the packets forwarded."},
+		{key: "repair.max_copy_share", value: number(&e.MaxCopyShare, 0, 1), help: "The most copies, as a share of the bytes forwarded (with the paper profile, of the packets)."},
 		{key: "repair.max_hold", value: duration(&e.MaxHold, 0, time.Second), help: `The longest that a reply is held back. "0s" switches holding off.`},
 		{key: "repair.calls_and_games", value: quantity(&e.DuplicateRate, "a rate", rateUnits, 0, 100e6),
 			help: `Send each packet of a slow QUIC flow twice while its client shows loss, within this rate for each client, such as "500 kbit/s".`},
@@ -95,12 +95,16 @@ func (c *Config) datapathSettings() []setting {
 		{key: "limits.flows_per_client", value: integer(&limits.FlowsPerClient, 1, 1e6), help: "UDP flows tracked for one client."},
 		{key: "limits.clients", value: integer(&limits.Clients, 1, 65536), help: "Client addresses tracked."},
 		{key: "limits.buffer", value: quantity(&limits.BufferedBytes, "a size", sizeUnits, 64<<10, 1<<30), help: "Memory for kept packets and held replies."},
+		{key: "limits.kept_per_flow", value: integer(&d.Engine.KeptLimit, 16, 65536), help: "Packets kept for one flow by the auto profile."},
+		{key: "limits.held_per_flow", value: integer(&d.Engine.HeldLimit, 1, 65536), help: "Replies of one flow held at one time by the auto profile."},
 		{key: "limits.held_replies", value: integer(&limits.HeldReplies, 1, 1e6), help: "Replies held at one time."},
 		{key: "limits.probes_per_second", value: integer(&limits.ProbesPerSecond, 1, 1e5), help: "Pings sent in a second, to all clients together."},
 		{key: "limits.log_lines_per_second", value: integer(&limits.LogLinesPerSecond, 1, 1e4), help: "Log lines that traffic can cause in a second."},
 
 		{key: "datapath.tun", restart: true, value: required(words(&d.TUN, "an interface's name", interfaceName.MatchString)), help: "The TUN device to create."},
 		{key: "datapath.offload", restart: true, value: boolean(&d.Offload), help: "Let bursts cross the TUN in one piece (GSO and GRO)."},
+		{key: "datapath.realtime", restart: true, value: boolean(&d.Realtime),
+			help: "Run the packet loop at the lowest real-time priority, where that is allowed. A CPU quota then does not apply to it."},
 		{key: "datapath.bypass", value: boolean(&d.Bypass), help: "Give the kernel the flows that gain nothing from the router, and those that it cannot keep up with."},
 		{key: "datapath.idle_timeout", value: duration(&d.IdleTimeout, time.Second, time.Hour), help: "How long a silent QUIC flow is remembered."},
 	}

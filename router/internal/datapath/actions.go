@@ -31,6 +31,7 @@ func (l *loop) carryOut(f *flow, actions []engine.Action) {
 			l.release(f, action.ID)
 		case engine.Probe:
 			if !l.probe(f, action.To) {
+				f.client.engineClient().ProbeRefused()
 				continue
 			}
 			l.tally(f, &report.Traffic{Probes: 1})

@@ -46,7 +46,7 @@ func TestEverythingIsForwardedWithItsHopsRestored(t *testing.T) {
 	})
 }
 
-func TestCopyIsIdenticalOnTimeAndSentOnce(t *testing.T) {
+func TestCopiesAreIdenticalAndOnTime(t *testing.T) {
 	for _, client := range bothFamilies {
 		inRig(t, nil, func(r *rig) {
 			c := r.connect(client, 1)
@@ -55,10 +55,10 @@ func TestCopyIsIdenticalOnTimeAndSentOnce(t *testing.T) {
 			c.after(150*time.Microsecond, do(engine.Resend, 1, 1, 99)...)
 			r.sleep(time.Second)
 			got := r.output()
-			if len(got) != 1 || !bytes.Equal(got[0].Packet, original.Packet) || got[0].at.Sub(original.at) != 150*time.Microsecond {
-				r.Fatalf("wrote %v, want one copy after 150µs", got)
+			if len(got) != 2 || !bytes.Equal(got[0].Packet, original.Packet) || !bytes.Equal(got[1].Packet, original.Packet) || got[0].at.Sub(original.at) != 150*time.Microsecond {
+				r.Fatalf("wrote %v, want two copies after 150µs", got)
 			}
-			want := report.Traffic{PacketsDown: 4, BytesDown: 4800, PacketsUp: 1, BytesUp: 1200, Copies: 1}
+			want := report.Traffic{PacketsDown: 4, BytesDown: 4800, PacketsUp: 1, BytesUp: 1200, Copies: 2}
 			if flow, client, all := r.path.Flows()[0].Traffic, r.path.Clients()[0].Traffic, r.path.Status().Counters.Traffic; flow != want || client != want || all != want {
 				r.Errorf("counted %+v, %+v and %+v; want %+v", flow, client, all, want)
 			}

@@ -68,9 +68,9 @@ type client struct {
 	probes                              perSecond
 	backlog                             tally
 	// inKernelUntil is set when all of the client's traffic has been shed.
-	inKernelUntil engine.Time
-	shed          backoff
-	nextReclaim   engine.Time
+	inKernelUntil           engine.Time
+	shed                    backoff
+	nextReclaim, lossyUntil engine.Time
 }
 
 func (c *client) engineClient() *engine.Client {
@@ -83,7 +83,7 @@ func (c *client) engineClient() *engine.Client {
 // confirm starts to count a flow as QUIC, its handshake so far included.
 func (l *loop) confirm(f *flow) {
 	f.confirmed, f.client.usedQUIC = true, true
-	f.handOver = handOver{since: l.now}
+	f.handOver = handOver{window: l.progress()}
 	f.client.quicFlows++
 	l.counters.flowsSeen++
 	f.client.traffic.Add(&f.traffic)

@@ -13,12 +13,10 @@ const (
 	// not worth an entry in the kernel.
 	reviewEvery = 16
 
-	// A flow that passes fastWindow datagrams within fastTime (some 250
-	// Mbit/s), with next to no repairs, is not held back by loss, and costs
-	// the most to watch.
-	fastWindow     = 1024
-	fastTime       = 40 * time.Millisecond
-	fastMaxRepairs = 2
+	// A flow is held back by the router, and not by loss, if the loop was busy for
+	// over half of the time that it took for fastWindow datagrams, it sent half of
+	// all that the loop forwarded meanwhile, and its client has needed no repair lately.
+	fastWindow = 4096
 
 	// Time in the kernel doubles with each hand-over in a row, up to a bound:
 	// that is how long new loss, or QUIC on an old tuple, can go unnoticed.
@@ -45,14 +43,22 @@ const (
 type handOver struct {
 	// until is when the kernel gives the flow back; zero once it has.
 	until engine.Time
-	// The current window began at since, and with this many repairs.
-	since     engine.Time
-	repairs   uint64
+	// window is how things stood datagrams ago.
+	window    progress
 	datagrams int
 	leaving   bool
 	motive    motive
 	away      backoff
 }
+
+// progress is the loop's counts at one moment.
+type progress struct {
+	at        engine.Time
+	waited    time.Duration
+	forwarded uint64
+}
+
+func (l *loop) progress() progress { return progress{l.now, l.load.waited, l.counters.forwarded} }
 
 // backoff is a time that doubles when it is needed again soon.
 type backoff struct {
@@ -81,7 +87,7 @@ func (l *loop) isWatched(f *flow) bool {
 		return false
 	}
 	if h := &f.handOver; h.until != 0 {
-		h.until, h.since, h.datagrams = 0, l.now, 0
+		h.until, h.window, h.datagrams = 0, l.progress(), 0
 		if !f.confirmed {
 			f.class = classify.Flow{}
 		}
@@ -99,8 +105,9 @@ func (l *loop) considerHandOver(f *flow, datagrams int) {
 	}
 	isFast := false
 	if h.datagrams >= fastWindow {
-		isFast = l.now-h.since < fastTime && f.traffic.Repaired-h.repairs <= fastMaxRepairs
-		h.since, h.repairs, h.datagrams = l.now, f.traffic.Repaired, 0
+		from, to := h.window, l.progress()
+		isFast = to.waited-from.waited < (to.at-from.at)/2 && to.forwarded-from.forwarded <= 2*uint64(h.datagrams) && l.now >= f.client.lossyUntil
+		h.window, h.datagrams = to, 0
 	}
 	switch {
 	case !l.opts.Bypass:
@@ -153,9 +160,12 @@ func (l *loop) giveToKernel(f *flow, why motive) {
 
 // clientShowedLoss takes back the flows that left because the link was clean.
 func (l *loop) clientShowedLoss(c *client) {
+	c.lossyUntil = l.now + watchAfterRepair
 	if l.now >= c.nextReclaim {
 		c.nextReclaim = l.now + reclaimEvery
-		l.reclaim(c, func(f *flow) bool { return f.handOver.motive == unneeded && f.sender == engine.WAN })
+		l.reclaim(c, func(f *flow) bool {
+			return (f.handOver.motive == unneeded || f.handOver.motive == fast) && f.sender == engine.WAN
+		})
 	}
 }
 

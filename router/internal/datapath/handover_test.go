@@ -65,18 +65,29 @@ func TestLossOnOneFlowRecallsOnlyThatClientsOthers(t *testing.T) {
 	})
 }
 
-func TestFastFlowLeavesUnlessItIsBeingRepaired(t *testing.T) {
-	inRig(t, nil, func(r *rig) {
-		clean, lossy, slow := r.connect(host(1), 1), r.connect(host(1), 2), r.connect(host(1), 3)
-		clean.packets(fastWindow)
-		clean.wantDiverted(false, "fast and clean")
-		lossy.act(do(engine.Repaired, 0, 1, 2)...)
-		lossy.packets(fastWindow)
-		lossy.wantDiverted(true, "fast and lossy")
-		r.sleep(fastTime)
-		slow.packets(fastWindow)
-		slow.wantDiverted(true, "slow")
-	})
+func TestFastFlowLeavesOnlyIfTheLoopIsItsLimitAndNothingIsLost(t *testing.T) {
+	const gap = 100 * time.Microsecond
+	for name, c := range map[string]struct {
+		work            time.Duration
+		repaired, stays bool
+	}{
+		"a busy loop":           {work: gap * 3 / 4},
+		"a loop with room":      {work: gap / 4, stays: true},
+		"a busy loop, and loss": {work: gap * 3 / 4, repaired: true, stays: true},
+	} {
+		inRig(t, nil, func(r *rig) {
+			flow := r.connect(host(1), 1)
+			if c.repaired {
+				flow.act(do(engine.Repaired, 0)...)
+			}
+			r.kernel.with(func() { r.kernel.readTime = c.work })
+			for range fastWindow {
+				flow.packets(1)
+				r.sleep(gap)
+			}
+			flow.wantDiverted(c.stays, name)
+		})
+	}
 }
 
 func TestOtherUDPLeavesAndIsJudgedAfresh(t *testing.T) {

@@ -155,3 +155,30 @@ func TestIdleFlowIsForgottenButNotItsClient(t *testing.T) {
 		}
 	})
 }
+
+// slowLog takes a millisecond for each line.
+type slowLog struct{}
+
+func (slowLog) Write(line []byte) (int, error) {
+	time.Sleep(time.Millisecond)
+	return len(line), nil
+}
+
+func TestLinesStillQueuedAtExitAreLogged(t *testing.T) {
+	inRig(t, func(o *Options) {
+		o.Log.(*logrus.Logger).SetLevel(logrus.DebugLevel)
+		o.Log.(*logrus.Logger).SetOutput(slowLog{})
+		o.Log.(*logrus.Logger).SetNoLock()
+	}, func(r *rig) {
+		r.sleep(time.Second)
+		r.logged.Reset()
+		r.path.do(func(l *loop) {
+			for range 40 {
+				l.send(line{level: logrus.InfoLevel, message: "last words"})
+			}
+		})
+		if err := r.path.Close(); err != nil || len(r.logged.AllEntries()) != 40 {
+			r.Errorf("logged %d of 40 lines; Close: %v", len(r.logged.AllEntries()), err)
+		}
+	})
+}

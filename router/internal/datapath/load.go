@@ -10,7 +10,7 @@ import (
 const (
 	// After this many frames without finding the queue empty, the loop is not
 	// keeping up. That leaves most of the queue for shedding to take effect.
-	backlogFrames = tunnel.QueueLength / 8
+	backlogFrames = tunnel.QueueLength / 4
 	maxShedTime   = 16 * time.Second
 
 	// A stall is a time for which the loop should have run and did not. So
@@ -30,6 +30,8 @@ type load struct {
 	flow   *flow
 	client *client
 
+	// waited is all the time for which the loop has had nothing to do.
+	waited      time.Duration
 	stalls      perSecond
 	wallLead    time.Duration
 	pausedUntil engine.Time

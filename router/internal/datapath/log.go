@@ -72,6 +72,9 @@ func (g *logger) run(s steering, done <-chan struct{}) {
 			view = s.View()
 			g.logChanges(before, view)
 		case <-done:
+			for len(g.lines) > 0 {
+				g.write(<-g.lines)
+			}
 			return
 		}
 	}

@@ -116,6 +116,7 @@ func (l *loop) readClock(slept time.Duration) {
 	l.now = time.Since(l.origin)
 	late := l.now - before - slept
 	if slept > 0 {
+		l.load.waited += l.now - before
 		late += l.load.systemSleep(l.origin)
 	}
 	if late >= stallTime {
@@ -167,7 +168,7 @@ func (l *loop) finish() {
 }
 
 func (l *loop) configure(opts Options) {
-	opts.TUN, opts.Offload, opts.Log = l.opts.TUN, l.opts.Offload, l.opts.Log
+	opts.TUN, opts.Offload, opts.Realtime, opts.Log = l.opts.TUN, l.opts.Offload, l.opts.Realtime, l.opts.Log
 	l.opts = opts
 	for _, c := range l.table.clients.items {
 		if c == nil {

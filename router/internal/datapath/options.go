@@ -21,6 +21,8 @@ type Options struct {
 	// Offload lets bursts cross the TUN in one piece. It cannot change while
 	// running.
 	Offload bool
+	// Realtime runs the loop ahead of ordinary work. It cannot change while running.
+	Realtime bool
 	// LANs names the interfaces that clients are on.
 	LANs []string
 	// Bypass gives the kernel the flows that gain nothing from us, and those
@@ -60,9 +62,14 @@ type Limits struct {
 
 // DefaultOptions returns the settings that need no tuning, less the LANs.
 func DefaultOptions() Options {
+	// At 300 Mbit/s a round trip of 100 ms has 2,700 packets, each of which may
+	// draw a reply, and a second has 1,700 pings. One client gets half of a limit.
+	settings := engine.DefaultConfig()
+	settings.KeptLimit, settings.HeldLimit = 4096, 4096
 	return Options{
 		TUN:         "pemi0",
 		Offload:     true,
+		Realtime:    true,
 		Bypass:      true,
 		IdleTimeout: 120 * time.Second, // RFC 9312, Section 4.2
 		Limits: Limits{
@@ -70,11 +77,11 @@ func DefaultOptions() Options {
 			FlowsPerClient:    1024,
 			Clients:           1024,
 			BufferedBytes:     16 << 20,
-			HeldReplies:       4096,
-			ProbesPerSecond:   1000,
+			HeldReplies:       8192,
+			ProbesPerSecond:   4000,
 			LogLinesPerSecond: 10,
 		},
-		Engine: engine.DefaultConfig(),
+		Engine: settings,
 		Log:    logrus.StandardLogger(),
 	}
 }

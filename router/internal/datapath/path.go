@@ -46,6 +46,8 @@ type Path struct {
 	loop *loop
 	done chan struct{}
 	err  error // set before done is closed
+	// logged is closed once the loop's last line has been written.
+	logged chan struct{}
 	// changing keeps Reconfigure and Close apart.
 	changing sync.Mutex
 	closed   bool
@@ -75,13 +77,20 @@ func Start(opts Options) (*Path, error) {
 	} else {
 		l.share.meter = meter
 	}
-	return start(l, tunnel.Pin), nil
+	return start(l, func() {
+		if tunnel.Pin(); opts.Realtime {
+			tunnel.Hurry()
+		}
+	}), nil
 }
 
 // start returns once the loop, having called prepare, has gone round once.
 func start(l *loop, prepare func()) *Path {
-	p := &Path{loop: l, done: make(chan struct{})}
-	go l.log.run(l.steering, p.done)
+	p := &Path{loop: l, done: make(chan struct{}), logged: make(chan struct{})}
+	go func() {
+		defer close(p.logged)
+		l.log.run(l.steering, p.done)
+	}()
 	go func() {
 		defer close(p.done)
 		prepare()
@@ -120,7 +129,12 @@ func (p *Path) Close() error {
 	p.closed = true
 	p.do((*loop).beginStop)
 	<-p.done
-	return errors.Join(p.err, p.loop.steering.Close(), p.loop.device.Close())
+	err := errors.Join(p.err, p.loop.steering.Close(), p.loop.device.Close())
+	select {
+	case <-p.logged:
+	case <-time.After(time.Second): // a log that blocks must not keep the router from stopping
+	}
+	return err
 }
 
 // Done is closed when the loop has stopped, by Close or by a fault.

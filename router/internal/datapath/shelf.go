@@ -1,6 +1,7 @@
 package datapath
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/pemi-router/pemi-router/engine"
@@ -36,6 +37,15 @@ func (s *shelf) takeOldest() *buffer {
 		s.entries, s.head = s.entries[:0], 0
 	}
 	return b
+}
+
+// find returns the datagram with this ID, or nil.
+func (s *shelf) find(id engine.PacketID) *buffer {
+	entries := s.entries[s.head:]
+	if i, ok := slices.BinarySearchFunc(entries, id, func(e shelved, id engine.PacketID) int { return cmp.Compare(e.id, id) }); ok {
+		return entries[i].buffer
+	}
+	return nil
 }
 
 // take removes and returns the datagram with this ID, or nil.

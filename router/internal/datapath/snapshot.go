@@ -30,7 +30,7 @@ func explain(reason engine.Reason) string {
 	case reasonFault:
 		return "a bug ended its help; see the log"
 	case reasonFast:
-		return "it runs too fast to be suffering from loss"
+		return "it needed no repair, and watching it would slow it down"
 	}
 	return reason.Explain()
 }

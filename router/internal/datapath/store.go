@@ -86,9 +86,8 @@ func (l *loop) forgetKept(f *flow, before engine.PacketID) {
 	}
 }
 
-// resend gives the packet up as it goes, so none is ever copied twice.
 func (l *loop) resend(f *flow, id engine.PacketID) bool {
-	b := f.kept.take(id)
+	b := f.kept.find(id)
 	if b == nil {
 		return false
 	}
@@ -97,7 +96,6 @@ func (l *loop) resend(f *flow, id engine.PacketID) bool {
 		l.share.copies += int64(len(frame.Packet) + linkHeader)
 	}
 	l.write(frame)
-	l.giveBack(f.client, b)
 	return true
 }
 

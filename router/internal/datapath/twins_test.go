@@ -23,7 +23,9 @@ type kernel struct {
 	// discard drops what is written, for tests that count allocations.
 	discard bool
 	// oversleep is added to the next wait, as if the process were stopped.
-	oversleep         time.Duration
+	oversleep time.Duration
+	// readTime is the work that each frame costs.
+	readTime          time.Duration
 	readErr, writeErr error
 	leaseEnds         time.Time
 	bypassed          map[any]time.Time // by flow or client address
@@ -62,11 +64,13 @@ func (k *kernel) diverts(ends steer.Flow) (yes bool) {
 }
 
 func (k *kernel) Read() (f tunnel.Frame, ok bool, err error) {
+	var work time.Duration
 	k.with(func() {
 		if ok, err = len(k.queue) > 0, k.readErr; ok {
-			f, k.queue = k.queue[0], k.queue[1:]
+			f, k.queue, work = k.queue[0], k.queue[1:], k.readTime
 		}
 	})
+	time.Sleep(work)
 	return f, ok, err
 }
 

@@ -1,0 +1,242 @@
+package engine
+
+import (
+	"slices"
+	"strings"
+	"testing"
+	"time"
+)
+
+// steady returns an Auto flow whose receiver answers pairs, and pings, after 2 ms.
+// The last two packets are still unanswered.
+func steady(t *testing.T, change ...func(*Config)) *story {
+	s := newStory(t, Auto, change...)
+	s.pingRTT = 2 * ms
+	s.shakeHands()
+	s.settle()
+	return s
+}
+
+func (s *story) settle() {
+	s.play("ppp" + strings.Repeat("bp", 200))
+	s.actions, s.holding = nil, nil
+}
+
+// lossy returns a steady flow whose client has needed a repair.
+func lossy(t *testing.T, change ...func(*Config)) *story {
+	s := steady(t, change...)
+	s.loseOne()
+	s.play("pb" + strings.Repeat("pb", 200) + "p")
+	s.wantReason(Helping)
+	s.actions, s.holding = nil, nil
+	return s
+}
+
+// sibling starts another flow of the same client.
+func (s *story) sibling() *story {
+	return &story{T: s.T, Flow: s.client.NewFlow(), now: s.now, pingRTT: s.pingRTT}
+}
+
+// loseOne shows a hole twice, and returns the packet that it points to.
+func (s *story) loseOne() PacketID {
+	lost := s.play("bp")[0] - 1
+	s.play("BpB")
+	return lost
+}
+
+// replies plays pairs of packets, each answered by a reply so much longer than usual.
+func (s *story) replies(extra ...int) {
+	for _, bytes := range extra {
+		s.see(Packet{From: LAN, Size: replySize + bytes})
+		s.play("pp")
+	}
+}
+
+func (s *story) stillHeld() int { return len(s.holding) - len(s.ids(Release)) }
+
+func (s *story) wantCopyOf(id PacketID, mostCopies int) {
+	s.Helper()
+	if copies := s.ids(Resend); !slices.Contains(copies, id) || len(copies) > mostCopies {
+		s.Errorf("copies %v, want %d among %d at most", copies, id, mostCopies)
+	}
+}
+
+func (s *story) wantUntouched(why string) {
+	s.Helper()
+	if copies := s.ids(Resend); len(copies) > 0 || len(s.holding) > 0 {
+		s.Errorf("%s: copied %v and held %v", why, copies, s.holding)
+	}
+}
+
+func TestAHoleIsCopiedHeldAndHidden(t *testing.T) {
+	s := steady(t)
+	lost := s.loseOne()
+	s.wantCopyOf(lost, 3)
+	s.want("while the hole shows", Release)
+	s.play("pbpb")
+	slices.Reverse(s.holding)
+	s.want("newest first, once the fill shows", Release, s.holding...)
+	s.play("pb")
+	s.want("the fill", Repaired, lost)
+	s.wantReason(Helping)
+}
+
+func TestLongRepliesThatDoNotLastAreNoHoles(t *testing.T) {
+	for _, extra := range [][]int{{1}, {2}, {3}, {7}, {400}, {5, 6}, {9, 8}, {-4, -5}, {-8, -8, -8}, {1300, 1350, 1400}} {
+		s := steady(t)
+		s.replies(extra...)
+		s.replies(0, 0, 0, 0)
+		if copies := s.ids(Resend); len(copies) > 0 || s.stillHeld() > 0 {
+			t.Errorf("replies %v bytes off: copied %v, and %d are still held", extra, copies, s.stillHeld())
+		}
+		s.wantCopyOf(s.loseOne(), 4)
+	}
+}
+
+func TestASearchWidensThenGivesUp(t *testing.T) {
+	s := steady(t)
+	lost := s.loseOne()
+	s.play(strings.Repeat("pB", 15))
+	if copies := s.ids(Resend); len(copies) < 2 || len(copies) > 14 || !slices.Contains(copies, lost+1) && !slices.Contains(copies, lost-1) {
+		t.Errorf("copies = %v, want a few around %d", copies, lost)
+	}
+	if s.stillHeld() != 0 || len(s.holding) > 10 {
+		t.Errorf("held %d replies, and %d still; want a few, and none", len(s.holding), s.stillHeld())
+	}
+	s.want("no fill", Repaired)
+	s.wantReason(NoLoss)
+}
+
+func TestALostCopyIsSentAgainButOnlyOnce(t *testing.T) {
+	s := lossy(t)
+	lost := s.loseOne()
+	s.play(strings.Repeat("pB", 30))
+	if copies := slices.DeleteFunc(s.ids(Resend), func(id PacketID) bool { return id != lost }); len(copies) != 2 {
+		t.Errorf("packet %d was copied %d times among %v, want twice", lost, len(copies), s.ids(Resend))
+	}
+}
+
+func TestARunOfLossesIsCopiedWhole(t *testing.T) {
+	s := lossy(t)
+	lost := s.play("bpppppppp")[:7]
+	s.play("B" + strings.Repeat("pB", 10))
+	for _, id := range lost {
+		s.wantCopyOf(id, 40)
+	}
+}
+
+func TestNothingIsHeldWithoutRoomOrPermission(t *testing.T) {
+	s := steady(t, func(c *Config) { c.MaxHold = 0 })
+	s.wantCopyOf(s.loseOne(), 3)
+	if len(s.holding) != 0 {
+		t.Errorf("held %v with MaxHold = 0", s.holding)
+	}
+	s = steady(t)
+	s.loseOne()
+	if d := s.see(Packet{From: LAN, Size: replySize + rangeBytes, NoRoom: true}); d.Hold {
+		t.Error("held a reply that could not be stored")
+	}
+	s.want("that reply shows the hole, so the others go too", Release, 1, 0)
+}
+
+// The sender's timer runs from its last packet, for a round trip and the 20 ms
+// or more that the receiver announced as its delay.
+func TestNoHoldOutlastsTheProbeTimeout(t *testing.T) {
+	for name, midway := range map[string]bool{"after a handshake": false, "met mid-way": true} {
+		s := lossy(t)
+		if midway {
+			s = s.sibling()
+			s.see(Packet{From: LAN, Size: replySize})
+			s.settle()
+		}
+		s.play("bppp")
+		lastPacket := s.now - ms
+		s.play("RR")
+		s.wait(time.Second)
+		if took := s.released - lastPacket; len(s.holding) == 0 || s.stillHeld() > 0 || took > 22*ms+500*us {
+			t.Errorf("%s: held %v until %v after the last packet", name, s.holding, took)
+		}
+	}
+}
+
+func TestAStandingQueueStopsCopiesAndHolds(t *testing.T) {
+	s := lossy(t)
+	s.pingRTT = 30 * ms
+	s.play(strings.Repeat("bp", 100))
+	s.loseOne()
+	s.wantUntouched("the loss may be congestion")
+	s.wantReason(Congested)
+}
+
+func TestACrowdedUplinkStopsRepairsUnlessGivingWayIsOff(t *testing.T) {
+	s := lossy(t)
+	s.marked = true
+	s.loseOne()
+	s.wantUntouched("others need the room")
+	s.wantReason(Congested)
+	s = lossy(t, func(c *Config) { c.GiveWay = false })
+	s.marked = true
+	s.wantCopyOf(s.loseOne(), 3)
+}
+
+func TestAnOverflowingQueueReachesTheSenderPromptly(t *testing.T) {
+	s := steady(t)
+	for i := 1; i <= 30; i++ {
+		s.replies(i * rangeBytes)
+	}
+	if len(s.holding) > 8 || s.stillHeld() > 0 {
+		t.Errorf("%d of 30 replies held and %d still, want only the first few", len(s.holding), s.stillHeld())
+	}
+}
+
+func TestALostTailIsCopiedByTimer(t *testing.T) {
+	for wantCopy, start := range map[bool]func(*testing.T, ...func(*Config)) *story{true: lossy, false: steady} {
+		s := start(t)
+		last := s.play("b")[0]
+		if s.wait(40 * ms); wantCopy {
+			s.want("two packets owe a reply", Resend, last)
+		} else {
+			s.wantUntouched("a client that has shown no loss")
+		}
+	}
+}
+
+func TestAnUnansweredFlowEarnsNothing(t *testing.T) {
+	for _, profile := range []Profile{Paper, Auto} {
+		s := newStory(t, profile)
+		s.play(strings.Repeat("pppppp....", 100))
+		s.wait(time.Second)
+		if len(s.actions) != 0 {
+			t.Errorf("%s: actions %v", profile, s.actions)
+		}
+		s.wantReason(Unanswered)
+	}
+}
+
+func TestAReceiverThatFallsSilentGetsNoMoreCopies(t *testing.T) {
+	s := lossy(t)
+	for range 20 {
+		s.wait(time.Second)
+		s.play("pppppp")
+	}
+	if got := len(s.ids(Resend)); got > 3 {
+		t.Errorf("%d copies in 20 bursts, want them to stop after the first few", got)
+	}
+	s.wantReason(Unanswered)
+}
+
+func TestAClientThatIgnoresPingIsTimedByItsBursts(t *testing.T) {
+	s := newStory(t, Auto)
+	s.see(Packet{From: LAN, Size: 1200, Kind: Initial})
+	s.wait(50 * ms)
+	s.see(Packet{From: WAN, Size: 1200, Kind: Handshake})
+	s.wait(9 * ms) // a slow key exchange
+	s.see(Packet{From: LAN, Size: 1200, Kind: Handshake})
+	for range 8 {
+		s.wait(50 * ms)
+		s.play("ppp" + strings.Repeat("bp", 6) + ".r.r")
+	}
+	if got := s.Status(s.now).RTT[LAN]; got < 2*ms || got > 2500*us {
+		t.Errorf("RTT %v, want about 2 ms", got)
+	}
+}

@@ -1,0 +1,227 @@
+// Package auto fills a hole before the sender hears of it. The gate says whether
+// something is missing, locate says where, and spend says whether a repair pays.
+// Replies that may show the hole are held meanwhile.
+package auto
+
+import (
+	"time"
+
+	"github.com/pemi-router/pemi-router/engine/internal/event"
+	"github.com/pemi-router/pemi-router/engine/internal/gate"
+	"github.com/pemi-router/pemi-router/engine/internal/locate"
+	"github.com/pemi-router/pemi-router/engine/internal/outbox"
+	"github.com/pemi-router/pemi-router/engine/internal/path"
+	"github.com/pemi-router/pemi-router/engine/internal/spend"
+)
+
+const (
+	// maxBarePacket is the size up to which a packet of the sender may hold only
+	// an ACK, and so draw no reply.
+	maxBarePacket = 64
+	// youngPackets is about what slow start takes to fill a home line.
+	youngPackets = 1000
+	// longestStall is how long a radio may pause and lose nothing.
+	longestStall = 250 * time.Millisecond
+)
+
+// Config holds the settings, which engine.Config explains.
+type Config struct {
+	// Acts is false to infer and report alone.
+	Acts, GiveWay                       bool
+	MaxCopyShare                        float64
+	MaxHold                             time.Duration
+	KeptLimit, HeldLimit, DuplicateRate int
+}
+
+// Client is what the flows of one host share.
+type Client struct {
+	Config
+	link    locate.Link
+	account spend.Account
+}
+
+// Flow is the policy for one flow.
+type Flow struct {
+	client *Client
+	path   *path.Path
+	out    *outbox.Outbox
+
+	trail   locate.Trail
+	gate    gate.Gate
+	holes   []hole // by slot
+	foreign spend.Rate
+	hold    hold
+	tail    tail
+	volume  volume
+	flowlet struct {
+		first   event.PacketID
+		packets int
+	}
+
+	// lastAck is the last reply that the gate took for an ACK.
+	lastAck    locate.Sighting
+	lastRepair event.Time
+	// clean counts the packets since a hole that may have been a loss.
+	clean int
+	// crowded is the mark on the latest packet.
+	crowded bool
+}
+
+// ProbeRefused says that the last ping was not sent.
+func (c *Client) ProbeRefused() { c.link.Excuse() }
+
+// NewFlow returns the policy for a flow of this client.
+func (c *Client) NewFlow(p *path.Path, out *outbox.Outbox) *Flow {
+	p.FavourDownloads = true
+	return &Flow{client: c, path: p, out: out, trail: locate.NewTrail(&c.link, out.NextPacket)}
+}
+
+// download reports that the data goes to the LAN. Of an upload, a copy would be
+// no faster than the sender's own.
+func (f *Flow) download() bool { return f.path.Sender == event.WAN }
+
+// Packet takes a datagram of the sender, and the pause before it.
+func (f *Flow) Packet(now event.Time, p event.Packet, gap time.Duration) event.Decision {
+	c, d := f.client, event.Decision{Data: true, ID: f.out.NextPacket}
+	if gap > f.path.FlowletTimeout() || f.flowlet.packets == 0 {
+		f.endFlowlet()
+		f.flowlet.first = d.ID
+	}
+	f.flowlet.packets++
+	if !f.download() {
+		f.trail = locate.NewTrail(&c.link, d.ID+1)
+		return d
+	}
+	if f.path.Watched == 1 || p.Kind != event.Short {
+		gap = 0
+	}
+	d.Keep, f.crowded = c.Acts && !p.NoRoom, p.Crowded
+	f.trail.Trim(max(min(now, f.path.LastReply), now-longestStall)-f.path.Period()-2*path.ReplyDelay-c.link.RTT(), c.KeptLimit-1)
+	f.trail.Add(now, p.Size, d.Keep, gap)
+	f.volume.add(now, p.Size, f.rtt())
+	if !f.path.Answered(now) {
+		return d
+	}
+	f.foreign.Packet()
+	f.clean = min(f.clean+1, f.path.Watched)
+	c.account.Forwarded(p.Size, c.MaxCopyShare, f.window())
+	f.duplicate(now, d.ID, p)
+	f.watchTail(now, d.ID, p)
+	f.mark(now, false)
+	return d
+}
+
+func (f *Flow) endFlowlet() {
+	f.out.Flowlet(f.flowlet.first, f.flowlet.packets)
+	f.flowlet.packets = 0
+}
+
+// mark sends a ping, if one is due or a fence can be afforded.
+func (f *Flow) mark(now event.Time, fence bool) {
+	c := f.client
+	ping := spend.Ping{Fence: fence, Deaf: c.link.Deaf(), Doubt: f.clean < min(f.path.Watched, youngPackets)}
+	if ping.Since, ping.Datagrams = c.link.SinceMark(now); c.Acts && c.account.Ping(now, ping) {
+		c.link.Mark(now)
+		f.out.Probe(event.LAN)
+	}
+}
+
+// Reply takes a datagram of the receiver.
+func (f *Flow) Reply(now event.Time, p event.Packet) event.Decision {
+	if !f.download() {
+		return event.Decision{}
+	}
+	if link := &f.client.link; link.RTT() != 0 {
+		f.path.RTT[event.LAN].Smoothed = link.RTT()
+	} else if rtt := f.path.RTT[event.LAN].Smoothed; rtt != 0 {
+		link.Sample(rtt) // the handshake's
+	}
+	if p.Kind != event.Short || f.trail.Len() == 0 {
+		return event.Decision{}
+	}
+	covered := f.trail.Reply(now, f.path.ReplyRatio())
+	if f.gate.Readable(p.Size) {
+		f.read(now, p.Size, covered)
+	}
+	f.search(now)
+	return f.holdReply(p)
+}
+
+// Sample takes a round trip to the receiver, from the spin bit or after an idle period.
+func (f *Flow) Sample(now event.Time, rtt time.Duration) {
+	if !f.download() {
+		f.path.RTT[event.WAN].Add(now, rtt)
+	} else if f.path.ReplyRatio() > 0.25 {
+		f.client.link.Sample(rtt)
+	}
+}
+
+// Echo takes the answer to the marker that left at sent.
+func (f *Flow) Echo(now, sent event.Time) {
+	if c := f.client; c.link.Echo(now, sent) {
+		c.account.LostPing(now)
+	}
+	f.path.RTT[event.LAN].Smoothed = f.client.link.RTT()
+}
+
+// Tick does what is due.
+func (f *Flow) Tick(now event.Time) {
+	if f.hold.closed && now >= f.hold.review {
+		f.listen(now)
+		f.search(now)
+	}
+	if f.tail.due != 0 && now >= f.tail.due {
+		f.checkTail(now)
+	}
+	if now >= f.expiry() {
+		f.forget()
+	}
+}
+
+// expiry is when the packets of a silent flow are forgotten.
+func (f *Flow) expiry() event.Time {
+	switch {
+	case f.trail.Len() == 0 && f.flowlet.packets == 0:
+		return event.Never
+	case f.path.Unanswered > 2 && f.client.account.Lossy(f.path.LastPacket):
+		return f.path.LastPacket + f.path.Retention() + longestStall
+	}
+	return max(f.path.LastPacket, min(f.path.LastReply, f.path.LastPacket+longestStall)) + f.path.Retention()
+}
+
+// Deadline is when to call Tick.
+func (f *Flow) Deadline() event.Time {
+	at := f.expiry()
+	if f.hold.closed {
+		at = min(at, f.hold.review)
+	}
+	if f.tail.due != 0 {
+		at = min(at, f.tail.due)
+	}
+	return at
+}
+
+// Turn ends what is under way, because the other end is now the sender.
+func (f *Flow) Turn() { f.forget() }
+
+// Suspend ends what is under way, and gives its memory back.
+func (f *Flow) Suspend() {
+	f.forget()
+	f.trail.Free()
+	f.client.link.Excuse() // the echoes of a suspended flow do not reach us
+	f.gate, f.holes = gate.Gate{}, nil
+}
+
+func (f *Flow) forget() {
+	for slot := range f.gate.Live.All() {
+		f.close(slot)
+	}
+	f.open()
+	f.endFlowlet()
+	f.trail.Trim(event.Never, 0)
+	f.path.Forget()
+	f.tail.due = 0
+}
+
+// OldestKept is the first packet that may still be resent.
+func (f *Flow) OldestKept() event.PacketID { return f.trail.Oldest() }

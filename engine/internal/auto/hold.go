@@ -1,0 +1,85 @@
+package auto
+
+import (
+	"time"
+
+	"github.com/pemi-router/pemi-router/engine/internal/event"
+	"github.com/pemi-router/pemi-router/engine/internal/path"
+	"github.com/pemi-router/pemi-router/engine/internal/spend"
+)
+
+const (
+	// probeSlack is what the sender's probe timeout leaves beyond a round trip: the
+	// reply delay that the receiver announced, of which Firefox's is the shortest.
+	probeSlack = 20 * time.Millisecond
+	// exposingReplies that show a hole take the sender past its threshold of three
+	// packets (RFC 9002, Section 6.1.1).
+	exposingReplies = 3
+	// leastReview bounds how often a silence is looked into.
+	leastReview = 250 * time.Microsecond
+)
+
+// hold is the time for which the gate is closed.
+type hold struct {
+	closed bool
+	// Patience runs from the last copy, if that is later than since.
+	since, copied, review event.Time
+}
+
+// holdLimit is when replies must leave for the sender's probe timeout not to
+// fire. That runs from its last packet, so the uplink's round trip cancels out.
+// If a stall has made it fire already, the next is further off.
+func (f *Flow) holdLimit(now event.Time) event.Time {
+	if f.hold.closed {
+		now = f.hold.since
+	}
+	from := f.tail.sent + f.client.link.RTT()
+	if now > from+2*path.ReplyDelay {
+		from = now
+	}
+	return from + probeSlack
+}
+
+// weighHold closes or opens the gate, given the chance that holding averts a cut.
+func (f *Flow) weighHold(now event.Time, hope float64, stake spend.Stake) {
+	h, until := &f.hold, f.holdLimit(now)
+	if !h.closed {
+		h.since = now
+	}
+	if until = min(until, max(h.since, h.copied)+stake.Patience(hope)); f.client.MaxHold > 0 {
+		until = min(until, h.since+f.client.MaxHold)
+	}
+	if hope*stake.Cut() < 1 || now >= until {
+		f.expose()
+		return
+	}
+	h.closed, h.review = true, min(until, now+max(f.client.link.Lag()/4, leastReview))
+}
+
+// holdReply holds the reply in hand if the gate is closed.
+func (f *Flow) holdReply(p event.Packet) event.Decision {
+	if !f.hold.closed || f.client.MaxHold <= 0 {
+		return event.Decision{}
+	}
+	if p.NoRoom || f.out.Holding() >= f.client.HeldLimit {
+		f.expose()
+		return event.Decision{}
+	}
+	return f.out.Hold()
+}
+
+// expose opens the gate, and gives up the holes that the sender will hear of.
+func (f *Flow) expose() {
+	f.open()
+	for slot := range f.gate.Live.All() {
+		if f.holes[slot].replies >= exposingReplies {
+			f.close(slot)
+		}
+	}
+}
+
+// open releases the replies newest first, so that the older tell the sender nothing new.
+func (f *Flow) open() {
+	f.hold.closed = false
+	f.out.Release(f.out.Holding())
+}

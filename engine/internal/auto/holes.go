@@ -1,0 +1,119 @@
+package auto
+
+import (
+	"github.com/pemi-router/pemi-router/engine/internal/event"
+	"github.com/pemi-router/pemi-router/engine/internal/gate"
+	"github.com/pemi-router/pemi-router/engine/internal/locate"
+	"github.com/pemi-router/pemi-router/engine/internal/spend"
+)
+
+const (
+	// A hole with less than slight chance of being ours and open is left alone.
+	slight = 0.02
+	// With more than likely it is reported as a loss, and a fill with more than sure as a repair.
+	likely, sure = 0.2, 0.6
+)
+
+// hole is a hole that the gate has reported.
+type hole struct {
+	locate.Hole
+	// replies counts those that may show it, and quota the copies that it may yet have.
+	replies, quota int
+	// real says that a second reply bore it out, and located that Hole is in use.
+	real, located bool
+	// filledAt is the reply since which it has most likely been filled.
+	filledAt event.Time
+}
+
+// read shows a reply's size to the gate.
+func (f *Flow) read(now event.Time, size, covered int) {
+	prior := gate.Prior{Number: int(min(f.path.Datagrams[event.WAN], 1<<20)) - f.trail.Uncovered()}
+	if now-f.path.LastPacket < f.client.link.Lag()+longestStall {
+		// The count is rough, so it is averaged with the receiver's habit.
+		prior.Packets = (float64(covered) + 1/max(f.path.ReplyRatio(), 0.05)) / 2
+	}
+	prior.Ours, prior.Foreign = spend.Expect(f.client.account.Losses(), &f.foreign, prior.Packets)
+	if f.gate.Live != 0 {
+		f.trail.Land(now)
+	}
+	for slot := range f.gate.Live.All() {
+		if h := &f.holes[slot]; h.located {
+			prior.Fill[slot] = max(h.Advance(now, &f.trail))
+		}
+	}
+	born, previous := f.gate.Read(size, &prior), f.lastAck
+	isAck := size >= f.gate.Floor()-1
+	if isAck || born != 0 {
+		f.lastAck = f.trail.Acked(now, f.path.ReplyRatio())
+	}
+	for slot := range born.All() {
+		for slot >= len(f.holes) {
+			f.holes = append(f.holes, hole{})
+		}
+		h := &f.holes[slot]
+		f.client.account.SetDoubt(float64(f.client.link.Doubt()) / float64(f.rtt()))
+		*h = hole{Hole: h.Hole, quota: f.client.account.Quota()}
+		h.Begin(previous, f.lastAck)
+	}
+	for slot := range f.gate.Live.All() {
+		h := &f.holes[slot]
+		open, filled := f.gate.Chances(slot)
+		if isAck {
+			h.replies++
+		}
+		h.real = h.real || h.replies > 1 && open > 2*slight
+		if filled < likely {
+			h.filledAt = 0
+		} else if h.filledAt == 0 {
+			h.filledAt = now
+		}
+		if open == 0 {
+			f.close(slot)
+		}
+	}
+}
+
+// listen draws conclusions from a silence, unless the link seems to have stalled.
+func (f *Flow) listen(now event.Time) {
+	if float64(f.trail.Overdue(now)-1)*f.path.ReplyRatio() > 2 {
+		return
+	}
+	if since, _ := f.client.link.SinceMark(now); f.trail.Land(now) && since > 2*f.client.link.Lag() {
+		f.mark(now, true) // the fence may be lost
+	}
+	var fill [gate.Slots]float64
+	for slot := range f.gate.Live.All() {
+		if h := &f.holes[slot]; h.located {
+			fill[slot], _ = h.Advance(now, &f.trail)
+		}
+	}
+	f.gate.Silence(&fill)
+}
+
+// close ends a hole, and learns from how it ended.
+func (f *Flow) close(slot int) {
+	h, account := &f.holes[slot], &f.client.account
+	open, filled := f.gate.Chances(slot)
+	f.gate.Close(slot)
+	if !h.real && filled < likely {
+		return
+	}
+	account.Losses().Hole(open + filled)
+	f.foreign.Hole(max(1-open-filled, 0))
+	if filled > sure {
+		if id, ok := h.Filled(h.filledAt, &f.trail); ok {
+			f.lastRepair = h.filledAt
+			account.Repaired(h.filledAt)
+			f.out.Suspect(id)
+			f.out.Repair(id)
+		}
+		return
+	}
+	f.client.link.Exposed()
+	if open > 3*slight {
+		f.clean = 0
+	}
+	if id, ok := h.Likeliest(); ok && open > likely {
+		f.out.Suspect(id)
+	}
+}

@@ -1,0 +1,104 @@
+package auto
+
+import (
+	"slices"
+	"time"
+
+	"github.com/pemi-router/pemi-router/engine/internal/event"
+	"github.com/pemi-router/pemi-router/engine/internal/spend"
+)
+
+const (
+	// trialLags is how long a hole is searched for a client that has not shown loss.
+	trialLags = 3
+	// maxStage bounds the copies that leave at once for one hole.
+	maxStage = 128
+	// patientPrice is the most that a copy is reckoned at when deciding to wait,
+	// since packets that are still on their way will earn budget.
+	patientPrice = 8
+)
+
+// search sends the copies that pay, and keeps the gate closed while they may
+// yet avert a cut.
+func (f *Flow) search(now event.Time) {
+	if f.gate.Live == 0 {
+		f.open()
+		return
+	}
+	stake, copies := f.stake(), f.out.Copies
+	active := f.client.Acts && !f.path.Balanced() && !f.congested(now, stake)
+	var hope float64
+	for slot := range f.gate.Live.All() {
+		h := &f.holes[slot]
+		open, _ := f.gate.Chances(slot)
+		if open < slight && (h.replies < 2 || open < slight/4 || !f.client.account.Lossy(now)) {
+			if active && h.replies < exposingReplies && f.client.account.Lossy(now) {
+				hope += open // worth a wait for the next reply, if not a copy
+			}
+			continue
+		}
+		if !h.located {
+			f.trail.Land(now)
+			h.Advance(now, &f.trail)
+			h.located = true
+		}
+		if active {
+			hope += open * f.stage(now, h, open, stake)
+		}
+	}
+	if f.out.Copies > copies {
+		f.hold.copied = now
+		f.mark(now, true)
+	}
+	f.weighHold(now, min(hope, 1), stake)
+}
+
+// stage copies the likeliest packets of a hole, once those on their way are
+// more likely in vain than not. It returns the chance that the hole can still be
+// filled, if it is ours.
+func (f *Flow) stage(now event.Time, h *hole, open float64, stake spend.Stake) float64 {
+	account, lag := &f.client.account, f.client.link.Lag()
+	end := f.holdLimit(now)
+	if !account.Lossy(now) && now >= h.Seen.At+trialLags*lag {
+		return h.Flying()
+	}
+	// A second reply tells a hole from noise, and is worth a short wait.
+	confirmed := h.replies > 1 || now >= h.Seen.At+min(lag, f.replyGap(stake))
+	// A copy that is put off may prove needless, but keeps the sender waiting. In
+	// the last stage it is now or never.
+	delay := stake.Wait(lag)
+	if now+2*lag > end && account.Lossy(now) {
+		delay = open * stake.Cut()
+	}
+	var chosen [maxStage]event.PacketID
+	count, ready := 0, confirmed && h.Flying() < 0.5
+	id, chance := h.Best(&f.trail)
+	for ; ready && count < min(h.quota, maxStage) && account.Quota() > 0; id, chance = h.Best(&f.trail) {
+		price := account.Price()
+		if open*chance*stake.Cut() < price || chance*delay < price*h.Flying() || !account.Pay(f.trail.Size(id)) {
+			break
+		}
+		f.trail.Copy(now, id)
+		h.Copied(chance)
+		account.Searched(1)
+		chosen[count] = id
+		count++
+	}
+	// A run of losses is filled from its end, so that it does not split in two.
+	slices.Sort(chosen[:count])
+	for _, id := range slices.Backward(chosen[:count]) {
+		f.out.Resend(id)
+	}
+	if h.quota -= count; min(h.quota, account.Quota()) > 0 && open*chance*stake.Cut() >= min(account.Price(), patientPrice) && f.client.MaxCopyShare > 0 {
+		return 1
+	}
+	return h.Flying()
+}
+
+// replyGap is the time within which the next reply should come.
+func (f *Flow) replyGap(stake spend.Stake) time.Duration {
+	if f.trail.Uncovered() == 0 {
+		return 0
+	}
+	return time.Duration(2 * float64(stake.RTT) / max(stake.Window*f.path.ReplyRatio(), 1))
+}

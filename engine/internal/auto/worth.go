@@ -1,0 +1,85 @@
+package auto
+
+import (
+	"time"
+
+	"github.com/pemi-router/pemi-router/engine/internal/event"
+	"github.com/pemi-router/pemi-router/engine/internal/path"
+	"github.com/pemi-router/pemi-router/engine/internal/spend"
+)
+
+// meter counts bytes in the current period and the one before.
+type meter struct {
+	began             event.Time
+	current, previous int64
+}
+
+func (m *meter) add(now event.Time, size int, period time.Duration) {
+	if elapsed := now - m.began; elapsed >= period {
+		m.began, m.previous, m.current = now, int64(float64(m.current)*float64(period)/float64(elapsed)), 0
+	}
+	m.current += int64(size)
+}
+
+func (m *meter) bytes() int64 { return max(m.current, m.previous) }
+
+// volume measures a flow by round trips, and by whole seconds so that frames even out.
+type volume struct{ roundTrip, second meter }
+
+func (v *volume) add(now event.Time, size int, rtt time.Duration) {
+	v.roundTrip.add(now, size, rtt)
+	v.second.add(now, size, time.Second)
+}
+
+func (v *volume) below(bitsPerSecond int) bool { return 8*v.second.bytes() <= int64(bitsPerSecond) }
+
+func (f *Flow) rtt() time.Duration { return max(f.path.EndToEnd(), time.Millisecond) }
+
+func (f *Flow) window() float64 { return float64(f.volume.roundTrip.bytes()) / path.FullPacket }
+
+func (f *Flow) stake() spend.Stake {
+	return spend.Stake{
+		Window: f.window(), Reach: f.client.account.Window(), RTT: f.rtt(),
+		Young: f.path.Datagrams[event.WAN] < youngPackets,
+	}
+}
+
+// congested reports that a loss may be the link's way to slow the sender, so
+// that hiding it would be unfair.
+func (f *Flow) congested(now event.Time, stake spend.Stake) bool {
+	return f.crowded && f.client.GiveWay && stake.Squeezes() || stake.Fills(f.client.link.Queue(now))
+}
+
+// Needed reports whether the flow stands to gain from being watched.
+func (f *Flow) Needed(now event.Time) bool {
+	switch {
+	case !f.client.Acts || f.hold.closed:
+		return true
+	case !f.download() || f.path.Balanced():
+		return f.path.Watched < spend.LeastProof
+	default:
+		return f.client.account.Lossy(now) || float64(min(f.clean, f.path.Watched)) < f.stake().Proof()
+	}
+}
+
+// Reason says whether the flow is helped. It is empty if there is nothing to say.
+func (f *Flow) Reason(now event.Time) event.Reason {
+	account, stake := &f.client.account, f.stake()
+	switch {
+	case f.path.Balanced():
+		return event.TwoWay
+	case !f.download() && f.path.Bytes[event.LAN] > f.path.Bytes[event.WAN]:
+		return event.Upload
+	case !f.client.Acts:
+		return event.Observing
+	case f.congested(now, stake):
+		return event.Congested
+	case account.Quota() <= 1 && f.foreign.Frequent():
+		return event.CopiesUseless
+	case f.out.Repaired == 0 || now-f.lastRepair > spend.LossMemory:
+		return ""
+	case account.Spent():
+		return event.BudgetSpent
+	}
+	return event.Helping
+}

@@ -1,0 +1,208 @@
+// Package gate tells from the sizes of replies whether the receiver is missing
+// something. It does not know which packet.
+//
+// A reply's size is a floor, two bytes for each open hole, and noise. A hole is
+// ours if a copy can fill it. Any other, such as a drop upstream or a number that
+// the sender skipped, is foreign, and counts as part of the floor. The gate
+// weighs the likeliest readings of all the sizes so far (a hidden Markov model).
+package gate
+
+import (
+	"iter"
+	"math/bits"
+)
+
+const (
+	// Slots bounds the holes that are followed at one time.
+	Slots = 16
+	// beamWidth bounds the readings that are kept, and negligible is the chance
+	// below which one is dropped.
+	beamWidth  = 16
+	negligible = 2e-4
+)
+
+// Set is a set of holes, each named by its slot.
+type Set uint16
+
+// All yields the slots in the set.
+func (s Set) All() iter.Seq[int] {
+	return func(yield func(int) bool) {
+		for ; s != 0 && yield(bits.TrailingZeros16(uint16(s))); s &= s - 1 {
+		}
+	}
+}
+
+func (s Set) len() int { return bits.OnesCount16(uint16(s)) }
+
+func (s Set) lowest() Set { return s & -s }
+
+// state is one way to read the sizes.
+type state struct {
+	floor        int16
+	open, filled Set
+	// overflow says that a queue is dropping packets, so that holes come thick and fast.
+	overflow bool
+}
+
+type reading struct {
+	state
+	chance float32
+}
+
+// Prior is what is expected of a reply before its size is known.
+type Prior struct {
+	// Ours and Foreign are the chances that it is the first to show such a hole.
+	Ours, Foreign float64
+	// Packets is how many it newly covers, and Number is about the last of them.
+	Packets float64
+	Number  int
+	// Fill is the chance that a copy has filled each hole since the last call.
+	Fill [Slots]float64
+}
+
+// Gate follows one flow's replies. The zero value is ready.
+type Gate struct {
+	// beam is the readings, likeliest first.
+	beam []reading
+	// Live is the holes that have been reported, and not yet closed.
+	Live Set
+	// settled is the floor when no hole was last in doubt, and lowest its recent
+	// minimum. The difference is old ranges, which the receiver may drop at any time.
+	settled, lowest float32
+	// ungrown is the floor before the packet numbers outgrew one byte.
+	ungrown int16
+	habits  habits
+}
+
+// Floor is the likeliest size of a reply with none of our holes; zero at first.
+func (g *Gate) Floor() int {
+	if len(g.beam) == 0 {
+		return 0
+	}
+	return int(g.beam[0].floor)
+}
+
+// Readable reports that a reply may be little but an ACK frame.
+func (g *Gate) Readable(size int) bool {
+	if len(g.beam) == 0 {
+		return size <= largestFirstReply
+	}
+	return size <= min(g.Floor()+largestRise, largestReply)
+}
+
+// Read takes a readable reply, and returns the holes that it may be the first to show.
+func (g *Gate) Read(size int, prior *Prior) (born Set) {
+	before := g.Floor()
+	switch {
+	case len(g.beam) == 0:
+		g.habits = usualHabits
+		g.beam, g.lowest = append(g.beam, reading{state{floor: int16(size)}, 1}), float32(size)
+	case g.Live == 0 && size == g.Floor() && !g.beam[0].overflow && g.beam[0].chance > 0.9:
+		g.beam, g.beam[0].chance = g.beam[:1], 1
+	default:
+		var next successors
+		for _, r := range g.beam {
+			g.branch(&next, r, size, prior)
+		}
+		g.keep(next.readings[:next.count])
+		for _, r := range g.beam {
+			born |= r.open &^ g.Live
+		}
+		g.Live |= born
+	}
+	g.habits.learn(size-g.Floor()-rangeBytes*g.beam[0].open.len(), g.Floor()-before)
+	if prior.Number < growthFrom {
+		g.ungrown = g.beam[0].floor
+	}
+	if g.Live == 0 {
+		if g.settled = float32(g.Floor()); prior.Number < growthTo {
+			// One of the fields that grew may be a range, which can shrink again.
+			g.lowest = max(g.settled-0.2, float32(g.ungrown))
+		}
+		g.lowest = min(g.settled, g.lowest+(g.settled-g.lowest)/rangeMemory)
+	}
+	return born
+}
+
+// Silence takes a time without replies. A copy that fills a hole draws one at once.
+func (g *Gate) Silence(fill *[Slots]float64) {
+	for i := range g.beam {
+		for slot := range g.beam[i].open.All() {
+			g.beam[i].chance *= float32(1 - fill[slot])
+		}
+	}
+	g.keep(g.beam)
+}
+
+// Chances says how likely a hole is to be ours and open, and to have been filled.
+func (g *Gate) Chances(slot int) (open, filled float64) {
+	for _, r := range g.beam {
+		if r.open&(1<<slot) != 0 {
+			open += float64(r.chance)
+		} else if r.filled&(1<<slot) != 0 {
+			filled += float64(r.chance)
+		}
+	}
+	return open, filled
+}
+
+// Close ends the interest in a hole. If it is open, it becomes part of the floor.
+func (g *Gate) Close(slot int) {
+	var next successors
+	hole := Set(1) << slot
+	for _, r := range g.beam {
+		r.floor += int16(rangeBytes * (r.open & hole).len())
+		r.open, r.filled = r.open&^hole, r.filled&^hole
+		next.add(r.state, float64(r.chance))
+	}
+	g.Live &^= hole
+	g.keep(next.readings[:next.count])
+}
+
+// keep makes the likeliest of the readings the beam. They may be the beam itself.
+func (g *Gate) keep(readings []reading) {
+	var total float32
+	for i, r := range readings {
+		total += r.chance
+		for ; i > 0 && readings[i-1].chance < r.chance; i-- {
+			readings[i-1], readings[i] = r, readings[i-1]
+		}
+	}
+	g.beam = g.beam[:0]
+	for _, r := range readings[:min(len(readings), beamWidth)] {
+		if r.chance /= total; r.chance >= negligible {
+			g.beam = append(g.beam, r)
+		}
+	}
+}
+
+// successors collects the readings of the next reply.
+type successors struct {
+	readings [4 * beamWidth]reading
+	count    int
+	best     float64
+}
+
+// add replaces the least likely reading if there is no room.
+func (s *successors) add(next state, chance float64) {
+	if s.best = max(s.best, chance); chance <= s.best*negligible/4 {
+		return
+	}
+	least := 0
+	for i := range s.readings[:s.count] {
+		if s.readings[i].state == next {
+			s.readings[i].chance += float32(chance)
+			return
+		}
+		if s.readings[i].chance < s.readings[least].chance {
+			least = i
+		}
+	}
+	if s.count < len(s.readings) {
+		least = s.count
+		s.count++
+	}
+	if float32(chance) > s.readings[least].chance {
+		s.readings[least] = reading{next, float32(chance)}
+	}
+}

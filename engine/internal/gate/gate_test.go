@@ -1,0 +1,94 @@
+package gate
+
+import (
+	"slices"
+	"testing"
+)
+
+const floor = 30
+
+type reader struct {
+	Gate
+	prior Prior
+}
+
+// settled has seen replies with no hole, on a link where holes are mostly ours.
+func settled() *reader {
+	r := &reader{prior: Prior{Ours: 0.01, Foreign: 0.001, Packets: 2, Number: 1000}}
+	r.read(slices.Repeat([]int{0}, 50)...)
+	return r
+}
+
+// read takes sizes above the first floor, and returns how many holes are expected to be open.
+func (r *reader) read(extra ...int) (open float64) {
+	for _, bytes := range extra {
+		r.Read(floor+bytes, &r.prior)
+	}
+	for slot := range r.Live.All() {
+		chance, _ := r.Chances(slot)
+		open += chance
+	}
+	return open
+}
+
+func TestSizesAreReadAsHoles(t *testing.T) {
+	for name, c := range map[string]struct {
+		sizes       []int
+		least, most float64
+	}{
+		"a rise of two that lasts":         {[]int{2, 2}, 0.85, 1},
+		"the same, with a wobble":          {[]int{2, 3, 2}, 0.85, 1},
+		"two rises":                        {[]int{2, 2, 4, 4}, 1.5, 2},
+		"a rise that does not last":        {[]int{2, 0, 0}, 0, 0.02},
+		"a PING frame":                     {[]int{1, 0, 1, 1, 0}, 0, 0.02},
+		"a flow-control frame":             {[]int{6, 0}, 0, 0.02},
+		"datagrams with no ACK":            {[]int{-4, -5, 0, 0}, 0, 0.02},
+		"a hole behind one with no ACK":    {[]int{-4, 2, 2}, 0.8, 1},
+		"a queue that drops every so many": {[]int{2, 4, 6, 8, 10, 12, 14}, 0, 1.5},
+	} {
+		if got := settled().read(c.sizes...); got < c.least || got > c.most+1e-6 {
+			t.Errorf("%s: %.2f holes, want %v to %v", name, got, c.least, c.most)
+		}
+	}
+}
+
+func TestFieldsThatGrowAreNoHole(t *testing.T) {
+	r := &reader{prior: Prior{Ours: 0.01, Foreign: 0.01, Packets: 2}}
+	for r.prior.Number < 64 {
+		r.read(0)
+		r.prior.Number += 2
+	}
+	if open := r.read(3, 3, 3); open > 0.2 || r.Floor() != floor+3 {
+		t.Errorf("%.2f holes on a floor of %d, want none on %d", open, r.Floor(), floor+3)
+	}
+}
+
+func TestAFallIsAFillOnlyIfACopyWasDue(t *testing.T) {
+	for due, wantFilled := range map[float64]bool{0: false, 0.5: true} {
+		r := settled()
+		r.read(2, 2, 2)
+		r.prior.Fill[0] = due
+		r.read(0, 0)
+		if _, filled := r.Chances(0); filled > 0.9 != wantFilled {
+			t.Errorf("copy due with chance %v: filled with chance %.2f", due, filled)
+		}
+	}
+}
+
+func TestASilenceAfterACopySpeaksForAForeignHole(t *testing.T) {
+	r := settled()
+	before := r.read(2, 2)
+	r.Silence(&[Slots]float64{0.9})
+	if after := r.read(); after > before-0.2 {
+		t.Errorf("ours with chance %.2f, and %.2f after the silence", before, after)
+	}
+}
+
+func TestAHoleThatIsGivenUpJoinsTheFloor(t *testing.T) {
+	r := settled()
+	r.read(2, 2)
+	r.Close(0)
+	if open := r.read(2, 2); open > 0.01 || r.Floor() != floor+2 {
+		t.Errorf("%.2f holes on a floor of %d", open, r.Floor())
+	}
+}

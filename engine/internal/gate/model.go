@@ -1,0 +1,165 @@
+package gate
+
+// Sizes in bytes, from the format of the ACK frame (RFC 9000, Sections 16 and 19.3).
+const (
+	// rangeBytes is what a hole adds: a gap and a length, each one byte when small.
+	rangeBytes = 2
+	// Near packet number 64, up to three fields each take a second byte: the largest
+	// number, the first range and an ECN count. The handshake shifts the place a little.
+	growthFrom, growthTo, maxGrowth = 56, 100, 3
+	// Longer datagrams are taken to carry data: the first that is read, any beyond
+	// the floor by more than 32 ranges, and any with over 256 ranges.
+	largestFirstReply, largestRise, largestReply = 100, 32 * rangeBytes, 600
+)
+
+// Chances for each reply, rounded from those of six receivers in the lab.
+const (
+	// Most replies are exact. A flow-control frame, with or without an ACK, gives
+	// each other size. What is learnt as a habit is never less than rare.
+	exact, otherSize, rare = 0.8, 0.002, 0.005
+	// merge is the chance that a fill joins two ranges into one of over 64 packets.
+	merge = 0.15
+	// The floor may leap or fall to any size. It is likelier to rise where fields
+	// grow, and to fall while it holds old ranges.
+	leap, fall, growth, oldRangeFall = 0.0002, 0.001, 0.1, 0.02
+	// overflowStart is the share of foreign holes that begin an overflow. During one,
+	// a reply shows one more hole or several with the next two chances.
+	overflowStart, overflowHole, overflowHoles = 0.15, 0.2, 0.02
+)
+
+// usualHabits stand until a flow has shown its own. A PING frame or a longer delay
+// field adds a byte, and the floor drifts as the length of a range crosses 64.
+var usualHabits = habits{byteMore: 0.1, byteLess: 0.01, drift: 0.01, replies: 32}
+
+const (
+	// habitMemory is the replies that habits are learnt from.
+	habitMemory = 128
+	// overflowPackets is how long an overflow lasts on average.
+	overflowPackets = 40
+	// rangeMemory is the replies for which a rise of the floor may be an old range.
+	rangeMemory = 512
+	// mostFills bounds the holes that one reply is tried as a fill for.
+	mostFills = 4
+)
+
+// habits is how often a receiver's replies are a byte off, and its floor moves by one.
+type habits struct {
+	byteMore, byteLess, drift float32
+	replies                   float32
+}
+
+// learn takes the likeliest noise and step of a reply.
+func (h *habits) learn(noise, step int) {
+	h.replies = min(h.replies+1, habitMemory)
+	follow := func(chance *float32, seen bool) {
+		if *chance -= *chance / h.replies; seen {
+			*chance += 1 / h.replies
+		}
+	}
+	follow(&h.byteMore, noise == 1)
+	follow(&h.byteLess, noise == -1)
+	follow(&h.drift, step == 1 || step == -1)
+}
+
+func (h *habits) noise(bytes int) float64 {
+	switch bytes {
+	case 0:
+		return exact
+	case 1:
+		return float64(h.byteMore) + rare
+	case -1:
+		return float64(h.byteLess) + rare/4
+	case rangeBytes, -rangeBytes:
+		return otherSize / 4
+	}
+	return otherSize
+}
+
+// branch adds each way in which a reading can go on to explain a reply: some of
+// its holes are filled, none to two are new, and the floor may move.
+func (g *Gate) branch(next *successors, r reading, size int, prior *Prior) {
+	var landing Set
+	for slot := range r.open.All() {
+		if prior.Fill[slot] > 0 && landing.len() < mostFills {
+			landing |= 1 << slot
+		}
+	}
+	for fills := Set(0); ; fills = (fills - landing) & landing {
+		s, chance := r.state, float64(r.chance)
+		s.open, s.filled = s.open&^fills, s.filled|fills
+		for slot := range landing.All() {
+			if fills&(1<<slot) != 0 {
+				chance *= prior.Fill[slot]
+			} else {
+				chance *= 1 - prior.Fill[slot]
+			}
+		}
+		g.moveFloor(next, s, chance, size, prior)
+		if merged := s; fills != 0 {
+			merged.floor++
+			g.moveFloor(next, merged, chance*merge, size, prior)
+		}
+		for free := ^g.Live; free != 0 && (s.open&^g.Live).len() < 2 && !s.overflow && size >= int(s.floor); free &= free - 1 {
+			s.open |= free.lowest()
+			chance *= prior.Ours
+			g.moveFloor(next, s, chance, size, prior)
+		}
+		if fills == landing {
+			return
+		}
+	}
+}
+
+// moveFloor tries the small steps, and those that would explain the size.
+func (g *Gate) moveFloor(next *successors, s state, chance float64, size int, prior *Prior) {
+	if chance*exact < next.best*negligible/4 {
+		return
+	}
+	rest := size - int(s.floor) - rangeBytes*s.open.len()
+	for i, step := range [...]int{0, 1, -1, rangeBytes, rest, rest - 1} {
+		if i >= 4 && step >= -1 && step <= rangeBytes {
+			continue
+		}
+		likelihood, overflow := g.stepChance(s, step, prior)
+		likelihood *= chance * g.habits.noise(rest-step)
+		moved := state{floor: s.floor + int16(step), open: s.open, filled: s.filled}
+		next.add(moved, likelihood*(1-overflow))
+		moved.overflow = true
+		next.add(moved, likelihood*overflow)
+	}
+}
+
+// stepChance is how likely the floor is to move by so many bytes, and a queue
+// to be overflowing afterwards.
+func (g *Gate) stepChance(s state, step int, prior *Prior) (chance, overflow float64) {
+	switch {
+	case step < -1 && float32(int(s.floor)+step) > g.lowest-1 && g.settled >= g.lowest+1:
+		return oldRangeFall, 0
+	case step < -1:
+		return fall, 0
+	case step > 0 && prior.Number >= growthFrom && prior.Number < growthTo && s.floor+int16(step) <= g.ungrown+maxGrowth:
+		return growth, 0
+	case step > rangeBytes && s.overflow:
+		return overflowHoles, 1
+	case step > rangeBytes:
+		return leap, 0.5
+	case step == rangeBytes && s.overflow:
+		return overflowHole, 1
+	case step == rangeBytes:
+		return prior.Foreign, overflowStart
+	}
+	// With no hole there is one range, whose length is either below 64 or above.
+	above := float32(s.floor) - g.lowest
+	switch {
+	case step == 0:
+		chance = 1
+	case step == 1 && s.open == 0 && above > 0.25 && above <= 1, step == -1 && above <= 0:
+		chance = rare / 8
+	default:
+		chance = float64(g.habits.drift) + rare
+	}
+	if s.overflow {
+		return chance * (1 - overflowHole), overflowPackets / (overflowPackets + prior.Packets)
+	}
+	return chance, 0
+}

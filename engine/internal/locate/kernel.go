@@ -1,0 +1,39 @@
+package locate
+
+import (
+	"math"
+	"time"
+)
+
+// A busy host keeps a receiver waiting for a time slice or more. pauseShare is
+// how often, and pause about how long, in nanoseconds.
+const pauseShare, pause = 0.06, 3e6
+
+// kernel is the distribution of a reply's time after its packet was due, in
+// nanoseconds: Student's t with two degrees of freedom, wider on the late side,
+// and now and then a pause.
+type kernel struct{ centre, early, late float64 }
+
+func (l *Link) kernel() kernel {
+	centre, spread := l.receiver.estimate()
+	jitter := float64(l.jitter) / 2
+	return kernel{float64(centre), jitter + float64(spread)/2, jitter + float64(spread)}
+}
+
+// at returns the density, and the chance of a shorter time.
+func (k kernel) at(d time.Duration) (density, below float64) {
+	x := float64(d) - k.centre
+	density, below = splitT(x, k.early, k.late)
+	paused, pausedBelow := splitT(x, k.early, k.late+pause)
+	return density + pauseShare*(paused-density), below + pauseShare*(pausedBelow-below)
+}
+
+func splitT(x, early, late float64) (density, below float64) {
+	scale := early
+	if x > 0 {
+		scale = late
+	}
+	x /= scale
+	y, both := 1/math.Sqrt(2+x*x), early+late
+	return 2 * y * y * y / both, (early + scale*x*y) / both
+}

@@ -1,0 +1,99 @@
+package locate
+
+import (
+	"testing"
+	"time"
+
+	"github.com/pemi-router/pemi-router/engine/internal/event"
+)
+
+const ms, us = time.Millisecond, time.Microsecond
+
+// stream sends 100 packets, one a millisecond, with a marker behind every fourth.
+func stream(rtt func(sent event.Time) time.Duration) *Trail {
+	link := &Link{}
+	trail := NewTrail(link, 0)
+	for i := range event.Time(100) {
+		trail.Add(i*ms, 1300, true, 0)
+		if i%4 == 3 {
+			link.Mark(i * ms)
+		}
+	}
+	for sent := 3 * ms; sent < 100*ms; sent += 4 * ms {
+		link.Echo(sent+rtt(sent), sent)
+	}
+	return &trail
+}
+
+func shownAt(trail *Trail, previous, seen event.Time) *Hole {
+	h := &Hole{}
+	h.Begin(Sighting{previous, previous}, Sighting{seen, seen})
+	h.Advance(seen, trail)
+	return h
+}
+
+func TestAHoleLiesBeforeThePacketThatDrewTheReply(t *testing.T) {
+	trail := stream(func(event.Time) time.Duration { return 2 * ms })
+	if id, chance := shownAt(trail, 50*ms+150*us, 52*ms+150*us).Best(trail); id != 49 || chance < 0.6 {
+		t.Errorf("packet %d with chance %.2f, want 49 with 0.6", id, chance)
+	}
+}
+
+func TestMarkersPlaceAHoleWhereTheClockWouldNot(t *testing.T) {
+	trail := stream(func(sent event.Time) time.Duration {
+		if sent < 40*ms {
+			return 2 * ms
+		}
+		return max(62*ms+(sent-40*ms)/2-sent, 2*ms) // the link stalls, then catches up
+	})
+	if id, _ := shownAt(trail, 66*ms, 67*ms+500*us).Best(trail); id < 47 || id > 51 {
+		t.Errorf("packet %d, want one between the markers behind 47 and 51; the clock says 64", id)
+	}
+}
+
+func TestTheSearchMovesOnAndCopiesTwiceAtMost(t *testing.T) {
+	trail := stream(func(event.Time) time.Duration { return 2 * ms })
+	h, copies := shownAt(trail, 50*ms, 52*ms), map[event.PacketID]int{}
+	for id, chance := h.Best(trail); chance > 0; id, chance = h.Best(trail) {
+		if len(copies) < 3 && copies[id] > 0 {
+			t.Errorf("packet %d again, before its neighbours", id)
+		}
+		trail.Copy(100*ms, id)
+		copies[id]++
+	}
+	if copies[49] != maxCopies || trail.Size(49) != 0 {
+		t.Errorf("copies %v", copies)
+	}
+}
+
+func TestACopyIsNotInVainUntilItsFenceIsBack(t *testing.T) {
+	trail := stream(func(event.Time) time.Duration { return 2 * ms })
+	h := shownAt(trail, 97*ms, 99*ms)
+	id, _ := h.Best(trail)
+	trail.Copy(102*ms, id)
+	trail.link.Mark(102 * ms)
+	flying := func(now event.Time) float64 {
+		trail.Land(now)
+		h.Advance(now, trail)
+		return h.Flying()
+	}
+	stalled := flying(150 * ms)
+	trail.link.Echo(160*ms, 102*ms)
+	if after := flying(175 * ms); stalled < 0.4 || after > 0.05 {
+		t.Errorf("on its way with chance %.2f during a stall, and %.2f after the echo", stalled, after)
+	}
+}
+
+func TestOnlyALastingQueueStands(t *testing.T) {
+	for from, want := range map[event.Time]bool{20 * ms: true, 80 * ms: false} {
+		link := stream(func(sent event.Time) time.Duration {
+			if sent > from {
+				return 20 * ms
+			}
+			return 2 * ms
+		}).link
+		if got := link.Queue(120 * ms); got > 0 != want {
+			t.Errorf("long echoes from %v to 100ms: queue %v", from, got)
+		}
+	}
+}

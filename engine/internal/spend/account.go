@@ -1,0 +1,114 @@
+// Package spend says whether a copy, a hold or a ping pays. It knows nothing of
+// single packets.
+//
+// Costs and gains are counted in full packets. A copy is sent if the chance that
+// it saves the sender's window, times what a cut in that window would cost,
+// exceeds its price; and the price rises as the budget runs down.
+package spend
+
+import (
+	"math"
+	"time"
+
+	"github.com/pemi-router/pemi-router/engine/internal/event"
+	"github.com/pemi-router/pemi-router/engine/internal/path"
+)
+
+const (
+	// maxBudget bounds the copies that can be saved up, and so a burst of them.
+	maxBudget = 400
+	// A copy costs leastPrice, since the last hop mostly has room to spare, and one
+	// packet more once the budget is down to scarcity.
+	leastPrice, scarcity = 0.25, 100
+	// A client that has not shown loss may get leastTrial copies in vain, or a
+	// third of a window, and beyond that trialShare of its traffic. That keeps a clean link under 1%.
+	leastTrial, trialShare = 16, 0.003
+	// Each repair earns another trial, and mostTrials can be saved up.
+	mostTrials = 8
+	// LossMemory is how long a client counts as lossy after a repair.
+	LossMemory = 20 * time.Second
+)
+
+// Account is what one client's flows may spend. The zero value is ready.
+type Account struct {
+	// budget is what forwarding has earned, and debt the copies that no repair has made up for.
+	budget, debt float64
+	// window is the largest that a flow has had.
+	window, doubt float64
+	losses        Rate
+	lossyUntil    event.Time
+	pings         pings
+	// duplicatesPaid meters the duplicates of slow flows as a virtual clock.
+	duplicatesPaid event.Time
+}
+
+func packets(bytes int) float64 { return float64(bytes) / path.FullPacket }
+
+// Forwarded earns the share of a packet's bytes.
+func (a *Account) Forwarded(size int, share, window float64) {
+	a.window = max(a.window, window)
+	a.budget = min(a.budget+share*packets(size), maxBudget)
+	if a.debt > 0 {
+		a.debt -= trialShare
+	}
+	a.losses.Packet()
+}
+
+// Price is what a copy of a full packet has to be worth.
+func (a *Account) Price() float64 { return leastPrice + scarcity/(a.budget+2) }
+
+// Pay reports whether the budget has room for a copy, and charges it if so.
+func (a *Account) Pay(size int) bool {
+	cost := packets(size)
+	if size == 0 || a.budget < cost {
+		return false
+	}
+	a.budget -= cost
+	return true
+}
+
+// Searched charges copies for a hole to the trial, until a repair makes up for them.
+func (a *Account) Searched(copies int) { a.debt += float64(copies) }
+
+// LostPing takes a sign of loss that proves less than a repair.
+func (a *Account) LostPing(now event.Time) {
+	if a.debt = min(a.debt, 0); !a.Lossy(now) {
+		a.lossyUntil = now + LossMemory
+	}
+}
+
+// Window is the largest that a flow of the client has had.
+func (a *Account) Window() float64 { return a.window }
+
+// SetDoubt takes the share of a round trip within which a loss can be placed.
+func (a *Account) SetDoubt(share float64) { a.doubt = min(4*share, 1) }
+
+func (a *Account) trial() float64 { return max(leastTrial, a.window*max(0.5, a.doubt)) }
+
+// Quota is the most copies for one hole: half of those that may yet be sent in vain.
+func (a *Account) Quota() int { return int(math.Ceil(math.Floor(a.trial()-a.debt) / 2)) }
+
+// Repaired takes a hole that a copy has filled.
+func (a *Account) Repaired(now event.Time) {
+	a.debt, a.lossyUntil = max(min(a.debt, 0)-a.trial(), -mostTrials*a.trial()), now+LossMemory
+}
+
+// Lossy reports that the client has lost something lately.
+func (a *Account) Lossy(now event.Time) bool { return now < a.lossyUntil }
+
+// Losses is how often the client's link loses a packet.
+func (a *Account) Losses() *Rate { return &a.losses }
+
+// PayDuplicate charges a duplicate to a rate of its own, of which a quarter of
+// a second may be used at once.
+func (a *Account) PayDuplicate(now event.Time, size, bitsPerSecond int) bool {
+	paid := max(a.duplicatesPaid, now) + time.Duration(size)*8*time.Second/time.Duration(bitsPerSecond)
+	if size == 0 || paid > now+time.Second/4 {
+		return false
+	}
+	a.duplicatesPaid = paid
+	return true
+}
+
+// Spent reports that the budget has no room for a full packet.
+func (a *Account) Spent() bool { return a.budget < 1 }

@@ -1,0 +1,71 @@
+package spend
+
+import (
+	"testing"
+	"time"
+)
+
+const ms = time.Millisecond
+
+func earned(packets int, window float64) *Account {
+	a := &Account{}
+	for range packets {
+		a.Forwarded(1200, 0.1, window)
+	}
+	return a
+}
+
+func TestThePriceRisesAsTheBudgetRunsDown(t *testing.T) {
+	a, copies := earned(1005, 50), 0
+	for last := 0.0; a.Price() > last && a.Pay(1200); copies++ {
+		last = a.Price() - 0.001
+	}
+	if copies != 100 || !a.Spent() || a.Price() < 30 {
+		t.Errorf("%d copies for 1005 packets, then a price of %.1f", copies, a.Price())
+	}
+}
+
+func TestCopiesInVainStopUntilARepairOrALongWait(t *testing.T) {
+	for name, recover := range map[string]func(*Account){
+		"a repair":    func(a *Account) { a.Repaired(time.Second) },
+		"a lost ping": func(a *Account) { a.LostPing(time.Second) },
+		"a long wait": func(a *Account) {
+			for range 5000 {
+				a.Forwarded(1200, 0.1, 10)
+			}
+		},
+	} {
+		a, copies := earned(1000, 10), 0
+		for ; a.Quota() > 0; copies++ {
+			a.Searched(1)
+		}
+		if recover(a); copies != leastTrial || a.Quota() < leastTrial/4 {
+			t.Errorf("%d copies in vain, and after %s a quota of %d", copies, name, a.Quota())
+		}
+	}
+}
+
+func TestAStakeGrowsWithTheSquareOfTheWindow(t *testing.T) {
+	small, large := Stake{Window: 50, Reach: 50, RTT: 20 * ms}, Stake{Window: 100, Reach: 100, RTT: 20 * ms}
+	if large.Cut() != 4*small.Cut() || large.Proof() != 4*small.Proof() {
+		t.Errorf("cuts %v and %v, proofs %v and %v", small.Cut(), large.Cut(), small.Proof(), large.Proof())
+	}
+	if small.Young = true; small.Cut() < large.Cut() {
+		t.Error("a cut in slow start costs less than one later")
+	}
+}
+
+func TestHolesAreOursAsOftenAsTheyHaveBeen(t *testing.T) {
+	var ours, foreign Rate
+	for i := range 10_000 {
+		ours.Packet()
+		foreign.Packet()
+		if i%100 == 0 {
+			foreign.Hole(1)
+		}
+	}
+	isOurs, isForeign := Expect(&ours, &foreign, 2)
+	if !foreign.Frequent() || isForeign < 0.018 || isForeign > 0.022 || isOurs < isForeign/10 || isOurs > isForeign/5 {
+		t.Errorf("chances %.4f and %.4f for two packets", isOurs, isForeign)
+	}
+}

@@ -1,0 +1,63 @@
+package spend
+
+import (
+	"time"
+
+	"github.com/pemi-router/pemi-router/engine/internal/path"
+)
+
+const (
+	// A window counts as smallestWindow at least, since a loss also delays data, and
+	// as largestWindow at most, beyond which chances are too small to be trusted.
+	smallestWindow, largestWindow = 32, 128
+	// slightWindow is the packets a round trip with which a flow squeezes no one.
+	slightWindow = 4
+	// LeastProof is the clean packets that any flow is watched for. At 0.25% loss
+	// that misjudges one flow in 150.
+	LeastProof = 2000
+)
+
+// Stake is what a flow stands to lose. A sender that halves a window of W
+// packets regains one each round trip, and so sends W²/8 fewer.
+type Stake struct {
+	// Window is the packets in a round trip of RTT, and Reach what the line has been seen to carry.
+	Window, Reach float64
+	RTT           time.Duration
+	// Young says that the flow is probably in slow start, where a cut costs it
+	// the window that it would have reached.
+	Young bool
+}
+
+func (s Stake) window() float64 {
+	if s.Young {
+		return largestWindow
+	}
+	return min(max(s.Reach, smallestWindow), largestWindow)
+}
+
+// Cut is the cost of a loss that the sender hears of.
+func (s Stake) Cut() float64 { return s.window() * s.window() / 8 }
+
+// Wait is the cost of keeping the sender waiting.
+func (s Stake) Wait(d time.Duration) float64 {
+	return max(s.Window, smallestWindow) * float64(d) / float64(s.RTT)
+}
+
+// Timeout is the cost of a loss that only the sender's probe timeout reveals.
+func (s Stake) Timeout() float64 {
+	return smallestWindow * float64(s.RTT+path.ReplyDelay) / float64(s.RTT)
+}
+
+// Patience is how long a hold pays that has this chance of averting a cut.
+func (s Stake) Patience(chance float64) time.Duration { return path.Scale(s.RTT, chance*s.window()/8) }
+
+// Proof is the packets that must pass without a loss to show that the link does
+// not hold this window back. A window of W needs a loss rate under 1.5/W² (Mathis
+// et al., 1997), and three times as many clean packets show that with 95% confidence.
+func (s Stake) Proof() float64 { return max(2*s.Window*s.Window, LeastProof) }
+
+// Squeezes reports a flow that is large enough to matter to others on a full link.
+func (s Stake) Squeezes() bool { return s.Window > slightWindow }
+
+// Fills reports that the flow has over two packets in a queue, as Copa's default allows.
+func (s Stake) Fills(queue time.Duration) bool { return s.Window*float64(queue) > 2*float64(s.RTT) }
