@@ -26,6 +26,7 @@ func benchCommand() *cli.Command {
 			&cli.StringFlag{Name: "modes", Value: "lossless,unassisted,paper,auto,split", Usage: "run the modes in `LIST`; split is for TCP, and there is observe too"},
 			&cli.BoolFlag{Name: "score", Usage: "trace the router, and score its loss inference and RTT estimates against the truth"},
 			&cli.IntFlag{Name: "jobs", Value: 2 * runtime.NumCPU(), Usage: "run about `N` at once; fast links and browsers count as several"},
+			&cli.IntFlag{Name: "retakes", Usage: "repeat a run up to `N` times if the machine did not keep time, and keep the most punctual"},
 			&cli.BoolFlag{Name: "keep-awake", Usage: "keep idle cores from sleeping, so that they wake on time"},
 			&cli.BoolFlag{Name: "let-sleep", Usage: "let idle cores sleep, which is the default"},
 			&cli.StringFlag{Name: "json", Usage: "write every run's figures to `FILE`"},
@@ -48,7 +49,7 @@ func runBench(c *cli.Context) error {
 		return err
 	}
 	return lab.Bench(c.Context, lab.BenchOptions{
-		Scenarios: scenarios, Seeds: c.String("seeds"), Modes: c.String("modes"), Jobs: c.Int("jobs"),
+		Scenarios: scenarios, Seeds: c.String("seeds"), Modes: c.String("modes"), Jobs: c.Int("jobs"), Retakes: c.Int("retakes"),
 		Settings: c.StringSlice("set"), Router: c.String("router"), Trace: c.String("trace"),
 		JSON: c.String("json"), Plots: c.String("plots"), Keep: c.String("keep"), Score: c.Bool("score"),
 		KeepAwake: c.Bool("keep-awake"), LetSleep: c.Bool("let-sleep"),

@@ -23,9 +23,9 @@ type BenchOptions struct {
 	// Scenarios are names, groups or patterns.
 	Scenarios []string
 	// Seeds is a list such as "1-5,9", and Modes one such as "unassisted,auto".
-	Seeds, Modes string
-	Jobs         int
-	Score        bool
+	Seeds, Modes  string
+	Jobs, Retakes int
+	Score         bool
 	// KeepAwake keeps idle cores from sleeping, unless LetSleep is set.
 	KeepAwake, LetSleep bool
 	// Settings are lines of TOML for the router, such as `repair.max_hold = "0s"`.
@@ -70,7 +70,7 @@ func Bench(ctx context.Context, typed BenchOptions, out io.Writer) error {
 }
 
 func (o BenchOptions) parse() (options bench.Options, err error) {
-	options = bench.Options{Jobs: o.Jobs, Router: o.Router, Keep: o.Keep, Score: o.Score, Config: strings.Join(o.Settings, "\n")}
+	options = bench.Options{Jobs: o.Jobs, Retakes: o.Retakes, Router: o.Router, Keep: o.Keep, Score: o.Score, Config: strings.Join(o.Settings, "\n")}
 	if o.Jobs < 1 || o.Jobs > maxJobs {
 		return options, fmt.Errorf("--jobs is %d, want 1 to %d", o.Jobs, maxJobs)
 	}

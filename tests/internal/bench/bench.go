@@ -25,6 +25,8 @@ type Options struct {
 	Seeds     []uint64
 	// Jobs is how many 10 Mbit/s downloads' worth of runs go side by side.
 	Jobs int
+	// Retakes is how often a run is repeated if the machine did not keep time.
+	Retakes int
 	// Router is the pemi-router binary, and Config is TOML added to its file.
 	Router, Config string
 	Programs       peers.Programs
@@ -85,7 +87,7 @@ func Run(ctx context.Context, options Options) (*Results, error) {
 		report(j, nil)
 		running.Go(func() {
 			defer slots.Release(cost)
-			if sample := j.sample(ctx); ctx.Err() == nil {
+			if sample := j.punctualSample(ctx); ctx.Err() == nil {
 				report(j, &sample)
 			}
 		})
@@ -93,6 +95,26 @@ func Run(ctx context.Context, options Options) (*Results, error) {
 	running.Wait()
 	results.summarize()
 	return results, nil //nolint:nilerr // the end of ctx leaves the results so far valid
+}
+
+// TolerableLateness is the percentage of late frames, or of time stolen from a
+// virtual machine, beyond which figures suffer.
+const TolerableLateness = 2
+
+func (s Sample) lateness() float64 { return max(s.Metrics[scenario.Late], s.Metrics[scenario.Stolen]) }
+
+// punctualSample returns the least late take, whatever its result.
+func (j *job) punctualSample(ctx context.Context) Sample {
+	best := j.sample(ctx)
+	for range j.options.Retakes {
+		if best.lateness() <= TolerableLateness {
+			break
+		}
+		if again := j.sample(ctx); again.lateness() < best.lateness() {
+			best = again
+		}
+	}
+	return best
 }
 
 func (j *job) sample(ctx context.Context) Sample {
@@ -103,13 +125,15 @@ func (j *job) sample(ctx context.Context) Sample {
 		}
 	}
 	before := processorTime()
-	metrics, err := j.run(ctx, keep)
+	trial := j.trial
+	metrics, err := trial.run(ctx, keep)
 	if err != nil {
 		return Sample{Seed: j.seed, Error: err.Error()}
 	}
 	after := processorTime()
 	total := after.total - before.total
 	metrics.addPercent(scenario.Busy, total-(after.idle-before.idle), total)
+	metrics.addPercent(scenario.Stolen, after.stolen-before.stolen, total)
 	return Sample{Seed: j.seed, Metrics: metrics}
 }
 

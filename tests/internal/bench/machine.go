@@ -36,14 +36,14 @@ func cost(setup scenario.Setup) int64 {
 }
 
 // ticks is how the whole machine has spent its time. Niced work counts as idle.
-type ticks struct{ total, idle float64 }
+type ticks struct{ total, idle, stolen float64 }
 
 // processorTime returns zeros if /proc hides the figures.
 func processorTime() ticks {
 	text, _ := os.ReadFile("/proc/stat")
 	var user, nice, system, idle, waiting, irq, softIRQ, stolen float64
 	_, _ = fmt.Sscan(string(text), new(string), &user, &nice, &system, &idle, &waiting, &irq, &softIRQ, &stolen)
-	return ticks{user + nice + system + idle + waiting + irq + softIRQ + stolen, nice + idle + waiting}
+	return ticks{user + nice + system + idle + waiting + irq + softIRQ + stolen, nice + idle + waiting, stolen}
 }
 
 // processTime is the processor time of all of a process's threads.

@@ -64,11 +64,8 @@ func modeTable(out io.Writer, result *bench.Result) {
 	table.Flush()
 }
 
-// Beyond these percentages of late frames and of processor time, figures suffer.
-const (
-	tolerableLateness = 1
-	tolerableLoad     = 90
-)
+// tolerableLoad is the percentage of processor time beyond which figures suffer.
+const tolerableLoad = 90
 
 // disturbed names the scenarios in which the machine did not keep up.
 func disturbed(results *bench.Results) (names []string) {
@@ -76,7 +73,7 @@ func disturbed(results *bench.Results) (names []string) {
 		if slices.ContainsFunc(modesOf(result), func(mode scenario.Mode) bool {
 			late, _ := result.Quartiles(mode, scenario.Late)
 			busy, _ := result.Quartiles(mode, scenario.Busy)
-			return late.Median > tolerableLateness || busy.Median > tolerableLoad
+			return late.Median > bench.TolerableLateness || busy.Median > tolerableLoad
 		}) {
 			names = append(names, result.Name)
 		}

@@ -43,6 +43,9 @@ const (
 // Busy is how much of the machine's processor time was in use during a run.
 const Busy Metric = "machine_busy_percent"
 
+// Stolen is how much of that time a virtual machine was kept waiting by its host.
+const Stolen Metric = "machine_stolen_percent"
+
 // RouterCPU is the router's processor time, as a share of one core during the work.
 const RouterCPU Metric = "router_cpu_percent"
 
