@@ -177,3 +177,17 @@ func TestACleanFlowIsNeededAgainOnceLossShows(t *testing.T) {
 		t.Error("not needed after a repair")
 	}
 }
+
+func TestSuspendingOneFlowDoesNotRenewAnothersUnansweredPings(t *testing.T) {
+	s := connected(t, Paper)
+	for range 3 {
+		s.warmUp(eachAnswered)
+	}
+	for range 100 {
+		s.sibling().Suspend(nil)
+		s.play(eachAnswered)
+	}
+	if got := len(s.ids(Probe)); got > 3 {
+		t.Errorf("%d pings in two seconds to a client that ignores them", got)
+	}
+}

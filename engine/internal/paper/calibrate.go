@@ -43,6 +43,9 @@ func (l *probeLimit) answered(now, sent event.Time) {
 	l.next = min(l.next, now+minProbeGap)
 }
 
+// withdraw forgets so many probes, whose answers will not be seen.
+func (l *probeLimit) withdraw(count int) { l.open.First += uint64(min(count, l.open.Len())) }
+
 // probe asks for an echo once each end-to-end round trip.
 func (f *Flow) probe(now event.Time) {
 	to := f.path.Receiver()
@@ -50,12 +53,13 @@ func (f *Flow) probe(now event.Time) {
 		return
 	}
 	f.nextProbe, f.probed = now+f.path.Period(), to
+	f.unanswered = min(f.unanswered+1, maxOpenProbes)
 	f.out.Probe(to)
 }
 
 // Echo takes the answer to the probe that left at sent.
 func (f *Flow) Echo(now, sent event.Time) {
-	if f.probed == event.LAN {
+	if f.unanswered = 0; f.probed == event.LAN {
 		f.client.probes.answered(now, sent)
 	}
 	if f.probed == f.path.Receiver() {

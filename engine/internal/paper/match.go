@@ -78,16 +78,19 @@ func (m *matcher) align(replies []event.Time, rtt time.Duration) {
 
 // losses returns the indices in m.sent that the last match leaves unexplained.
 // A run shorter than threshold before a reply is explained by that reply, and
-// packets nearer than closeInterval may have shared one.
+// packets nearer than closeInterval may have shared one. A copy does not lengthen
+// a run, since a receiver that has the packet already does not answer it.
 func (m *matcher) losses(threshold int, closeInterval time.Duration) []int {
 	m.lost = m.lost[:0]
 	for left := 0; left < len(m.sent); {
-		right := left
-		for right < len(m.sent) && m.replyOf[right] == unmatched {
-			right++
+		right, packets := left, 0
+		for ; right < len(m.sent) && m.replyOf[right] == unmatched; right++ {
+			if !m.sent[right].copy {
+				packets++
+			}
 		}
 		silent := left == 0 && right == len(m.sent)
-		if right == len(m.sent) || right-left >= threshold {
+		if right == len(m.sent) || packets >= threshold {
 			for i := left; i < right; i++ {
 				if silent || !m.hasNeighbourWithin(i, closeInterval) {
 					m.lost = append(m.lost, i)

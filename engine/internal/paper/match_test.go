@@ -73,3 +73,14 @@ func TestFreshEstimateOverridesAStaleRTT(t *testing.T) {
 		t.Errorf("narrow replies: %v, want %v", got, want)
 	}
 }
+
+func TestAnUnansweredCopyDoesNotLengthenARun(t *testing.T) {
+	for isCopy, want := range map[bool][]int{false: {0, 1}, true: {}} {
+		m := matcherFor([]time.Duration{0, ms, 2 * ms})
+		m.sent[0].copy = isCopy
+		m.match([]time.Duration{4 * ms}, 2*ms, 0.8)
+		if got := m.losses(2, 100*us); !slices.Equal(got, want) {
+			t.Errorf("the first is a copy: %v; losses %v, want %v", isCopy, got, want)
+		}
+	}
+}

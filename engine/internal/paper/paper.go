@@ -55,6 +55,8 @@ type Flow struct {
 
 	probed               event.Side
 	nextProbe, echoUntil event.Time
+	// unanswered counts the probes since the last echo.
+	unanswered int
 
 	copa     copa
 	rate     rateMeter
@@ -127,7 +129,8 @@ func (f *Flow) Suspend() {
 	f.forget()
 	f.packets.Free()
 	f.flowlets.free()
-	f.client.probes.open.Clear()
+	f.client.probes.withdraw(f.unanswered)
+	f.unanswered = 0
 }
 
 func (f *Flow) forget() {
