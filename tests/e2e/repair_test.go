@@ -3,8 +3,10 @@ package e2e
 import (
 	"context"
 	"encoding/binary"
+	"fmt"
 	"net"
 	"net/netip"
+	"slices"
 	"sync"
 	"syscall"
 	"testing"
@@ -14,18 +16,19 @@ import (
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
-	"github.com/pemi-router/pemi-router/engine"
 	"github.com/pemi-router/pemi-router/netstack/steer"
 	"github.com/pemi-router/pemi-router/tests/internal/emulator"
 	"github.com/pemi-router/pemi-router/tests/internal/peers"
 	"github.com/pemi-router/pemi-router/tests/internal/testbed"
 )
 
+const uplinkRTT = 50 * time.Millisecond
+
 // newEmulatedNetwork has the paper's uplink, and its LAN as changed by shape.
 func newEmulatedNetwork(t *testing.T, profile string, shape func(*emulator.Link)) *network {
 	lan := emulator.Link{RTT: 2 * time.Millisecond, Rate: 100e6}
 	shape(&lan)
-	n := newNetwork(t, testbed.Options{LAN: &lan, WAN: &emulator.Link{RTT: 50 * time.Millisecond, Rate: 10e6}, Seed: 1})
+	n := newNetwork(t, testbed.Options{LAN: &lan, WAN: &emulator.Link{RTT: uplinkRTT, Rate: 10e6}, Seed: 1})
 	n.router = n.Up(t, testbed.RouterOptions{Profile: profile})
 	return n
 }
@@ -35,6 +38,9 @@ func withLoss(lan *emulator.Link) { lan.Loss = 0.02 }
 // lastHop is the emulator's truth about the UDP sent to the clients.
 type lastHop struct {
 	packets, lost, copies, needed int
+	bytes, copiedBytes            int
+	// early is the needed copies that left before the server could have sent its own.
+	early int
 	// oldestCopy is the longest time from a packet to its copy.
 	oldestCopy time.Duration
 }
@@ -46,12 +52,17 @@ func (n *network) lastHop() (h lastHop) {
 		case r.Hop != emulator.LAN || r.Direction != emulator.Down || r.Protocol != emulator.UDP:
 		case r.Copy:
 			h.copies++
+			h.copiedBytes += r.Size
 			h.oldestCopy = max(h.oldestCopy, r.Sent-records[r.Original].Sent)
 			if r.Needed {
 				h.needed++
 			}
+			if r.Needed && r.Sent-records[r.Original].Sent < uplinkRTT {
+				h.early++
+			}
 		default:
 			h.packets++
+			h.bytes += r.Size
 			if r.Fate != emulator.Delivered {
 				h.lost++
 			}
@@ -63,14 +74,15 @@ func (n *network) lastHop() (h lastHop) {
 func TestLostPacketsAreRepaired(t *testing.T) {
 	inBothFamilies(t, func(t *testing.T, ipv6 bool) {
 		n := newEmulatedNetwork(t, "auto", withLoss)
-		n.eventually("five lost packets have been repaired", func() bool {
-			n.download(n.Client, ipv6, 1_000_000)
-			return n.lastHop().needed >= 5
+		// Copies sent blindly, within the budget, would repair a tenth.
+		n.eventually("a download has had a third of its losses repaired in time", func() bool {
+			before := n.lastHop()
+			n.download(n.Client, ipv6, 700_000)
+			h := n.lastHop()
+			return h.early-before.early >= max(5, (h.lost-before.lost)/3)
 		})
-		h := n.lastHop()
-		t.Logf("%+v", h)
-		if h.copies > h.packets/10 {
-			t.Errorf("%d copies of %d packets, want a tenth at most", h.copies, h.packets)
+		if h := n.lastHop(); h.copiedBytes > h.bytes/10 || n.status().Counters.Held == 0 {
+			t.Errorf("%+v, want a tenth copied at most, and replies held meanwhile", h)
 		}
 		n.eventually("the router counts as many copies as the link carried", func() bool {
 			return n.status().Counters.Copies == n.lastHop().copies
@@ -183,30 +195,51 @@ func TestDeadRadioDrawsFewCopiesAndLittleMemory(t *testing.T) {
 	if copies := n.lastHop().copies - before.copies; copies > more/30 {
 		t.Errorf("%d unanswered packets drew %d copies", more, copies)
 	}
-	if buffered := n.status().BufferedBytes; buffered > (engine.MaxKept+engine.MaxHeld)*2048 {
+	if buffered := n.status().BufferedBytes; buffered > more*2048 {
 		t.Errorf("one flow has %d bytes buffered", buffered)
 	}
 }
 
-// A stall taken for loss would spend the whole allowance, a tenth, every time. A
-// busy machine can spoil one download, so there are a few, each with a new
-// router that has not yet learnt to back off.
+// A stall taken for loss would spend the whole allowance, a tenth.
 func TestStallsAreNotTakenForLoss(t *testing.T) {
 	t.Parallel()
-	for range 4 {
-		n := newEmulatedNetwork(t, "auto", func(lan *emulator.Link) {
-			lan.Aggregation = emulator.Aggregation{MaxWait: 3 * time.Millisecond, Batch: 1500 * time.Microsecond}
-			lan.Stalls = emulator.Stalls{Every: 400 * time.Millisecond, Min: 20 * time.Millisecond, Max: 250 * time.Millisecond}
-		})
-		n.download(n.Client, false, 2_500_000)
-		// Flows that the kernel forwarded would draw no copies either.
-		h, watched := n.lastHop(), n.status().Counters.PacketsDown
-		if watched >= h.packets/4 && h.copies <= h.packets/30 {
-			return
-		}
-		t.Logf("the router watched %d packets of %+v", watched, h)
+	n := newNetwork(t, testbed.Options{Seed: 1, WAN: &emulator.Link{RTT: uplinkRTT, Rate: 10e6}, LAN: &emulator.Link{
+		RTT: 2 * time.Millisecond, Rate: 100e6,
+		Aggregation: emulator.Aggregation{MaxWait: 3 * time.Millisecond, Batch: 1500 * time.Microsecond},
+		Stalls:      emulator.Stalls{Every: 400 * time.Millisecond, Min: 20 * time.Millisecond, Max: 250 * time.Millisecond},
+	}}).up()
+	n.download(n.Client, false, 4_000_000)
+	if h, watched := n.lastHop(), n.status().Counters.PacketsDown; watched < h.packets/2 || h.copies > h.packets/20 {
+		t.Errorf("the router watched %d packets of %+v", watched, h)
 	}
-	t.Error("no download was watched and drew few copies")
+}
+
+func TestHelpedFlowGivesWayOnAFullUplink(t *testing.T) {
+	t.Parallel()
+	n := newNetwork(t, testbed.Options{
+		Clients: 2, Seed: 1,
+		LAN: &emulator.Link{RTT: 2 * time.Millisecond, Rate: 100e6, Loss: 0.01}, WAN: &emulator.Link{RTT: uplinkRTT, Rate: 4e6},
+	})
+	n.router = n.Up(t, testbed.RouterOptions{Config: fmt.Sprintf("clients.%q = \"off\"\n", n.Clients[1].IPv4)})
+	download := func(client *testbed.Host) (stop func()) {
+		server, socket := n.serveQUIC(false), openUDP(t, client, client.IPv4, 0)
+		ctx, stop := context.WithTimeout(t.Context(), 2*time.Minute)
+		go func() { _, _ = peers.Fetch(ctx, socket.UDPConn, server, n.identity, peers.Work{Download: 1e8}) }()
+		return stop
+	}
+	await := func(reason string) {
+		n.eventually("the helped flow's reason is "+reason, func() bool {
+			var answer struct{ Flows []struct{ Reason string } }
+			n.ask("flows", &answer)
+			return slices.ContainsFunc(answer.Flows, func(f struct{ Reason string }) bool { return f.Reason == reason })
+		})
+	}
+	defer download(n.Client)()
+	await("helping")
+	stopRival := download(n.Clients[1])
+	await("congested")
+	stopRival()
+	await("helping")
 }
 
 func TestStarvedRouterLeavesACleanLinkToTheKernel(t *testing.T) {

@@ -13,23 +13,27 @@ import (
 
 const demoIntroduction = `Real QUIC (quic-go, HTTP/3) through the real pemi-router, over emulated links:
 
-  client ── Wi-Fi: 2 ms, 100 Mbit/s ── router ── uplink: 50 ms, 10 Mbit/s ── server
+                    client ── Wi-Fi ───────────────────── router ── uplink ────────────── server
+  a home line                 2 ms, 300 Mbit/s, 0.1% loss           20 ms, 100 Mbit/s
+  the paper's link            2 ms, 100 Mbit/s, 1% loss             50 ms, 10 Mbit/s
 
 All of it runs in private network namespaces; your own network is not touched.
-Each figure is the median of three runs. This takes about a minute.
+Each figure is the median of three runs. This takes about two minutes.
 
 `
 
-// Demo shows a download and a video stream on the paper's link: without loss,
-// with loss, and with loss and the router. An empty router means the usual one.
+// Demo shows a download on a home line, and a download and a video stream on the
+// paper's link: without loss, with loss, and with loss and the router. An empty
+// router means the usual one.
 func Demo(ctx context.Context, router string, out io.Writer) error {
 	if err := enter(); err != nil {
 		return err
 	}
 	fmt.Fprint(out, demoIntroduction)
+	home := scenario.HomeDemo()
 	download, video := scenario.Demo()
 	results, err := measure(ctx, bench.Options{
-		Scenarios: []scenario.Scenario{download, video}, Modes: publish.DemoModes,
+		Scenarios: []scenario.Scenario{home, download, video}, Modes: publish.DemoModes,
 		Seeds: []uint64{1, 2, 3}, Jobs: 2, Router: router,
 	}, false)
 	if err := errors.Join(err, context.Cause(ctx)); err != nil {
@@ -38,6 +42,6 @@ func Demo(ctx context.Context, router string, out io.Writer) error {
 	if failures := results.Failures(); len(failures) > 0 {
 		return errors.New(failures[0])
 	}
-	publish.Demo(out, results, results.Find(download.Name), results.Find(video.Name))
+	publish.Demo(out, results, results.Find(home.Name), results.Find(download.Name), results.Find(video.Name))
 	return nil
 }

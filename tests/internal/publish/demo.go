@@ -14,7 +14,7 @@ import (
 var DemoModes = []scenario.Mode{scenario.Lossless, scenario.Unassisted, scenario.Auto}
 
 // Demo prints the demo's results in a newcomer's words.
-func Demo(out io.Writer, results *bench.Results, download, video *bench.Result) {
+func Demo(out io.Writer, results *bench.Results, home, download, video *bench.Result) {
 	table := tabwriter.NewWriter(out, 0, 0, 3, ' ', 0)
 	row := func(label string, result *bench.Result, metric scenario.Metric) {
 		cells := []string{"  " + label}
@@ -28,28 +28,36 @@ func Demo(out io.Writer, results *bench.Results, download, video *bench.Result) 
 		row("of those, repaired", result, scenario.Repaired)
 		row("needless copies", result, scenario.Needless)
 	}
-	fmt.Fprintln(table, "\tno loss\t1% loss\t1% loss, pemi-router")
-	fmt.Fprintln(table, download.Scenario.Title+"\t\t\t")
+	heading := func(link string, result *bench.Result) {
+		fmt.Fprintf(table, "%s, %s\tno loss\t%[3]g%% loss\t%[3]g%% loss, pemi-router\n", link, result.Scenario.Title, 100*result.Scenario.LAN.Loss)
+	}
+	heading("Home line", home)
+	row("speed", home, scenario.Goodput)
+	packets(home)
+	heading("Paper's link", download)
 	row("speed", download, scenario.Goodput)
 	packets(download)
-	fmt.Fprintln(table, video.Scenario.Title+"\t\t\t")
+	heading("Paper's link", video)
 	row("delay of a typical frame", video, scenario.DelayP50)
 	row("of the slowest 1 in 10", video, scenario.DelayP90)
 	row("of the slowest 1 in 100", video, scenario.DelayP99)
 	packets(video)
 	table.Flush()
 
-	speed := func(mode scenario.Mode) float64 {
-		q, _ := download.Quartiles(mode, scenario.Goodput)
-		return q.Median
-	}
-	fmt.Fprintf(out, "\nLosing 1 packet in 100 left the download %.0f%% of its speed. With pemi-router it had %.0f%%",
-		100*speed(scenario.Unassisted)/speed(scenario.Lossless), 100*speed(scenario.Auto)/speed(scenario.Lossless))
-	if soon, ok := download.Quartiles(scenario.Auto, scenario.RepairDelay); ok {
-		fmt.Fprintf(out, ",\nand a lost packet was typically sent again within %.1f ms", soon.Median)
-	}
-	fmt.Fprintln(out, ".")
+	fmt.Fprintln(out)
+	sumUp(out, "On the home line", home)
+	sumUp(out, "On the paper's link", download)
 	if len(disturbed(results)) > 0 {
 		fmt.Fprintln(out, "The machine was too busy for exact figures. Let it idle, and try again.")
 	}
+}
+
+func sumUp(out io.Writer, link string, download *bench.Result) {
+	share := func(mode scenario.Mode) float64 {
+		got, _ := download.Quartiles(mode, scenario.Goodput)
+		lossless, _ := download.Quartiles(scenario.Lossless, scenario.Goodput)
+		return 100 * got.Median / lossless.Median
+	}
+	fmt.Fprintf(out, "%s, losing 1 packet in %.0f left the download %.0f%% of its speed. With pemi-router it had %.0f%%.\n",
+		link, 1/download.Scenario.LAN.Loss, share(scenario.Unassisted), share(scenario.Auto))
 }

@@ -29,21 +29,28 @@ func Plots(dir string, results *bench.Results) error {
 			return err
 		}
 	}
-	if members := measured(results, scenario.GroupReceivers); len(members) > 0 {
-		return headline(members).save(filepath.Join(dir, "headline.png"))
+	if f := headline(results); len(f.panels) > 0 {
+		return f.save(filepath.Join(dir, "headline.png"))
 	}
 	return nil
 }
 
-func headline(members []*bench.Result) figure {
-	looks := []look{
+// headline has a panel for the home line, and one for the paper's link.
+func headline(results *bench.Results) figure {
+	f := figure{legend: []look{
 		{mode: scenario.Lossless, label: "no loss"},
-		{mode: scenario.Unassisted, label: "1% loss"},
-		{mode: scenario.Auto, label: "1% loss, with pemi-router"},
+		{mode: scenario.Unassisted, label: "loss"},
+		{mode: scenario.Auto, label: "loss, with pemi-router"},
+	}}
+	for _, group := range []string{scenario.GroupHome, scenario.GroupReceivers} {
+		if members := measured(results, group); len(members) > 0 {
+			s, panel := members[0].Scenario, bars(members, f.legend, scenario.Goodput, 1)
+			panel.Title.Text = fmt.Sprintf("%d MB by receiver: emulated %g Mbit/s line, %g%% loss on the last hop, median of %s",
+				s.Work.Download/1e6, s.WAN.Rate/1e6, 100*s.LAN.Loss, seedCount(members))
+			f.panels = append(f.panels, panel)
+		}
 	}
-	panel := bars(members, looks, scenario.Goodput, 1)
-	panel.Title.Text = "5 MB QUIC download by receiver, emulated links, median of " + seedCount(members)
-	return figure{panels: []*plot.Plot{panel}, legend: looks}
+	return f
 }
 
 func groupFigure(group string, members []*bench.Result) figure {
