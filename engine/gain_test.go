@@ -82,7 +82,7 @@ func TestAutoApproachesLosslessGoodput(t *testing.T) {
 		"no ping replies":   {noPing, 0.95},
 		"met mid-way":       {func(s *scenario) { s.midway = true }, 0.95},
 		"skipped numbers":   {func(s *scenario) { s.skipEvery = 90 }, 0.75},
-		"aggregation":       {aggregating, 0.8},
+		"aggregation":       {aggregating, 0.85},
 		"stalls":            {stalling, 0.65},
 		"bursts of loss":    {func(s *scenario) { s.lan.burst = 3 }, 0.9},
 		"a 50 Mbit/s path":  {func(s *scenario) { s.wan.mbits = 50 }, 0.85},
@@ -171,7 +171,7 @@ func TestACleanHomeLinkDoesNotNoticeAuto(t *testing.T) {
 		s := homeLink().lossless().with(change)
 		for seed := range uint64(3) {
 			got, alone := s.run(&cfg, seed), s.run(nil, seed)
-			if got.copyShare() > 0.013 || got.pings > got.packets/100 || got.mbits < 0.95*alone.mbits || got.status.Reason == Helping {
+			if got.copyShare() > 0.01 || got.pings > got.packets/100 || got.mbits < 0.95*alone.mbits || got.status.Reason == Helping {
 				t.Errorf("%s, seed %d: %+v, and %.1f Mbit/s alone", name, seed, got, alone.mbits)
 			}
 		}

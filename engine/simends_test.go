@@ -243,12 +243,17 @@ func (s *simSender) run() {
 
 const never = Time(1 << 62)
 
+// settle takes the packets that done accepts out of the flight, up to a number.
+func (s *simSender) settle(upTo int, done func(sentPacket) bool) {
+	end, _ := slices.BinarySearchFunc(s.flight, upTo+1, func(p sentPacket, n int) int { return p.number - n })
+	left := slices.DeleteFunc(s.flight[:end], done)
+	copy(s.flight[end-len(left):], left)
+	s.flight = s.flight[end-len(left):]
+}
+
 func (s *simSender) detectLoss() (next Time) {
 	next = never
-	s.flight = slices.DeleteFunc(s.flight, func(p sentPacket) bool {
-		if p.number > s.largest {
-			return false
-		}
+	s.settle(s.largest, func(p sentPacket) bool {
 		if due := p.at + max(s.srtt, s.latest)*9/8; s.largest-p.number < 3 && s.clock.now < due {
 			next = min(next, due)
 			return false
@@ -273,8 +278,8 @@ func (s *simSender) acknowledge(a simAck) {
 		s.ackOfAck = max(s.ackOfAck, top)
 	}
 	limited := float64(len(s.flight)) > s.window/2
-	s.flight = slices.DeleteFunc(s.flight, func(p sentPacket) bool {
-		if p.number > top || !slices.ContainsFunc(a.ranges, func(g pnRange) bool { return p.number >= g.low && p.number <= g.high }) {
+	s.settle(top, func(p sentPacket) bool {
+		if !slices.ContainsFunc(a.ranges, func(g pnRange) bool { return p.number >= g.low && p.number <= g.high }) {
 			return false
 		}
 		if p.number == top {

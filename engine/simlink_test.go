@@ -1,8 +1,9 @@
 package engine
 
 import (
-	"container/heap"
 	"math/rand/v2"
+	"slices"
+	"sort"
 	"time"
 )
 
@@ -16,41 +17,34 @@ func scale(d time.Duration, factor float64) time.Duration { return time.Duration
 
 type simEvent struct {
 	at  Time
-	seq int
 	run func()
 }
 
 type simClock struct {
-	now    Time
-	seq    int
+	now Time
+	// events has the next one last.
 	events []simEvent
 }
 
-func (c *simClock) Len() int      { return len(c.events) }
-func (c *simClock) Swap(i, j int) { c.events[i], c.events[j] = c.events[j], c.events[i] }
-func (c *simClock) Push(e any)    { c.events = append(c.events, e.(simEvent)) }
-func (c *simClock) Less(i, j int) bool {
-	a, b := c.events[i], c.events[j]
-	return a.at < b.at || a.at == b.at && a.seq < b.seq
-}
-
-func (c *simClock) Pop() any {
-	e := c.events[len(c.events)-1]
-	c.events = c.events[:len(c.events)-1]
-	return e
-}
-
 func (c *simClock) at(t Time, run func()) {
-	c.seq++
-	heap.Push(c, simEvent{max(t, c.now), c.seq, run})
+	t = max(t, c.now)
+	i := sort.Search(len(c.events), func(i int) bool { return c.events[i].at <= t })
+	c.events = slices.Insert(c.events, i, simEvent{t, run})
+}
+
+func (c *simClock) next() Time {
+	if len(c.events) == 0 {
+		return never
+	}
+	return c.events[len(c.events)-1].at
 }
 
 func (c *simClock) step() bool {
 	if len(c.events) == 0 {
 		return false
 	}
-	e := heap.Pop(c).(simEvent)
-	c.now = e.at
+	e := c.events[len(c.events)-1]
+	c.now, c.events = e.at, c.events[:len(c.events)-1]
 	e.run()
 	return true
 }
@@ -79,7 +73,7 @@ type linkSpec struct {
 type simLink struct {
 	linkSpec
 	clock                    *simClock
-	losses, jitter           *rand.Rand
+	losses, jitter, stalls   *rand.Rand
 	busyUntil, lastDelivered Time
 	nextStall                Time
 	stalledUntil             Time
@@ -90,6 +84,7 @@ func newSimLink(clock *simClock, spec linkSpec, seed, stream uint64) *simLink {
 	return &simLink{
 		linkSpec: spec, clock: clock, nextStall: spec.stallEvery,
 		losses: rand.New(rand.NewPCG(seed, stream)), jitter: rand.New(rand.NewPCG(seed, stream+100)),
+		stalls: rand.New(rand.NewPCG(seed, stream+200)), // the same with a router as without
 	}
 }
 
@@ -130,8 +125,8 @@ func (l *simLink) send(size int, original bool, deliver func()) bool {
 		return false
 	}
 	if l.stallEvery > 0 && now >= l.nextStall {
-		l.stalledUntil = now + 20*ms + l.upTo(230*ms)
-		l.nextStall = l.stalledUntil + l.upTo(2*l.stallEvery)
+		l.stalledUntil = now + 20*ms + scale(230*ms, l.stalls.Float64())
+		l.nextStall = l.stalledUntil + scale(2*l.stallEvery, l.stalls.Float64())
 	}
 	arrival := max(l.busyUntil, l.stalledUntil) + l.rtt/2 + l.upTo(60*time.Microsecond)
 	if l.aggregating && arrival > l.lastDelivered {

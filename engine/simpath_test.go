@@ -169,8 +169,8 @@ func (p *simPath) shakeHands() {
 		{p.lan.rtt + keyExchange, Packet{From: LAN, Size: 1200, Kind: Handshake}},
 		{ms, Packet{From: LAN, Size: 90}},
 	} {
-		for p.Len() > 0 && p.events[0].at <= p.now+step.after {
-			step.after -= p.events[0].at - p.now
+		for p.next() <= p.now+step.after {
+			step.after -= p.next() - p.now
 			p.step()
 		}
 		p.now += step.after

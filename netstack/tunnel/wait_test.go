@@ -5,6 +5,8 @@ import (
 	"slices"
 	"testing"
 	"time"
+
+	"golang.org/x/sys/unix"
 )
 
 // pipeWaiter waits on a pipe in place of a TUN.
@@ -63,4 +65,21 @@ func BenchmarkWaitLateness(b *testing.B) {
 	slices.Sort(late)
 	b.ReportMetric(float64(late[len(late)/2].Microseconds()), "µs-p50")
 	b.ReportMetric(float64(late[len(late)*99/100].Microseconds()), "µs-p99")
+}
+
+func TestHurryLeavesANiceThreadAlone(t *testing.T) {
+	policy := make(chan uint32)
+	go func() {
+		Pin() // the thread ends with the goroutine
+		_ = unix.Setpriority(unix.PRIO_PROCESS, unix.Gettid(), 5)
+		Hurry()
+		attr, err := unix.SchedGetAttr(0, 0)
+		if err != nil { // as under qemu-user
+			attr = &unix.SchedAttr{}
+		}
+		policy <- attr.Policy
+	}()
+	if got := <-policy; got != unix.SCHED_NORMAL {
+		t.Errorf("policy %d", got)
+	}
 }

@@ -99,7 +99,7 @@ func (f *Flow) close(slot int) {
 		return
 	}
 	account.Losses().Hole(open + filled)
-	f.foreign.Hole(max(1-open-filled, 0))
+	f.foreign.Hole(max(1-open-filled, 0) * (1 - f.gate.Overflow())) // an overflow says little about the next hole
 	if filled > sure {
 		if id, ok := h.Filled(h.filledAt, &f.trail); ok {
 			f.lastRepair = h.filledAt

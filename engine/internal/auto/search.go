@@ -75,7 +75,7 @@ func (f *Flow) stage(now event.Time, h *hole, open float64, stake spend.Stake) f
 	id, chance := h.Best(&f.trail)
 	for ; ready && count < min(h.quota, maxStage) && account.Quota() > 0; id, chance = h.Best(&f.trail) {
 		price := account.Price()
-		if open*chance*stake.Cut() < price || chance*delay < price*h.Flying() || !account.Pay(f.trail.Size(id)) {
+		if open*chance < max(price/stake.Cut(), account.Reserve(now)) || chance*delay < price*h.Flying() || !account.Pay(f.trail.Size(id)) {
 			break
 		}
 		f.trail.Copy(now, id)

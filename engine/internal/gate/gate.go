@@ -117,7 +117,7 @@ func (g *Gate) Read(size int, prior *Prior) (born Set) {
 	if g.Live == 0 {
 		if g.settled = float32(g.Floor()); prior.Number < growthTo {
 			// One of the fields that grew may be a range, which can shrink again.
-			g.lowest = max(g.settled-0.2, float32(g.ungrown))
+			g.lowest = max(g.settled-undecided, float32(g.ungrown))
 		}
 		g.lowest = min(g.settled, g.lowest+(g.settled-g.lowest)/rangeMemory)
 	}
@@ -144,6 +144,16 @@ func (g *Gate) Chances(slot int) (open, filled float64) {
 		}
 	}
 	return open, filled
+}
+
+// Overflow is the chance that a queue is dropping packets.
+func (g *Gate) Overflow() (chance float64) {
+	for _, r := range g.beam {
+		if r.overflow {
+			chance += float64(r.chance)
+		}
+	}
+	return chance
 }
 
 // Close ends the interest in a hole. If it is open, it becomes part of the floor.

@@ -92,3 +92,11 @@ func TestAHoleThatIsGivenUpJoinsTheFloor(t *testing.T) {
 		t.Errorf("%.2f holes on a floor of %d", open, r.Floor())
 	}
 }
+
+func TestARiseNearPacket16384IsDoubted(t *testing.T) {
+	r := settled()
+	r.prior.Number = 16_300
+	if late, usual := r.read(2, 2), settled().read(2, 2); late > usual*3/4 {
+		t.Errorf("%.2f holes, and %.2f elsewhere", late, usual)
+	}
+}

@@ -7,6 +7,11 @@ const (
 	// Near packet number 64, up to three fields each take a second byte: the largest
 	// number, the first range and an ECN count. The handshake shifts the place a little.
 	growthFrom, growthTo, maxGrowth = 56, 100, 3
+	// At 16,384 they each take two more, just as a hole does. Packets that were
+	// dropped upstream bring that forward in our count.
+	lateGrowthFrom, lateGrowthTo = 15400, 16500
+	// undecided is a height above the lowest floor from which a step either way is usual.
+	undecided = 0.2
 	// Longer datagrams are taken to carry data: the first that is read, any beyond
 	// the floor by more than 32 ranges, and any with over 256 ranges.
 	largestFirstReply, largestRise, largestReply = 100, 32 * rangeBytes, 600
@@ -145,6 +150,8 @@ func (g *Gate) stepChance(s state, step int, prior *Prior) (chance, overflow flo
 		return leap, 0.5
 	case step == rangeBytes && s.overflow:
 		return overflowHole, 1
+	case step == rangeBytes && prior.Number >= lateGrowthFrom && prior.Number < lateGrowthTo:
+		return prior.Foreign + maxGrowth*prior.Packets/(lateGrowthTo-lateGrowthFrom), 0
 	case step == rangeBytes:
 		return prior.Foreign, overflowStart
 	}

@@ -20,9 +20,12 @@ const (
 	// A copy costs leastPrice, since the last hop mostly has room to spare, and one
 	// packet more once the budget is down to scarcity.
 	leastPrice, scarcity = 0.25, 100
-	// A client that has not shown loss may get leastTrial copies in vain, or a
-	// third of a window, and beyond that trialShare of its traffic. That keeps a clean link under 1%.
+	// A client that has not shown loss may get leastTrial copies in vain, or half
+	// to all of a window, and beyond that trialShare of its traffic. That keeps a
+	// clean link under 1%.
 	leastTrial, trialShare = 16, 0.003
+	// What is left of a trial should have leastProspect of finding a repair.
+	leastProspect = 0.15
 	// Each repair earns another trial, and mostTrials can be saved up.
 	mostTrials = 8
 	// LossMemory is how long a client counts as lossy after a repair.
@@ -80,13 +83,22 @@ func (a *Account) LostPing(now event.Time) {
 // Window is the largest that a flow of the client has had.
 func (a *Account) Window() float64 { return a.window }
 
-// SetDoubt takes the share of a round trip within which a loss can be placed.
-func (a *Account) SetDoubt(share float64) { a.doubt = min(4*share, 1) }
+// SetDoubt takes the share of a round trip within which a loss can be placed. It falls
+// slowly, so that a trial does not shrink far below what it has spent.
+func (a *Account) SetDoubt(share float64) { a.doubt = max(a.doubt*7/8, min(4*share, 1)) }
 
 func (a *Account) trial() float64 { return max(leastTrial, a.window*max(0.5, a.doubt)) }
 
 // Quota is the most copies for one hole: half of those that may yet be sent in vain.
 func (a *Account) Quota() int { return int(math.Ceil(math.Floor(a.trial()-a.debt) / 2)) }
+
+// Reserve is the least chance of a repair for which a copy may use up the trial.
+func (a *Account) Reserve(now event.Time) float64 {
+	if a.Lossy(now) {
+		return 0
+	}
+	return leastProspect / max(a.trial()-a.debt, 1)
+}
 
 // Repaired takes a hole that a copy has filled.
 func (a *Account) Repaired(now event.Time) {

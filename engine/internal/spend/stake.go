@@ -10,6 +10,9 @@ const (
 	// A window counts as smallestWindow at least, since a loss also delays data, and
 	// as largestWindow at most, beyond which chances are too small to be trusted.
 	smallestWindow, largestWindow = 32, 128
+	// A wait costs waitHarm times the packets that it delays: the sender then bursts,
+	// and a second hole may come and blur the first. Fitted on the tests' model.
+	waitHarm = 2.5
 	// slightWindow is the packets a round trip with which a flow squeezes no one.
 	slightWindow = 4
 	// LeastProof is the clean packets that any flow is watched for. At 0.25% loss
@@ -40,7 +43,7 @@ func (s Stake) Cut() float64 { return s.window() * s.window() / 8 }
 
 // Wait is the cost of keeping the sender waiting.
 func (s Stake) Wait(d time.Duration) float64 {
-	return max(s.Window, smallestWindow) * float64(d) / float64(s.RTT)
+	return waitHarm * max(s.Window, smallestWindow) * float64(d) / float64(s.RTT)
 }
 
 // Timeout is the cost of a loss that only the sender's probe timeout reveals.

@@ -69,3 +69,22 @@ func TestWorkMetrics(t *testing.T) {
 		t.Errorf("jitter = %v ms, want it to near the step of 1000", jitter)
 	}
 }
+
+func TestCostsCountBytesPingsAndHiddenDrops(t *testing.T) {
+	records := []emulator.Record{
+		{Size: 900, Fate: emulator.QueueDrop}, {Size: 100}, {Size: 900, Copy: true, Needed: true},
+		{Protocol: emulator.ICMP}, {Size: 900, Client: 1},
+	}
+	for i := range records {
+		records[i].Sent = time.Second + time.Duration(i)*time.Second/3
+		if i != 3 {
+			records[i].Protocol = emulator.UDP
+		}
+	}
+	got := Metrics{}
+	got.addCosts(records, 1)
+	want := Metrics{scenario.CopiedBytes: 90, scenario.Pings: 50, scenario.PingRate: 1, scenario.Hidden: 1}
+	if !maps.Equal(got, want) {
+		t.Errorf("got %v, want %v", got, want)
+	}
+}

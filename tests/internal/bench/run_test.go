@@ -20,13 +20,15 @@ func TestEachKindOfRunCompletes(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	selected, err := scenario.Select("ipv6", "clean-both-ways", "call-opt-in", "objects-100kb", "congested-lan-tcp", "rate-tcp-loss-1")
+	selected, err := scenario.Select("ipv6", "clean-both-ways", "call-opt-in", "objects-100kb", "congested-lan-tcp", "rate-tcp-loss-1",
+		"home-pages", "home-segments", "home-household", "home-wifi", "home-slow-lan-codel")
 	if err != nil {
 		t.Fatal(err)
 	}
 	for i := range selected {
 		s := &selected[i]
 		s.Objects, s.Work.Frames.Count = min(s.Objects, 2), min(s.Work.Frames.Count, 10)
+		s.Work.Segments = min(s.Work.Segments, 2)
 		s.Work.Download, s.Work.Upload = min(s.Work.Download, 100e3), min(s.Work.Upload, 100e3)
 	}
 	keep := t.TempDir()
