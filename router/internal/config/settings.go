@@ -35,7 +35,7 @@ var sections = []struct{ name, help, example string }{
 	{name: clientsSection, help: `A profile for one address or subnet, or "off" to leave it alone. The narrowest match wins.`,
 		example: `"192.168.73.20" = "off"` + "\n" + `"192.168.73.128/25" = "observe"`},
 	{name: "repair", help: "How much the router may do about a loss."},
-	{name: "engine", help: "The constants of the PEMI paper. They should need no tuning."},
+	{name: "engine", help: "The constants of the PEMI paper. They should need no tuning. The auto and observe profiles use only alpha, dominance_ratio and reply_ratio."},
 	{name: "limits", help: "At a limit, traffic is still forwarded, only without help, and a counter says so."},
 	{name: "datapath", help: "How packets pass through the router."},
 	{name: "dashboard", help: "The read-only web page, with /metrics for Prometheus and /healthz."},
