@@ -240,3 +240,18 @@ func TestAClientThatIgnoresPingIsTimedByItsBursts(t *testing.T) {
 		t.Errorf("RTT %v, want about 2 ms", got)
 	}
 }
+
+func TestASlowKeyExchangeDoesNotMisleadTheSearchWithoutPings(t *testing.T) {
+	s := newStory(t, Auto)
+	s.see(Packet{From: LAN, Size: 1200, Kind: Initial})
+	s.wait(20 * ms)
+	s.see(Packet{From: WAN, Size: 1200, Kind: Handshake})
+	s.wait(9 * ms)
+	s.see(Packet{From: LAN, Size: 1200, Kind: Handshake})
+	for range 20 {
+		s.play("ppp" + strings.Repeat("bp", 6) + "r.r....") // never idle for twice the first estimate
+	}
+	s.play("pppbpbp")
+	s.actions = nil
+	s.wantCopyOf(s.loseOne(), 4)
+}

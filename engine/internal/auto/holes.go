@@ -12,6 +12,8 @@ const (
 	slight = 0.02
 	// With more than likely it is reported as a loss, and a fill with more than sure as a repair.
 	likely, sure = 0.2, 0.6
+	// A fill that is less than sure counts in part, from hinted on.
+	hinted = 0.12
 )
 
 // hole is a hole that the gate has reported.
@@ -108,6 +110,9 @@ func (f *Flow) close(slot int) {
 			f.out.Repair(id)
 		}
 		return
+	}
+	if filled > hinted && !f.foreign.Frequent() { // or old ranges would often pass for fills
+		account.Hint(f.path.LastReply, filled)
 	}
 	f.client.link.Exposed()
 	if open > 3*slight {

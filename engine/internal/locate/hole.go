@@ -46,7 +46,7 @@ func (h *Hole) Begin(previous, seen Sighting) {
 
 // weigh spreads the chance over the packets, by when the one after each was due.
 func (h *Hole) weigh(t *Trail) {
-	last := t.sentBy(h.Seen.At - t.link.Least()/2)
+	last := t.sentBy(h.Seen.At - t.link.Least()/4)
 	first := max(t.sentBy(h.previous.counted-t.link.Lag()-reach), t.packets.First+1, max(last, maxCandidates)-maxCandidates) - 1
 	count := max(int(int64(last-first))-1, 0)
 	h.first, h.chances = event.PacketID(first), slices.Grow(h.chances[:0], count)[:count]

@@ -16,6 +16,9 @@ type kernel struct{ centre, early, late float64 }
 
 func (l *Link) kernel() kernel {
 	centre, spread := l.receiver.estimate()
+	if l.rtt == 0 && l.receiver.repairs == 0 { // what was seen in passing is mostly too long
+		return kernel{float64(centre - spread/2), float64(spread), float64(spread)}
+	}
 	jitter := float64(l.jitter) / 2
 	return kernel{float64(centre), jitter + float64(spread)/2, jitter + float64(spread)}
 }

@@ -42,8 +42,9 @@ type Trail struct {
 	covered uint64
 	count   count
 	// edge is the first packet after a pause, until a reply comes.
-	edge    uint64
-	hasEdge bool
+	edge      uint64
+	hasEdge   bool
+	lastReply event.Time
 }
 
 // NewTrail returns a trail that numbers its packets from first on.
@@ -54,10 +55,17 @@ func NewTrail(link *Link, first event.PacketID) Trail {
 // Add numbers a packet. The gap before it is zero if that is not known.
 func (t *Trail) Add(now event.Time, size int, kept bool, gap time.Duration) event.PacketID {
 	id := t.packets.Push(packet{stamp: t.link.stamp(now), size: uint16(min(size, 1<<16-1)), kept: kept})
-	if t.link.rtt == 0 && gap > 0 && gap > 2*t.link.Lag() {
+	if t.link.rtt == 0 && gap > 0 && t.isIdle(now, gap) {
 		t.edge, t.hasEdge = id, true
 	}
 	return event.PacketID(id)
+}
+
+// isIdle reports that no reply is still due after a pause: it was long, or the
+// replies came and stopped. The second case lets too long a lag be corrected.
+func (t *Trail) isIdle(now event.Time, gap time.Duration) bool {
+	lag, silence := t.link.Lag(), now-t.lastReply
+	return gap > 2*lag || gap > lag/2 && silence < gap && silence > lag/4
 }
 
 // Trim forgets the packets that left before a time, and all but so many.
@@ -119,7 +127,7 @@ func (t *Trail) Reply(now event.Time, replyRatio float64) int {
 		}
 		t.link.Sample(second)
 	}
-	t.hasEdge = false
+	t.hasEdge, t.lastReply = false, now
 	centre, _ := t.link.receiver.estimate()
 	from := max(t.covered, t.packets.First)
 	for t.covered = from; t.covered < t.packets.Next && t.packets.At(t.covered).at+t.link.smoothed+centre <= now; {

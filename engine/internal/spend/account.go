@@ -28,6 +28,8 @@ const (
 	leastProspect = 0.15
 	// Each repair earns another trial, and mostTrials can be saved up.
 	mostTrials = 8
+	// convincingHints is the sum of the chances of a fill that counts as one.
+	convincingHints = 0.6
 	// LossMemory is how long a client counts as lossy after a repair.
 	LossMemory = 20 * time.Second
 )
@@ -40,6 +42,8 @@ type Account struct {
 	window, doubt float64
 	losses        Rate
 	lossyUntil    event.Time
+	hints         float64
+	hinted        event.Time
 	pings         pings
 	// duplicatesPaid meters the duplicates of slow flows as a virtual clock.
 	duplicatesPaid event.Time
@@ -103,6 +107,19 @@ func (a *Account) Reserve(now event.Time) float64 {
 // Repaired takes a hole that a copy has filled.
 func (a *Account) Repaired(now event.Time) {
 	a.debt, a.lossyUntil = max(min(a.debt, 0)-a.trial(), -mostTrials*a.trial()), now+LossMemory
+}
+
+// Hint takes a hole that a copy has filled with some chance. Such chances add up to a repair.
+func (a *Account) Hint(now event.Time, chance float64) {
+	if now-a.hinted > LossMemory {
+		a.hints = 0
+	}
+	if a.hints, a.hinted = a.hints+chance, now; a.hints >= convincingHints {
+		a.hints = 0
+		a.Repaired(now)
+	} else {
+		a.debt -= chance * a.trial()
+	}
 }
 
 // Lossy reports that the client has lost something lately.

@@ -69,3 +69,17 @@ func TestHolesAreOursAsOftenAsTheyHaveBeen(t *testing.T) {
 		t.Errorf("chances %.4f and %.4f for two packets", isOurs, isForeign)
 	}
 }
+
+func TestUnsureFillsAddUpToARepairIfTheyComeTogether(t *testing.T) {
+	for apart, want := range map[time.Duration]bool{time.Second: true, 2 * LossMemory: false} {
+		a, now := earned(1000, 100), time.Minute
+		before := a.Quota()
+		for range 3 {
+			now += apart
+			a.Hint(now, 0.25)
+		}
+		if a.Lossy(now) != want || a.Quota() <= before {
+			t.Errorf("%v apart: lossy %v, and the quota went from %d to %d", apart, a.Lossy(now), before, a.Quota())
+		}
+	}
+}
