@@ -1,23 +1,28 @@
 package control
 
 import (
+	"math"
 	"net"
 	"net/http"
 	"os"
 	"os/user"
 	"slices"
 	"strconv"
-	"sync"
 
 	"golang.org/x/sys/unix"
 )
 
 type privilegeKey struct{}
 
+func isPrivileged(r *http.Request) bool {
+	allowed, _ := r.Context().Value(privilegeKey{}).(bool)
+	return allowed
+}
+
 // Privileged refuses the requests of users who may only read.
 func Privileged(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if allowed, _ := r.Context().Value(privilegeKey{}).(bool); !allowed {
+		if !isPrivileged(r) {
 			http.Error(w, "only root and the router's group (control.group) may do this: use sudo", http.StatusForbidden)
 			return
 		}
@@ -31,31 +36,22 @@ type gate struct {
 	server *Server
 }
 
-// A guest is the connection of a user who may only read.
-type guest struct {
-	net.Conn
-	leave func()
-}
-
-func (g *guest) Close() error {
-	g.leave()
-	return g.Conn.Close()
-}
-
 func (g gate) Accept() (net.Conn, error) {
 	for {
 		conn, err := g.Listener.Accept()
 		if err != nil {
 			return nil, err
 		}
-		if peer := credentials(conn); peer != nil && mayChange(peer, g.server.group) {
-			return conn, nil
+		uid := uint32(math.MaxUint32) // no one's
+		if peer := credentials(conn); peer != nil {
+			if uid = peer.Uid; mayChange(peer, g.server.group) {
+				return conn, nil
+			}
 		}
-		visitor := &guest{conn, sync.OnceFunc(func() { g.server.guests.Add(-1) })}
-		if g.server.guests.Add(1) <= maxGuests {
+		if visitor := g.server.guests.admit(conn, uid); visitor != nil {
 			return visitor, nil
 		}
-		_ = visitor.Close()
+		_ = conn.Close()
 	}
 }
 

@@ -15,7 +15,6 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
-	"sync/atomic"
 	"syscall"
 	"time"
 )
@@ -23,13 +22,8 @@ import (
 // DefaultSocket is in a folder of its own, which goes when the socket does.
 const DefaultSocket = "/run/pemi-router/control.sock"
 
-const (
-	// maxGuests bounds the connections of unprivileged users. Further ones are
-	// closed at once, and privileged users still get through.
-	maxGuests = 32
-	// patience is how long either side waits for a silent other.
-	patience = 5 * time.Second
-)
+// patience is how long either side waits for a silent other.
+const patience = 5 * time.Second
 
 // Server owns the socket.
 type Server struct {
@@ -37,7 +31,7 @@ type Server struct {
 	ownDir   string
 	group    string
 	http     http.Server
-	guests   atomic.Int32
+	guests   guests
 }
 
 // Listen claims the socket at path, replacing one that nobody answers on.
@@ -94,6 +88,9 @@ func removeStale(path string) error {
 func (s *Server) Serve(routes http.Handler) {
 	guarded := Privileged(routes)
 	s.http.Handler = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if !isPrivileged(r) { // an answer that is left unread would keep its connection
+			_ = http.NewResponseController(w).SetWriteDeadline(time.Now().Add(patience))
+		}
 		if r.Method == http.MethodGet {
 			routes.ServeHTTP(w, r)
 		} else {
