@@ -1,6 +1,7 @@
 package capture
 
 import (
+	"bytes"
 	"encoding/binary"
 	"fmt"
 )
@@ -75,10 +76,38 @@ func raw(frame []byte) []byte { return frame }
 func loopback(frame []byte) []byte { return after(frame, 4) }
 
 func ethernet(frame []byte) []byte {
+	if etherType, ok := wifiData(frame); ok {
+		return byEtherType(etherType, etherType[2:])
+	}
 	if len(frame) < 14 {
 		return nil
 	}
 	return byEtherType(frame[12:], frame[14:])
+}
+
+// wifiData returns an 802.11 data frame from its EtherType on. Windows' pktmon
+// writes these, decrypted, into files that say Ethernet. The six bytes of the
+// LLC/SNAP header tell them from Ethernet frames.
+func wifiData(frame []byte) (rest []byte, ok bool) {
+	const isData, hasQoS, bothWays, hasHTControl, cipherHeader = 0x08, 0x80, 0x03, 0x80, 8
+	if len(frame) < 2 || frame[0]&0x0f != isData {
+		return nil, false
+	}
+	size := 24
+	if frame[1]&bothWays == bothWays {
+		size += 6 // a fourth address
+	}
+	if frame[0]&hasQoS != 0 {
+		if size += 2; frame[1]&hasHTControl != 0 {
+			size += 4
+		}
+	}
+	for _, start := range [...]int{size, size + cipherHeader} {
+		if rest, ok = bytes.CutPrefix(after(frame, start), []byte("\xaa\xaa\x03\x00\x00\x00")); ok && len(rest) >= 2 {
+			return rest, true
+		}
+	}
+	return nil, false
 }
 
 func cooked(frame []byte) []byte {

@@ -18,6 +18,8 @@ import (
 	"time"
 
 	"github.com/gopacket/gopacket/layers"
+
+	"github.com/pemi-router/pemi-router/netstack/packet"
 )
 
 func wantWarning(t *testing.T, s *Summary, want string) {
@@ -124,6 +126,35 @@ func TestCaptureFormsGiveTheSameFlow(t *testing.T) {
 	}
 	if got, _ := onlyFlow(t, pcapOf(layers.LinkTypeRaw, 54, frames), defaults()); !reflect.DeepEqual(got, want) {
 		t.Errorf("short snap length: got %+v, want %+v", got, want)
+	}
+}
+
+func TestAShortCaptureOnEveryInterfaceCountsEachPacketOnce(t *testing.T) {
+	at := netip.MustParseAddrPort
+	var twice []frame
+	for _, f := range (video{at("[2001:db8::1]:9000"), at("[2001:db8::2]:443"), 30, 0}).frames() {
+		for _, device := range []byte{2, 3} {
+			twice = append(twice, frame{f.at, append([]byte{0x86, 0xdd, 7: device, 19: 0}, f.ip...)})
+		}
+	}
+	if f, _ := onlyFlow(t, pcapOf(layers.LinkTypeLinuxSLL2, 96, twice), defaults()); f.PacketsDown != 301 {
+		t.Errorf("%d packets, want 301", f.PacketsDown)
+	}
+}
+
+func TestACaptureWithNoFlowSaysWhatItHolds(t *testing.T) {
+	var frames []frame
+	for _, protocol := range []byte{6, 6, 1, 50, 17} {
+		ip := packet.AppendUDP(nil, phone, server, []byte("not QUIC"))
+		ip[9] = protocol
+		frames = append(frames, frame{0, ip})
+	}
+	_, summary := analyse(t, rawPcap(frames, []frame{{0, []byte("no IP")}}), defaults())
+	const want = "1 UDP datagram of no QUIC flow, 2 TCP segments, 1 ICMP message, 1 packet of a tunnel (ESP, GRE or IP in IP), " +
+		"1 frame with no IP packet that could be read"
+	var printed strings.Builder
+	if err := TextPrinter(&printed).Summary(summary); err != nil || !strings.Contains(printed.String(), "The capture holds "+want+".") {
+		t.Errorf("printed %q, want %q", &printed, want)
 	}
 }
 

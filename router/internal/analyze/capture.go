@@ -26,8 +26,9 @@ type captureSource struct {
 	*analysis
 	frames *capture.Reader
 	// latest is the date that corresponds to analysis.now.
-	latest  time.Time
-	repeats repeats
+	latest   time.Time
+	repeats  repeats
+	contents contents
 
 	// named counts the flows whose client Options.Clients told.
 	named int
@@ -54,6 +55,7 @@ func (s *captureSource) step() error {
 	}
 	s.setClock(frame.Time)
 	if frame.IP == nil {
+		s.contents[notIP]++
 		if frame.Link.Check() != nil {
 			s.unreadable = frame.Link
 			s.unreadableSeen++
@@ -64,6 +66,9 @@ func (s *captureSource) step() error {
 		s.summary.Datagrams++
 		s.flows.age(s.now, s.IdleTimeout)
 		s.datagram(&udp)
+		s.contents[wholeUDP]++
+	} else {
+		s.contents[kindOf(frame.IP)]++
 	}
 	return nil
 }
@@ -167,6 +172,9 @@ func (s *captureSource) finish() error {
 		return s.unreadable.Check()
 	} else if n > 0 {
 		s.warn("%d frames were skipped: %v", n, s.unreadable.Check())
+	}
+	if s.summary.Flows == 0 {
+		s.summary.Contents = s.contents.String()
 	}
 	if s.Clients.IsValid() && s.named == 0 && s.summary.Flows > 0 {
 		s.warn("no flow has just one end in %s, so each flow's client was guessed", s.Clients)

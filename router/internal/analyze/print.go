@@ -87,8 +87,12 @@ func (p textPrinter) Flow(f *Flow) error {
 }
 
 func (p textPrinter) Summary(s *Summary) error {
-	_, err := fmt.Fprintf(p.w, "%s among %s (%s, %s).\nWould the router help? %s%s: %s.\n",
-		text.Count(s.Flows, "QUIC flow"), text.Count(s.Datagrams, "UDP datagram"), s.Format, text.Count(s.Records, "record"),
+	var contents string
+	if s.Contents != "" {
+		contents = "The capture holds " + s.Contents + ".\n"
+	}
+	_, err := fmt.Fprintf(p.w, "%s among %s (%s, %s).\n%sWould the router help? %s%s: %s.\n",
+		text.Count(s.Flows, "QUIC flow"), text.Count(s.Datagrams, "UDP datagram"), s.Format, text.Count(s.Records, "record"), contents,
 		strings.ToUpper(s.Help[:1]), s.Help[1:], s.Explanation)
 	return err
 }

@@ -8,13 +8,14 @@ import (
 
 	"github.com/pemi-router/pemi-router/engine"
 	"github.com/pemi-router/pemi-router/netstack/packet"
+	"github.com/pemi-router/pemi-router/netstack/quic"
 )
 
 const (
 	// repeatWindow covers a datagram's way through the host, and a copy of it.
 	repeatWindow = 250 * time.Millisecond
-	// tellingBytes of a short header reach well into the ciphertext.
-	tellingBytes = 32
+	// tellingBytes of a short header reach four bytes past the longest connection ID.
+	tellingBytes = 1 + quic.MaxConnectionID + 4
 )
 
 // repeats recognises a datagram that a capture shows again. QUIC never sends one

@@ -75,6 +75,8 @@ type Summary struct {
 	Flows     int    `json:"quic_flows"`
 	// Unanswered counts the Initials that drew no answer. They are not flows.
 	Unanswered uint64 `json:"unanswered"`
+	// Contents says what a capture with no QUIC flow holds instead.
+	Contents string `json:"contents,omitempty"`
 	// Truncated says that the input broke off, or was damaged part-way.
 	Truncated bool `json:"truncated"`
 	Verdict
