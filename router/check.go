@@ -12,6 +12,9 @@ func Check(w io.Writer, settings Settings) error {
 	if err != nil {
 		return err
 	}
+	if problem := cfg.AP.UnknownCountry(); problem != nil {
+		return problem
+	}
 	if cfg.Path == "" {
 		fmt.Fprintf(w, "# There is no %s. The effective settings:\n", DefaultConfigPath)
 	} else {
@@ -19,6 +22,9 @@ func Check(w io.Writer, settings Settings) error {
 	}
 	if _, err := cfg.AP.Key(); err != nil {
 		fmt.Fprintf(w, "# (Not checked: %v)\n", err)
+	}
+	if problem := cfg.AP.UntypableKey(); problem != nil {
+		fmt.Fprintf(w, "# Warning: %v\n", problem)
 	}
 	_, err = io.WriteString(w, cfg.Effective())
 	return err

@@ -70,6 +70,8 @@ func Run(ctx context.Context, opts Options) error {
 	ctx, d.stop = context.WithCancel(ctx)
 	defer d.stop()
 	configureLog(d.log, cfg)
+	d.setProblem("country", cfg.AP.UnknownCountry())
+	d.setProblem("passphrase", cfg.AP.UntypableKey())
 	if err := d.findLANs(); err != nil {
 		return err
 	}

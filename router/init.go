@@ -88,6 +88,9 @@ func describeNetwork(cfg *config.Config, opts InitOptions) error {
 	if err := cfg.Apply(opts.Flags); err != nil {
 		return err
 	}
+	if problem := cfg.AP.UnknownCountry(); problem != nil {
+		return problem
+	}
 	if !cfg.AP.Enabled() {
 		return errors.New("a wired LAN needs --interface")
 	}

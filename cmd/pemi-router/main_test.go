@@ -63,6 +63,25 @@ func TestFaultyConfigStillNamesItsSocket(t *testing.T) {
 	}
 }
 
+func TestCheckNamesAWrongCountryAndAPastedPassphrase(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "a.toml")
+	if _, err := run(t, "init", "-c", path, "--country", "UK"); err == nil || !strings.Contains(err.Error(), `"GB"`) {
+		t.Errorf("init gave %v", err)
+	}
+	for country, want := range map[string]string{"UK": `did you mean "GB"?`, "GB": "# Warning: the passphrase has a no-break space"} {
+		if err := os.WriteFile(path, []byte("[ap]\nssid = 'a'\npassphrase = 'correct\u00a0horse'\ncountry = '"+country+"'"), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		out, err := run(t, "check", "-c", path)
+		if err != nil {
+			out = err.Error()
+		}
+		if (err != nil) != (country == "UK") || !strings.Contains(out, want) {
+			t.Errorf("%s: %s", country, out)
+		}
+	}
+}
+
 func TestInitKeepsOtherSettingsAndNeverOverwritesANetwork(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "a.toml")
 	if err := os.WriteFile(path, []byte("profile = 'paper'\n"), 0o644); err != nil {

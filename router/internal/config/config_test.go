@@ -117,6 +117,10 @@ func TestFaultsNameTheirCause(t *testing.T) {
 	for content, want := range map[string]string{
 		"\n[repair]\nmax_hlod = '1ms'":             `line 3: unknown key "repair.max_hlod": did you mean "max_hold"?`,
 		"[log]\nprofile = 'paper'":                 `did you mean "profile" at the top, before any section?`,
+		"[ap]\npassword = 'a'":                     `did you mean "passphrase"?`,
+		"[ap]\nPSK = 'a'":                          `did you mean "passphrase"?`,
+		"[ap]\npasword = 'a'":                      `did you mean "passphrase"?`,
+		"[ap]\nencryption = 'a'":                   `did you mean "security"?`,
 		"ssid = 'a'":                               `did you mean "ssid" under [ap]?`,
 		"\n\n[limit]\nflows = 1":                   "line 3: unknown section [limit]: did you mean [limits]?",
 		"\nlimit.flows = 1":                        "line 2: unknown section [limit]",

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"strconv"
 	"strings"
@@ -115,6 +116,16 @@ func (s setting) apply(name string, raw any) string {
 	return fmt.Sprintf("%s = %.80s: want %s", name, shown, s.want)
 }
 
+// otherNames are what hostapd, NetworkManager, OpenWrt and dnsmasq call our keys.
+var otherNames = map[string]string{
+	"password": "passphrase", "psk": "passphrase", "key": "passphrase", "pass": "passphrase", "secret": "passphrase",
+	"wpa_passphrase": "passphrase", "sae_password": "passphrase", "password_file": "passphrase_file", "psk_file": "passphrase_file",
+	"name": "ssid", "essid": "ssid", "country_code": "country", "region": "country", "regdomain": "country",
+	"encryption": "security", "key_mgmt": "security", "wpa": "security", "hw_mode": "band", "frequency": "band", "htmode": "width",
+	"device": "interface", "iface": "interface", "ifname": "interface", "ip": "address", "ipaddr": "address",
+	"gateway": "address", "subnet": "address", "nameserver": "dns", "leasetime": "lease_time",
+}
+
 // unknown names the right key or section that is nearest to a wrong one.
 func (p *parser) unknown(section, name string, raw any) string {
 	if _, isTable := raw.(map[string]any); isTable && section == "" {
@@ -126,7 +137,10 @@ func (p *parser) unknown(section, name string, raw any) string {
 	elsewhere := func(s setting) int { return map[bool]int{true: 1}[s.section() != section] }
 	slices.SortStableFunc(settings, func(a, b setting) int { return elsewhere(a) - elsewhere(b) })
 	names := mapSlice(settings, setting.name)
-	nearest, _ := text.Nearest(name, names)
+	nearest, edits := text.Nearest(name, names)
+	if foreign, far := text.Nearest(name, slices.Sorted(maps.Keys(otherNames))); far < edits && far <= len(foreign)/4 {
+		nearest = otherNames[foreign]
+	}
 	place := ""
 	switch home := settings[slices.Index(names, nearest)].section(); home {
 	case section:
