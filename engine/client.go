@@ -6,6 +6,7 @@ import (
 	"github.com/pemi-router/pemi-router/engine/internal/auto"
 	"github.com/pemi-router/pemi-router/engine/internal/paper"
 	"github.com/pemi-router/pemi-router/engine/internal/path"
+	"github.com/pemi-router/pemi-router/engine/internal/response"
 )
 
 // Client is what the engine has learnt about one LAN host.
@@ -44,11 +45,22 @@ func (c *Client) Configure(cfg Config) {
 // sent, so that the missing answer does not pass for a loss.
 func (c *Client) ProbeRefused() { c.auto.ProbeRefused() }
 
+// Hurry has [Auto] find out sooner how senders respond to loss, at some cost to
+// those that slow down. It is for while a user waits for the answer.
+func (c *Client) Hurry(on bool) { c.auto.Hurried = on }
+
 // NewFlow returns a flow of this client. Feed it from the first datagram on if
 // possible; without a handshake it learns its RTT from what follows. A flow is
 // small until both ends have spoken, and is neither copied nor held till then.
-func (c *Client) NewFlow() *Flow {
-	f := &Flow{client: c, path: path.New(&c.path)}
+func (c *Client) NewFlow() *Flow { return c.NewFlowTo(&Server{}) }
+
+// Server is what the engine has learnt about one far end. The zero value is ready.
+type Server struct{ learnt response.Server }
+
+// NewFlowTo is [Client.NewFlow] for a flow that shares what is learnt about its far end.
+func (c *Client) NewFlowTo(server *Server) *Flow {
+	f := &Flow{client: c, server: server, path: path.New(&c.path)}
+	f.out.Actions = &f.actions
 	f.choosePolicy()
 	return f
 }
@@ -58,6 +70,6 @@ func (f *Flow) choosePolicy() {
 	if f.profile = f.client.profile; f.profile == Paper {
 		f.policy = f.client.paper.NewFlow(&f.path, &f.out)
 	} else {
-		f.policy = f.client.auto.NewFlow(&f.path, &f.out)
+		f.policy = f.client.auto.NewFlow(&f.path, &f.out, &f.server.learnt)
 	}
 }

@@ -11,31 +11,35 @@ import (
 // policy decides what to do about one flow. It reads the flow's path, and
 // writes to its outbox.
 type policy interface {
-	Packet(now Time, p Packet, gap time.Duration) Decision
-	Reply(now Time, p Packet) Decision
+	Packet(now Time, p event.Packet, gap time.Duration) event.Decision
+	Reply(now Time, p event.Packet) event.Decision
 	Sample(now Time, rtt time.Duration)
 	Echo(now, sent Time)
 	Tick(now Time)
 	Deadline() Time
 	Turn()
 	Suspend()
-	OldestKept() PacketID
+	OldestKept() event.PacketID
 	Needed(now Time) bool
-	Reason(now Time) Reason
+	Bulk() bool
+	Reason(now Time) event.Reason
 }
 
 // Flow is the engine for one four-tuple.
 type Flow struct {
 	client  *Client
+	server  *Server
 	profile Profile
 	policy  policy
 	path    path.Path
 	out     outbox.Outbox
+	actions actions
 }
 
 // Packet records a datagram and appends the resulting actions to out.
-func (f *Flow) Packet(now Time, p Packet, out []Action) (Decision, []Action) {
+func (f *Flow) Packet(now Time, datagram Packet, out []Action) (Decision, []Action) {
 	f.begin(out)
+	p := datagram.inner()
 	if rtt, ok := f.path.Observe(now, p); ok {
 		f.policy.Sample(now, rtt)
 	}
@@ -43,7 +47,7 @@ func (f *Flow) Packet(now Time, p Packet, out []Action) (Decision, []Action) {
 		f.policy.Turn()
 		f.path.Turn()
 	}
-	var d Decision
+	var d event.Decision
 	switch {
 	case f.path.Datagrams[p.From.Other()] == 0:
 	case p.From == f.path.Sender:
@@ -55,7 +59,7 @@ func (f *Flow) Packet(now Time, p Packet, out []Action) (Decision, []Action) {
 		}
 		d = f.policy.Reply(now, p)
 	}
-	return d, f.done()
+	return Decision{Data: d.Data, Keep: d.Keep, Hold: d.Hold, ID: PacketID(d.ID)}, f.done()
 }
 
 // Echo records the answer to the probe that left at sent.
@@ -92,7 +96,7 @@ func (f *Flow) Suspend(out []Action) []Action {
 }
 
 // OldestKept is the first packet that may still be resent.
-func (f *Flow) OldestKept() PacketID { return f.policy.OldestKept() }
+func (f *Flow) OldestKept() PacketID { return PacketID(f.policy.OldestKept()) }
 
 // Needed reports whether the flow stands to gain from being watched. After a
 // resume it stays true until enough has been seen to tell.
@@ -100,7 +104,7 @@ func (f *Flow) Needed(now Time) bool { return f.policy.Needed(now) }
 
 // begin starts a call, and follows a change of the client's profile.
 func (f *Flow) begin(out []Action) {
-	f.out.Actions = out
+	f.actions = out
 	if f.profile != f.client.profile {
 		f.policy.Suspend()
 		f.choosePolicy()
@@ -108,7 +112,7 @@ func (f *Flow) begin(out []Action) {
 }
 
 func (f *Flow) done() []Action {
-	out := f.out.Actions
-	f.out.Actions = nil
+	out := f.actions
+	f.actions = nil
 	return out
 }

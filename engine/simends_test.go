@@ -190,6 +190,8 @@ type simSender struct {
 	skipOnce int
 	// batch is how many packets it sends at once, as with segmentation offload.
 	batch int
+	// fixedWindow, if set, is a window that no loss cuts, much as BBR's.
+	fixedWindow float64
 
 	queue         []int
 	flight        []sentPacket
@@ -218,6 +220,9 @@ func (s *simSender) emit() {
 func (s *simSender) run() {
 	now := s.clock.now
 	wake := s.detectLoss()
+	if s.fixedWindow > 0 {
+		s.window = s.fixedWindow
+	}
 	if probe := s.lastSent + s.srtt*5/4 + 25*ms; len(s.flight) > 0 && now >= probe {
 		s.queue = slices.Insert(s.queue, 0, s.flight[0].chunk)
 		s.emit()

@@ -17,11 +17,14 @@ type scenario struct {
 	skipEvery int
 	batch     int
 	noPing    bool
+	// ignoresLoss gives the sender a fixed window that just fills the uplink.
+	ignoresLoss bool
 	// loseOnly, if set, is a packet to lose, and the download ends soon after it.
 	loseOnly int
 	midway   bool
 	// known is the client, if it has had flows before. They ended before startAt.
 	known   *Client
+	server  *Server
 	startAt Time
 }
 
@@ -119,9 +122,9 @@ func (p *simPath) carryOut(actions []Action) {
 	for _, a := range actions {
 		switch a.Verb {
 		case Resend:
-			packet := p.kept[a.ID]
+			packet, ok := p.kept[a.ID] // the handshake is not modelled
 			p.copies++
-			if p.toClient.send(simPacketSize, false, func() { p.client.receive(packet) }) && p.missing[packet.number] {
+			if ok && p.toClient.send(simPacketSize, false, func() { p.client.receive(packet) }) && p.missing[packet.number] {
 				p.repaired++
 				delete(p.missing, packet.number)
 			}
@@ -188,7 +191,7 @@ func (p *simPath) shakeHands() {
 func (s scenario) run(cfg *Config, seed uint64) outcome {
 	p := &simPath{scenario: s, kept: map[PacketID]simPacket{}, held: map[PacketID]simAck{}, missing: map[int]bool{}}
 	if p.now = s.startAt; cfg != nil {
-		p.flow = cmp.Or(s.known, NewClient(*cfg)).NewFlow()
+		p.flow = cmp.Or(s.known, NewClient(*cfg)).NewFlowTo(cmp.Or(s.server, &Server{}))
 	}
 	clock := &p.simClock
 	p.toClient, p.toRouter = newSimLink(clock, s.lan, seed, 1), newSimLink(clock, s.lan, seed, 2)
@@ -200,6 +203,9 @@ func (s scenario) run(cfg *Config, seed uint64) outcome {
 		clock: clock, skipEvery: s.skipEvery, skipOnce: 3 + p.client.random.IntN(512), batch: s.batch, largest: -1, ackOfAck: -1,
 		window: 10, threshold: 1 << 20, srtt: s.lan.rtt + s.wan.rtt,
 		send: func(packet simPacket) { p.fromWAN.send(simPacketSize, true, func() { p.downstream(packet) }) },
+	}
+	if s.ignoresLoss {
+		p.sender.fixedWindow = 1.4 * s.wan.mbits * 1e6 / 8 * (s.lan.rtt + s.wan.rtt).Seconds() / simPacketSize
 	}
 	p.shakeHands()
 

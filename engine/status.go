@@ -22,22 +22,29 @@ type Status struct {
 	Repaired   uint64
 	Held       uint64
 	Probes     uint64
+	// Exposed counts the holes in a download that its sender heard of: losses
+	// anywhere on the path, and numbers that it skipped.
+	Exposed uint64
+	// Bulk says that the sender has had more to send for a good while.
+	Bulk     bool
+	Response Response
 }
 
 // Status reports on the flow.
 func (f *Flow) Status(now Time) Status {
 	p, out := &f.path, &f.out
 	return Status{
-		Reason: f.reason(now), Sender: p.Sender, HasSender: p.Decided(),
+		Reason: f.reason(now), Sender: Side(p.Sender), HasSender: p.Decided(),
 		RTT:       [2]time.Duration{p.RTT[LAN].Smoothed, p.RTT[WAN].Smoothed},
 		Datagrams: p.Datagrams, Bytes: p.Bytes, ReplyRatio: p.ReplyRatio(),
 		Flowlets: out.Flowlets, Suspected: out.Suspected, Copies: out.Copies,
 		Repaired: out.Repaired, Held: out.Held, Probes: out.Probes,
+		Exposed: out.Exposed, Bulk: f.policy.Bulk(), Response: Response(f.server.learnt.Response),
 	}
 }
 
 func (f *Flow) reason(now Time) Reason {
-	switch reason := f.policy.Reason(now); {
+	switch reason := Reason(f.policy.Reason(now)); {
 	case f.path.Silent(now):
 		return Unanswered
 	case reason != "":

@@ -11,13 +11,11 @@ import (
 	"github.com/pemi-router/pemi-router/engine/internal/locate"
 	"github.com/pemi-router/pemi-router/engine/internal/outbox"
 	"github.com/pemi-router/pemi-router/engine/internal/path"
+	"github.com/pemi-router/pemi-router/engine/internal/response"
 	"github.com/pemi-router/pemi-router/engine/internal/spend"
 )
 
 const (
-	// maxBarePacket is the size up to which a packet of the sender may hold only
-	// an ACK, and so draw no reply.
-	maxBarePacket = 64
 	// youngPackets is about what slow start takes to fill a home line.
 	youngPackets = 1000
 	// longestStall is how long a radio may pause and lose nothing.
@@ -36,6 +34,8 @@ type Config struct {
 // Client is what the flows of one host share.
 type Client struct {
 	Config
+	// Hurried says that someone waits to hear how the senders respond to loss.
+	Hurried bool
 	link    locate.Link
 	account spend.Account
 }
@@ -45,7 +45,9 @@ type Flow struct {
 	client *Client
 	path   *path.Path
 	out    *outbox.Outbox
+	server *response.Server
 
+	watch   response.Watch
 	trail   locate.Trail
 	gate    gate.Gate
 	holes   []hole // by slot
@@ -71,9 +73,9 @@ type Flow struct {
 func (c *Client) ProbeRefused() { c.link.Excuse() }
 
 // NewFlow returns the policy for a flow of this client.
-func (c *Client) NewFlow(p *path.Path, out *outbox.Outbox) *Flow {
+func (c *Client) NewFlow(p *path.Path, out *outbox.Outbox, server *response.Server) *Flow {
 	p.FavourDownloads = true
-	return &Flow{client: c, path: p, out: out, trail: locate.NewTrail(&c.link, out.NextPacket)}
+	return &Flow{client: c, path: p, out: out, server: server, trail: locate.NewTrail(&c.link, out.NextPacket)}
 }
 
 // download reports that the data goes to the LAN. Of an upload, a copy would be
@@ -99,6 +101,7 @@ func (f *Flow) Packet(now event.Time, p event.Packet, gap time.Duration) event.D
 	f.trail.Trim(max(min(now, f.path.LastReply), now-longestStall)-f.path.Period()-2*path.ReplyDelay-c.link.RTT(), c.KeptLimit-1)
 	f.trail.Add(now, p.Size, d.Keep, gap)
 	f.volume.add(now, p.Size, f.rtt())
+	f.watch.Packet(now, p.Size, gap, f.path, f.server)
 	if !f.path.Answered(now) {
 		return d
 	}
@@ -217,6 +220,7 @@ func (f *Flow) forget() {
 		f.close(slot)
 	}
 	f.open()
+	f.watch.Interrupt()
 	f.endFlowlet()
 	f.trail.Trim(event.Never, 0)
 	f.path.Forget()

@@ -43,7 +43,7 @@ func (f *Flow) guess(now event.Time, id event.PacketID, cost, innocent float64) 
 }
 
 func (f *Flow) watchTail(now event.Time, id event.PacketID, p event.Packet) {
-	if p.Size <= maxBarePacket {
+	if p.Size <= path.MaxBarePacket {
 		return
 	}
 	f.tail.id, f.tail.sent, f.tail.due = id, now, 0

@@ -115,6 +115,8 @@ func (f *Flow) close(slot int) {
 		account.Hint(f.path.LastReply, filled)
 	}
 	f.client.link.Exposed()
+	f.out.Exposed++
+	f.watch.Heard(open > likely, f.window())
 	if open > 3*slight {
 		f.clean = 0
 	}

@@ -26,7 +26,7 @@ func (f *Flow) search(now event.Time) {
 		return
 	}
 	stake, copies := f.stake(), f.out.Copies
-	active := f.client.Acts && !f.path.Balanced() && !f.congested(now, stake)
+	active := f.client.Acts && !f.path.Balanced() && !f.congested(now, stake) && !f.server.Spares(&f.watch)
 	var hope float64
 	for slot := range f.gate.Live.All() {
 		h := &f.holes[slot]
@@ -49,6 +49,9 @@ func (f *Flow) search(now event.Time) {
 	if f.out.Copies > copies {
 		f.hold.copied = now
 		f.mark(now, true)
+		if f.watch.Bulk() {
+			f.server.Copied(int(f.out.Copies-copies), stake.FullCut(), f.client.Hurried)
+		}
 	}
 	f.weighHold(now, min(hope, 1), stake)
 }

@@ -62,6 +62,9 @@ func (f *Flow) Needed(now event.Time) bool {
 	}
 }
 
+// Bulk reports that the sender has had more to send for a good while.
+func (f *Flow) Bulk() bool { return f.watch.Bulk() }
+
 // Reason says whether the flow is helped. It is empty if there is nothing to say.
 func (f *Flow) Reason(now event.Time) event.Reason {
 	account, stake := &f.client.account, f.stake()
@@ -74,6 +77,8 @@ func (f *Flow) Reason(now event.Time) event.Reason {
 		return event.Observing
 	case f.congested(now, stake):
 		return event.Congested
+	case f.server.Response == event.Ignores && f.server.Spares(&f.watch):
+		return event.IgnoresLoss
 	case account.Quota() <= 1 && f.foreign.Frequent():
 		return event.CopiesUseless
 	case f.out.Repaired == 0 || now-f.lastRepair > spend.LossMemory:

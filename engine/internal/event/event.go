@@ -1,16 +1,20 @@
-// Package event is the vocabulary that the engine shares with its caller.
+// Package event is the vocabulary of the engine's parts. Package engine mirrors
+// it for callers, and explains each field: a released type cannot move to another
+// package without counting as a change of the API.
 package event
 
 import "time"
 
-// Time is the time since an origin that the caller chooses. It must not run
-// backwards.
+// Time counts from the caller's origin.
 type Time = time.Duration
 
-// Side names one end of a flow by where it is, whichever end opened the flow.
+// Never is the deadline of a flow with nothing due.
+const Never = Time(1<<63 - 1)
+
+// Side is one end of a flow.
 type Side uint8
 
-// The two ends of a flow.
+// The two ends.
 const (
 	LAN Side = iota
 	WAN
@@ -19,11 +23,10 @@ const (
 // Other is the opposite end.
 func (s Side) Other() Side { return s ^ 1 }
 
-// Kind is the type of a datagram's QUIC packet. A coalesced datagram counts as
-// Handshake if it holds a Handshake packet, else as its first packet.
+// Kind is the type of a datagram's QUIC packet.
 type Kind uint8
 
-// The kinds of packet. An unknown version's long header counts as Initial.
+// The kinds.
 const (
 	Short Kind = iota
 	Initial
@@ -33,64 +36,40 @@ const (
 	VersionNegotiation
 )
 
-// Packet is all that the engine may know about a datagram.
+// Packet is a datagram.
 type Packet struct {
-	From Side
-	Size int // UDP payload bytes
-	Kind Kind
-	Spin bool // the spin bit of a short header
-	// NoRoom says that the caller cannot store the datagram, so the engine
-	// will ask neither to keep nor to hold it.
-	NoRoom bool
-	// Crowded says that helped flows are squeezing other traffic out of the
-	// uplink, which no single flow can see. See Config.GiveWay.
-	Crowded bool
+	From                  Side
+	Kind                  Kind
+	Spin, NoRoom, Crowded bool
+	Size                  int
 }
 
-// PacketID names a datagram within its flow. The sender's packets are numbered
-// consecutively, and so, apart from them, are held replies.
+// PacketID names a datagram within its flow.
 type PacketID uint64
 
-// Decision says what to do with the datagram just seen. The zero value means
-// "forward it". Carry out the decision first, then the actions.
+// Decision says what to do with the datagram just seen.
 type Decision struct {
-	// Data says that the datagram is a packet of the sender, numbered ID.
-	Data bool
-	// Keep asks to forward the packet and store it under ID, until
-	// Flow.OldestKept has passed ID.
-	Keep bool
-	// Hold asks to store the reply under ID and not to forward it until a
-	// [Release] names it. Every held reply is released.
-	Hold bool
-	ID   PacketID
+	Data, Keep, Hold bool
+	ID               PacketID
 }
 
 // Verb is the type of an [Action].
 type Verb uint8
 
+// Three requests, then three reports.
 const (
-	// Resend asks to send kept packet ID again, unchanged. It stays kept.
 	Resend Verb = iota
-	// Release asks to forward held reply ID now.
 	Release
-	// Probe asks for an ICMP echo request to the end on side To. Pass the
-	// answer to Flow.Echo.
 	Probe
-	// Suspect reports that packet ID is thought lost.
 	Suspect
-	// Repaired reports that the receiver seems to have needed the copy of ID.
 	Repaired
-	// Flowlet reports that the Count packets from ID on formed a flowlet.
 	Flowlet
 )
 
-// Action is a request to the caller, or a report. Order matters.
+// Action is a request to the caller, or a report.
 type Action struct {
 	Verb  Verb
 	To    Side
 	ID    PacketID
 	Count int
 }
-
-// Never is the deadline of a flow with nothing due.
-const Never = Time(1<<63 - 1)

@@ -6,19 +6,20 @@ import "github.com/pemi-router/pemi-router/engine/internal/event"
 
 // Outbox outlives a change of policy, so that numbers and counts go on.
 type Outbox struct {
-	// Actions is the caller's slice, during a call only.
-	Actions []event.Action
+	Actions interface{ Add(event.Action) }
 	// NextPacket numbers the sender's packets.
 	NextPacket event.PacketID
 
 	Flowlets, Suspected, Copies, Repaired, Held, Probes uint64
+	// Exposed counts the holes that were left for the sender to hear of.
+	Exposed uint64
 
 	firstHeld event.PacketID
 }
 
 func (o *Outbox) add(count *uint64, a event.Action) {
 	*count++
-	o.Actions = append(o.Actions, a)
+	o.Actions.Add(a)
 }
 
 // Resend asks for a copy.
@@ -60,7 +61,7 @@ func (o *Outbox) Release(run int) {
 	for o.Holding() > 0 {
 		end := o.firstHeld + event.PacketID(min(run, o.Holding()))
 		for id := end; id > o.firstHeld; id-- {
-			o.Actions = append(o.Actions, event.Action{Verb: event.Release, ID: id - 1})
+			o.Actions.Add(event.Action{Verb: event.Release, ID: id - 1})
 		}
 		o.firstHeld = end
 	}

@@ -161,3 +161,6 @@ func (f *Flow) Reason(event.Time) event.Reason {
 	}
 	return event.Helping
 }
+
+// Bulk is not measured: the paper treats all flows alike.
+func (*Flow) Bulk() bool { return false }

@@ -8,6 +8,10 @@ import (
 	"github.com/pemi-router/pemi-router/engine/internal/event"
 )
 
+// MaxBarePacket is the size up to which a packet of the sender may hold only an
+// ACK, and so draw no reply.
+const MaxBarePacket = 64
+
 // Config holds the paper's constants for the measurements.
 type Config struct {
 	Alpha, DominanceRatio, ReplyRatio float64

@@ -41,6 +41,9 @@ func (s Stake) window() float64 {
 // Cut is the cost of a loss that the sender hears of.
 func (s Stake) Cut() float64 { return s.window() * s.window() / 8 }
 
+// FullCut is that cost with no upper bound on the window.
+func (s Stake) FullCut() float64 { return max(s.Cut(), s.Reach*s.Reach/8) }
+
 // Wait is the cost of keeping the sender waiting.
 func (s Stake) Wait(d time.Duration) float64 {
 	return waitHarm * max(s.Window, smallestWindow) * float64(d) / float64(s.RTT)

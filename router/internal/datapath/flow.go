@@ -56,6 +56,7 @@ type client struct {
 	addr     netip.Addr
 	settings Override
 	engine   *engine.Client
+	servers  servers
 	flows    slots[flow]
 	// quicFlows counts those of flows that are confirmed.
 	quicFlows int

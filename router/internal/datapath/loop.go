@@ -35,7 +35,7 @@ type loop struct {
 	log       *logger
 
 	opts      Options
-	newEngine func(*engine.Client) flowEngine
+	newEngine func(*engine.Client, *engine.Server) flowEngine
 	now       engine.Time
 	lastTick  engine.Time
 	nextChore engine.Time
@@ -66,7 +66,7 @@ func newLoop(opts Options, device device, steering steering) *loop {
 		requests:  make(chan request, 16),
 		log:       newLogger(opts.Log),
 		opts:      opts,
-		newEngine: func(c *engine.Client) flowEngine { return c.NewFlow() },
+		newEngine: func(c *engine.Client, s *engine.Server) flowEngine { return c.NewFlowTo(s) },
 		stopAt:    never,
 		table:     newTable(),
 		actions:   make([]engine.Action, 0, 2*engine.MaxHeld),

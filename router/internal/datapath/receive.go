@@ -116,7 +116,7 @@ func (l *loop) observe(f *flow) {
 func (l *loop) feed(f *flow, i int, p engine.Packet) {
 	a := &l.arrival
 	if f.engine == nil {
-		f.engine = l.newEngine(f.client.engineClient())
+		f.engine = l.newEngine(f.client.engineClient(), f.client.servers.find(f.ends.Remote.Addr()))
 	}
 	if !f.confirmed && f.class.Verdict() == classify.QUIC {
 		l.confirm(f)

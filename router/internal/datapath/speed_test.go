@@ -110,7 +110,7 @@ func FuzzReceive(f *testing.F) {
 	f.Fuzz(func(t *testing.T, b []byte, segmentSize uint16) {
 		k := newKernel()
 		l := newLoop(DefaultOptions(), k, k)
-		l.newEngine = func(*engine.Client) flowEngine { return &script{hold: holdAll} }
+		l.newEngine = func(*engine.Client, *engine.Server) flowEngine { return &script{hold: holdAll} }
 		for _, client := range bothFamilies {
 			for _, frame := range tupleOf(client, 1).handshake() {
 				l.receive(frame)

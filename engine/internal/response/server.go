@@ -1,0 +1,44 @@
+package response
+
+import "github.com/pemi-router/pemi-router/engine/internal/event"
+
+const (
+	// A sender whose losses are all repaired never shows its response. Losses are
+	// let through to find out once the copies have cost as much as the cut would,
+	// which at worst doubles that cost. A copy counts as copyCost of a packet.
+	copyCost = 0.5
+	// Each test that ends in a cut puts the next off by testBackoff, up to mostBackoff.
+	testBackoff, mostBackoff = 4, 256
+	// A user who waits for the answer makes it worth hurry times as much.
+	hurry = 16
+)
+
+// Server is what the flows from one sender have shown. The zero value is ready.
+type Server struct {
+	Response event.Response
+	// copies counts those for bulk flows since the sender last slowed down.
+	copies, backoff float32
+	testing         bool
+}
+
+// Copied counts copies for a bulk flow, to which a cut would cost so many packets.
+func (s *Server) Copied(copies int, cut float64, hurried bool) {
+	s.copies += float32(copies)
+	if hurried {
+		cut /= hurry
+	}
+	s.testing = s.testing || float64(s.copies*copyCost) >= cut*float64(max(s.backoff, 1))
+}
+
+func (s *Server) slowed() {
+	if s.testing {
+		s.backoff = min(max(s.backoff, 1)*testBackoff, mostBackoff)
+	}
+	s.Response, s.copies, s.testing = event.Slows, 0, false
+}
+
+// Spares reports that the flow's next loss should be left to its sender: the
+// sender ignores losses, or is being tested with one at a time.
+func (s *Server) Spares(w *Watch) bool {
+	return w.Bulk() && w.steady && (s.Response == event.Ignores || s.testing && !w.Asking())
+}
