@@ -99,7 +99,7 @@ func (f *Flow) Packet(now event.Time, p event.Packet, gap time.Duration) event.D
 	}
 	d.Keep, f.crowded = c.Acts && !p.NoRoom, p.Crowded
 	f.trail.Trim(max(min(now, f.path.LastReply), now-longestStall)-f.path.Period()-2*path.ReplyDelay-c.link.RTT(), c.KeptLimit-1)
-	f.trail.Add(now, p.Size, d.Keep, gap)
+	f.trail.Add(now, p.Size, d.Keep, gap, f.path.FlowletTimeout())
 	f.volume.add(now, p.Size, f.rtt())
 	f.watch.Packet(now, p.Size, gap, f.path, f.server)
 	if !f.path.Answered(now) {

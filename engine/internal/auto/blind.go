@@ -1,6 +1,8 @@
 package auto
 
 import (
+	"time"
+
 	"github.com/pemi-router/pemi-router/engine/internal/event"
 	"github.com/pemi-router/pemi-router/engine/internal/path"
 )
@@ -22,6 +24,8 @@ type tail struct {
 	id event.PacketID
 	// due is when to judge it, or zero.
 	sent, due event.Time
+	// gap is the time since the packet before.
+	gap time.Duration
 	// shortPackets counts the first few with a short header.
 	shortPackets int
 }
@@ -46,7 +50,7 @@ func (f *Flow) watchTail(now event.Time, id event.PacketID, p event.Packet) {
 	if p.Size <= path.MaxBarePacket {
 		return
 	}
-	f.tail.id, f.tail.sent, f.tail.due = id, now, 0
+	f.tail.id, f.tail.sent, f.tail.due, f.tail.gap = id, now, 0, now-f.tail.sent
 	if p.Kind == event.Short && f.client.account.Lossy(now) {
 		f.tail.due = now + f.client.link.Lag()*3/2
 	}
@@ -57,7 +61,9 @@ func (f *Flow) watchTail(now event.Time, id event.PacketID, p event.Packet) {
 func (f *Flow) checkTail(now event.Time) {
 	t, innocent := &f.tail, 1.0
 	delayed := t.sent + f.client.link.Lag() + path.ReplyDelay*5/4
-	unanswered := f.path.LastReply < t.sent+f.client.link.Least()*3/4
+	// A reply that comes much sooner than a quick round trip is for the packet before.
+	quick := min(f.client.link.RTT(), f.client.link.Least()*9/8)
+	unanswered := f.path.LastReply < t.sent+quick-min(t.gap/2, quick/4)
 	if unanswered && (now >= delayed || float64(f.trail.Uncovered())*f.path.ReplyRatio() >= 0.9) {
 		innocent = idleSilence
 	}

@@ -46,7 +46,7 @@ func (f *Flow) weighHold(now event.Time, hope float64, stake spend.Stake) {
 	if !h.closed {
 		h.since = now
 	}
-	if until = min(until, max(h.since, h.copied)+stake.Patience(hope)); f.client.MaxHold > 0 {
+	if until = min(until, max(h.since, h.copied)+stake.Patience(hope, f.client.account.Lossy(now))); f.client.MaxHold > 0 {
 		until = min(until, h.since+f.client.MaxHold)
 	}
 	if hope*stake.Cut() < 1 || now >= until {

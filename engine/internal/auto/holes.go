@@ -1,6 +1,8 @@
 package auto
 
 import (
+	"time"
+
 	"github.com/pemi-router/pemi-router/engine/internal/event"
 	"github.com/pemi-router/pemi-router/engine/internal/gate"
 	"github.com/pemi-router/pemi-router/engine/internal/locate"
@@ -14,6 +16,8 @@ const (
 	likely, sure = 0.2, 0.6
 	// A fill that is less than sure counts in part, from hinted on.
 	hinted = 0.12
+	// shortDelay is the most that an ACK's delay field holds in one byte (RFC 9000, Section 18.2).
+	shortDelay = 512 * time.Microsecond
 )
 
 // hole is a hole that the gate has reported.
@@ -34,6 +38,7 @@ func (f *Flow) read(now event.Time, size, covered int) {
 		// The count is rough, so it is averaged with the receiver's habit.
 		prior.Packets = (float64(covered) + 1/max(f.path.ReplyRatio(), 0.05)) / 2
 	}
+	prior.Delayed = f.gate.Live == 0 && now-f.path.LastPacket > f.client.link.Lag()+shortDelay
 	prior.Ours, prior.Foreign = spend.Expect(f.client.account.Losses(), &f.foreign, prior.Packets)
 	if f.gate.Live != 0 {
 		f.trail.Land(now)

@@ -56,6 +56,8 @@ type Prior struct {
 	// Packets is how many it newly covers, and Number is about the last of them.
 	Packets float64
 	Number  int
+	// Delayed says that the receiver waited before it, which may lengthen the ACK's delay field.
+	Delayed bool
 	// Fill is the chance that a copy has filled each hole since the last call.
 	Fill [Slots]float64
 }

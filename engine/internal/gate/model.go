@@ -66,11 +66,14 @@ func (h *habits) learn(noise, step int) {
 	follow(&h.drift, step == 1 || step == -1)
 }
 
-func (h *habits) noise(bytes int) float64 {
+func (h *habits) noise(bytes int, delayed bool) float64 {
 	switch bytes {
 	case 0:
 		return exact
 	case 1:
+		if delayed {
+			return exact
+		}
 		return float64(h.byteMore) + rare
 	case -1:
 		return float64(h.byteLess) + rare/4
@@ -126,7 +129,7 @@ func (g *Gate) moveFloor(next *successors, s state, chance float64, size int, pr
 			continue
 		}
 		likelihood, overflow := g.stepChance(s, step, prior)
-		likelihood *= chance * g.habits.noise(rest-step)
+		likelihood *= chance * g.habits.noise(rest-step, prior.Delayed)
 		moved := state{floor: s.floor + int16(step), open: s.open, filled: s.filled}
 		next.add(moved, likelihood*(1-overflow))
 		moved.overflow = true

@@ -14,7 +14,7 @@ func stream(rtt func(sent event.Time) time.Duration) *Trail {
 	link := &Link{}
 	trail := NewTrail(link, 0)
 	for i := range event.Time(100) {
-		trail.Add(i*ms, 1300, true, 0)
+		trail.Add(i*ms, 1300, true, 0, 0)
 		if i%4 == 3 {
 			link.Mark(i * ms)
 		}
@@ -95,5 +95,24 @@ func TestOnlyALastingQueueStands(t *testing.T) {
 		if got := link.Queue(120 * ms); got > 0 != want {
 			t.Errorf("long echoes from %v to 100ms: queue %v", from, got)
 		}
+	}
+}
+
+// A reply to an older packet must not pass for the answer to a newer one.
+func TestASteadyStreamDoesNotShortenTheLagOfAClientThatIgnoresPings(t *testing.T) {
+	const spacing, lag = 1050 * time.Microsecond, 2250 * time.Microsecond
+	var link Link
+	link.Sample(1800 * time.Microsecond)
+	trail := NewTrail(&link, 0)
+	for now := time.Duration(0); now < time.Second; now += 50 * time.Microsecond {
+		if now%spacing == 0 {
+			trail.Add(now, 1300, true, spacing, 2*spacing)
+		}
+		if now > lag && (now-lag)%(2*spacing) == 0 {
+			trail.Reply(now, 0.5)
+		}
+	}
+	if got := link.RTT(); got < 1800*time.Microsecond {
+		t.Errorf("a lag of %v was taken for %v", lag, got)
 	}
 }

@@ -52,10 +52,11 @@ func NewTrail(link *Link, first event.PacketID) Trail {
 	return Trail{link: link, packets: ring.Ring[packet]{First: uint64(first), Next: uint64(first)}}
 }
 
-// Add numbers a packet. The gap before it is zero if that is not known.
-func (t *Trail) Add(now event.Time, size int, kept bool, gap time.Duration) event.PacketID {
+// Add numbers a packet. The gap before it is zero if that is not known, and usual is
+// the time between replies while packets flow.
+func (t *Trail) Add(now event.Time, size int, kept bool, gap, usual time.Duration) event.PacketID {
 	id := t.packets.Push(packet{stamp: t.link.stamp(now), size: uint16(min(size, 1<<16-1)), kept: kept})
-	if t.link.rtt == 0 && gap > 0 && t.isIdle(now, gap) {
+	if t.link.rtt == 0 && gap > 0 && t.isIdle(now, gap, usual) {
 		t.edge, t.hasEdge = id, true
 	}
 	return event.PacketID(id)
@@ -63,9 +64,9 @@ func (t *Trail) Add(now event.Time, size int, kept bool, gap time.Duration) even
 
 // isIdle reports that no reply is still due after a pause: it was long, or the
 // replies came and stopped. The second case lets too long a lag be corrected.
-func (t *Trail) isIdle(now event.Time, gap time.Duration) bool {
+func (t *Trail) isIdle(now event.Time, gap, usual time.Duration) bool {
 	lag, silence := t.link.Lag(), now-t.lastReply
-	return gap > 2*lag || gap > lag/2 && silence < gap && silence > lag/4
+	return gap > 2*lag || gap > lag/2 && silence < gap && silence > max(lag/4, usual)
 }
 
 // Trim forgets the packets that left before a time, and all but so many.
@@ -119,13 +120,10 @@ func (t *Trail) sentBy(at event.Time) uint64 {
 // Reply takes a reply, and returns about how many packets it is the first to cover.
 func (t *Trail) Reply(now event.Time, replyRatio float64) int {
 	t.link.reply(now)
-	// A receiver answers the second packet (RFC 9000, Section 13.2.2), unless it is sparing.
-	if t.hasEdge && t.packets.Has(t.edge) && t.packets.Has(t.edge+1) && replyRatio > 0.25 {
-		first, second := now-t.packets.At(t.edge).at, now-t.packets.At(t.edge+1).at
-		if replyRatio > 0.75 || second < first/2 {
-			second = first
-		}
-		t.link.Sample(second)
+	// A receiver answers the first packet or the second (RFC 9000, Section 13.2.2), unless
+	// it is sparing. Timing the first makes a sample too long, but never too short.
+	if t.hasEdge && t.packets.Has(t.edge+1) && t.packets.Has(t.edge) && replyRatio > 0.25 {
+		t.link.Sample(now - t.packets.At(t.edge).at)
 	}
 	t.hasEdge, t.lastReply = false, now
 	centre, _ := t.link.receiver.estimate()

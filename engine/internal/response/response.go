@@ -110,7 +110,7 @@ func (w *Watch) Asking() bool { return w.rounds > 0 }
 func (w *Watch) Heard(loss bool, window float64) {
 	if w.Bulk() && w.rounds == 0 {
 		w.rounds = answerRounds
-		w.telling = loss && float64(w.sinceLoss) < window*window/3 && w.sinceLoss < w.seen/4
+		w.telling = loss && w.steady && float64(w.sinceLoss) < window*window/3 && w.sinceLoss < w.seen/4
 	}
 	if loss {
 		w.sinceLoss = 0

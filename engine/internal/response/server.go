@@ -42,3 +42,7 @@ func (s *Server) slowed() {
 func (s *Server) Spares(w *Watch) bool {
 	return w.Bulk() && w.steady && (s.Response == event.Ignores || s.testing && !w.Asking())
 }
+
+// Limits reports that the sender's window, and not its application, sets the flow's
+// rate. A flow that pauses may be either, unless its sender is known to slow down.
+func (s *Server) Limits(w *Watch) bool { return w.Bulk() && (w.steady || s.Response == event.Slows) }

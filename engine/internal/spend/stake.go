@@ -54,8 +54,14 @@ func (s Stake) Timeout() float64 {
 	return smallestWindow * float64(s.RTT+path.ReplyDelay) / float64(s.RTT)
 }
 
-// Patience is how long a hold pays that has this chance of averting a cut.
-func (s Stake) Patience(chance float64) time.Duration { return path.Scale(s.RTT, chance*s.window()/8) }
+// Patience is how long a hold pays that has this chance of averting a cut. On a link
+// that has shown no loss the wait counts at its full harm, since nothing makes up for it.
+func (s Stake) Patience(chance float64, lossy bool) time.Duration {
+	if !lossy {
+		return path.Scale(s.RTT, chance*s.Cut()/s.Wait(s.RTT))
+	}
+	return path.Scale(s.RTT, chance*s.window()/8)
+}
 
 // Proof is the packets that must pass without a loss to show that the link does
 // not hold this window back. A window of W needs a loss rate under 1.5/W² (Mathis
