@@ -13,12 +13,14 @@ import (
 	systemd "github.com/coreos/go-systemd/v22/daemon"
 	"github.com/sirupsen/logrus"
 
+	"github.com/pemi-router/pemi-router/engine"
 	"github.com/pemi-router/pemi-router/netstack/steer"
 	"github.com/pemi-router/pemi-router/router/internal/ap"
 	"github.com/pemi-router/pemi-router/router/internal/config"
 	"github.com/pemi-router/pemi-router/router/internal/control"
 	"github.com/pemi-router/pemi-router/router/internal/dashboard"
 	"github.com/pemi-router/pemi-router/router/internal/datapath"
+	"github.com/pemi-router/pemi-router/router/internal/radio"
 	"github.com/pemi-router/pemi-router/router/internal/report"
 )
 
@@ -40,6 +42,9 @@ type daemon struct {
 	ap      *ap.AccessPoint // nil unless we provide the network
 
 	dashboard *dashboard.Server
+	radio     radio.Roll
+	// visiting is nil unless the router runs for one assessment. It is closed when ready.
+	visiting chan<- struct{}
 
 	stop    context.CancelFunc
 	stopped chan struct{} // closed once the host is as it was
@@ -56,17 +61,19 @@ func Run(ctx context.Context, opts Options) error {
 	hangups := make(chan os.Signal, 1)
 	signal.Notify(hangups, syscall.SIGHUP)
 	defer signal.Stop(hangups)
+	return serve(ctx, opts, nil, hangups)
+}
+
+func serve(ctx context.Context, opts Options, visiting chan<- struct{}, hangups <-chan os.Signal) error {
 	// A closed log must not end us before we have cleaned up.
 	signal.Ignore(syscall.SIGPIPE)
 
-	cfg, err := opts.load()
+	d := &daemon{opts: opts, visiting: visiting, log: logrus.New(), stopped: make(chan struct{}), problems: map[string]*report.Warning{}}
+	cfg, err := d.load()
 	if err != nil {
 		return err
 	}
-	d := &daemon{
-		opts: opts, started: cfg, config: cfg, log: logrus.New(),
-		stopped: make(chan struct{}), problems: map[string]*report.Warning{},
-	}
+	d.started, d.config = cfg, cfg
 	ctx, d.stop = context.WithCancel(ctx)
 	defer d.stop()
 	configureLog(d.log, cfg)
@@ -106,6 +113,9 @@ func (d *daemon) run(ctx context.Context, server *control.Server, hangups <-chan
 		"version": Version(), "lan": d.lans(d.config), "profile": d.config.Datapath.Engine.Profile,
 	}).Info("ready")
 	server.Serve(d.routes())
+	if d.visiting != nil {
+		close(d.visiting)
+	}
 	notify(systemd.SdNotifyReady)
 	defer notify(systemd.SdNotifyStopping)
 
@@ -114,6 +124,7 @@ func (d *daemon) run(ctx context.Context, server *control.Server, hangups <-chan
 	defer d.stop()
 	background.Go(func() { d.feedWatchdog(ctx) })
 	background.Go(func() { d.dashboard.Run(ctx) })
+	background.Go(func() { d.watchRadio(ctx) })
 	background.Go(func() { every(ctx, detectInterval, d.followHotspot) })
 	for {
 		select {
@@ -128,11 +139,26 @@ func (d *daemon) run(ctx context.Context, server *control.Server, hangups <-chan
 	}
 }
 
+// load reads the settings. A visitor runs no access point and no dashboard.
+func (d *daemon) load() (*config.Config, error) {
+	cfg, err := d.opts.load()
+	if err == nil && d.visiting != nil {
+		cfg.AP, cfg.Dashboard, cfg.LogLevel = config.AP{}, dashboard.Config{}, "warn"
+	}
+	return cfg, err
+}
+
 // datapathOptions returns cfg's settings, but for those that need a restart.
 func (d *daemon) datapathOptions(cfg *config.Config) datapath.Options {
 	opts := cfg.DatapathOptions()
 	opts.LANs, opts.Log = d.lans(cfg), d.log
 	opts.TUN, opts.Offload = d.started.Datapath.TUN, d.started.Datapath.Offload
+	if d.visiting != nil {
+		opts.Engine.Profile = engine.Observe
+		for i := range opts.Overrides {
+			opts.Overrides[i].Engine.Profile = engine.Observe
+		}
+	}
 	return opts
 }
 

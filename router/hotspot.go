@@ -48,6 +48,9 @@ func (d *daemon) detects(cfg *config.Config) bool {
 
 // startAccessPoint clears away a crashed run's, then starts ours if the config has one.
 func (d *daemon) startAccessPoint(ctx context.Context) (err error) {
+	if d.visiting != nil {
+		return nil
+	}
 	cfg, dir := d.started.AP, ap.StateDir(d.started.Socket)
 	if err := ap.Cleanup(dir); err != nil || !cfg.Enabled() {
 		return err

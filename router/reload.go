@@ -41,7 +41,7 @@ func (d *daemon) reload() (reloaded, error) {
 }
 
 func (d *daemon) applyFile() error {
-	next, err := d.opts.load()
+	next, err := d.load()
 	if err != nil {
 		return err
 	}

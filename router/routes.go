@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"maps"
 	"net/http"
+	"net/netip"
 	"slices"
 	"strconv"
 	"time"
@@ -24,6 +25,7 @@ const (
 	reloadRoute  = "/v1/reload"
 	downRoute    = "/v1/down"
 	traceRoute   = "/v1/trace"
+	assessRoute  = "/v1/assess"
 )
 
 const (
@@ -60,6 +62,7 @@ func (d *daemon) routes() http.Handler {
 		return struct{}{}, nil
 	})
 	mux.Handle("GET "+traceRoute, control.Privileged(d.traceHandler()))
+	mux.Handle("GET "+assessRoute, control.Privileged(http.HandlerFunc(d.serveAssessment)))
 	return mux
 }
 
@@ -98,14 +101,20 @@ func (d *daemon) Status() report.Status {
 	return status
 }
 
-// Clients lists the clients, with the names in their DHCP leases.
+// Clients lists the clients, with their names and radios.
 func (d *daemon) Clients() []report.Client {
 	clients := notNil(d.path.Clients())
-	names := leases.Names(time.Now(), ap.LeaseFile(ap.StateDir(d.started.Socket)))
-	for i := range clients {
-		clients[i].Name = names[clients[i].Address]
+	names, stations := d.names(), d.radio.Stations()
+	for i, c := range clients {
+		addr, _ := netip.ParseAddr(c.Address)
+		clients[i].Name, clients[i].Radio = names[c.Address], stations[addr]
 	}
 	return clients
+}
+
+// names are those in the DHCP leases, by address.
+func (d *daemon) names() map[string]string {
+	return leases.Names(time.Now(), ap.LeaseFile(ap.StateDir(d.started.Socket)))
 }
 
 // Flows lists the QUIC flows.

@@ -13,6 +13,27 @@ import (
 	"github.com/pemi-router/pemi-router/router"
 )
 
+func assessCommand() *cli.Command {
+	return &cli.Command{
+		Name:  "assess",
+		Usage: "watch the traffic, and say for each client whether the router helps or would",
+		Description: "Watches through the running router. If none runs, it attaches for that time alone, and copies\n" +
+			"and holds nothing. Clients are pinged while they receive QUIC. Ctrl-C gives the result so far.",
+		Flags: remoteFlags(
+			&cli.DurationFlag{Name: "duration", Aliases: []string{"d"}, Usage: "watch for this `TIME`, up to 1h", Value: time.Minute},
+			lanFlag(),
+			&cli.BoolFlag{Name: "json", Usage: "print JSON", DisableDefaultText: true},
+		),
+		Action: withRemote(func(c *cli.Context, r router.Remote) error {
+			opts := router.AssessOptions{Settings: settings(c), LANs: c.StringSlice("lan"), Duration: c.Duration("duration"), JSON: c.Bool("json")}
+			if opts.Duration <= 0 || opts.Duration > time.Hour {
+				return misuse(c, "--duration is %v, want more than 0 and at most 1h", opts.Duration)
+			}
+			return r.Assess(c.Context, c.App.Writer, c.App.ErrWriter, opts)
+		}),
+	}
+}
+
 func traceCommand() *cli.Command {
 	return &cli.Command{
 		Name:  "trace",

@@ -35,9 +35,10 @@ func newApp() *cli.App {
 		Usage:   "make a lossy Wi-Fi hop look lossless to QUIC",
 		Version: router.Version(),
 		Description: "Runs on a Linux access point, infers which QUIC packets the last hop lost, and\n" +
-			"sends them again. With a hotspot already running, start with `sudo pemi-router up`.\n" +
-			"To make one, start with `sudo pemi-router init`.",
+			"sends them again. With a hotspot already running, `sudo pemi-router assess` says whether\n" +
+			"it would help, and `sudo pemi-router up` starts it. To make one: `sudo pemi-router init`.",
 		Commands: []*cli.Command{
+			assessCommand(),
 			upCommand(),
 			downCommand(),
 			reloadCommand(),

@@ -100,7 +100,7 @@ func TestDashboardInChromium(t *testing.T) {
 
 	awaitPage(ctx, t, `headline.innerText.startsWith("Helping: ")`)
 	awaitPage(ctx, t, `[...document.querySelectorAll("#charts .u-series:nth-child(2) .u-value")].filter(v => v.innerText > 0).length == 4`)
-	if text := evaluate[string](ctx, t, `clients.innerText`); !strings.Contains(text, "QUIC v1") {
+	if text := evaluate[string](ctx, t, `clients.innerText`); !strings.Contains(text, "QUIC v1") || !strings.Contains(text, "Helping: the last hop loses") {
 		t.Errorf("the list of flows says %q", text)
 	}
 	video := fmt.Sprintf(`[data-key="%s"] button.flow`, bed.Client.IPv4)
@@ -110,11 +110,12 @@ func TestDashboardInChromium(t *testing.T) {
 
 	shown := evaluate[string](ctx, t, `Promise.all([import("./lists.js"), fetch("page/state").then(r => r.json())]).then(([lists, state]) => {
 		state.clients[0].name = '`+hostileName+`';
+		state.clients[0].radio = { signal_dbm: -61, rate_mbit: 433.3, retries: null, failures: 0 };
 		lists.showClients(state);
 		return clients.querySelector("img, b") ? "markup" : clients.innerText;
 	})`)
-	if !strings.Contains(shown, hostileName) {
-		t.Errorf("a client's name is shown as %q", shown)
+	if !strings.Contains(shown, hostileName) || !strings.Contains(shown, "signal -61 dBm · rate 433.3 Mbit/s · retries unknown · failures 0") {
+		t.Errorf("a client's name and radio are shown as %q", shown)
 	}
 	if foreign := evaluate[[]string](ctx, t, `performance.getEntriesByType("resource").map(r => r.name).filter(u => !u.startsWith(location.origin))`); len(foreign) > 0 {
 		t.Errorf("the page loaded %v", foreign)

@@ -17,7 +17,7 @@ in_server gtlsserver -q --cc=cubic -d www $server 443 key.pem cert.pem >server.l
 in_server tc qdisc add dev wan0 root netem delay 100ms rate 2mbit limit 100
 in_client nft -f - <<'RULES'
 table netdev loss {
-	chain radio { type filter hook ingress device wlan1 priority 0; udp sport 443 numgen random mod 100 < 2 counter drop; }
+	chain radio { type filter hook ingress device wlan1 priority 0; udp sport 443 numgen random mod 100 < 2 counter drop; icmp type echo-request numgen random mod 100 < 2 drop; }
 }
 RULES
 
@@ -43,13 +43,24 @@ join "ssid=$(printf %s "$ssid" | od -An -tx1 | tr -d ' \n')" "psk=\"$passphrase\
 says $server in_client getent ahostsv4 video.test
 
 step "It downloads over QUIC through loss, and status shows repairs"
+pemi-router assess --json --duration 10m >assess.json &
+assess=$!
+sleep 2
 download
+sleep 2
+kill -TERM $assess
+wait $assess
+jq -e '.attached == false and (.clients[0] | .name == "phone" and .repaired > 0 and .loss > 0 and .quic_share != 0 and .radio.packets > 1000)' assess.json
 says 'packets [1-9]' in_client nft list table netdev loss
 pemi-router status
 pemi-router flows
 says phone pemi-router clients
 status_has '.counters.copies > 0 and .counters.repaired > 0'
 pemi-router doctor
+
+step "The radio's counters are in clients and in the metrics"
+says 'Radio: signal -[0-9]+ dBm, rate [0-9.]+ Mbit/s, frames [1-9]' pemi-router clients
+says '^pemi_station_signal_dbm' busybox wget -qO- http://127.0.0.1:7364/metrics
 
 step "Only root and the group may change anything"
 useradd guest

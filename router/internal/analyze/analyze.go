@@ -143,7 +143,9 @@ func (a *analysis) end(t *tuple) {
 	}
 	if t.run != nil {
 		// Never past the input's end, where the missing replies are no losses.
-		t.run.advance(min(a.now, t.last+a.IdleTimeout))
+		until := min(a.now, t.last+a.IdleTimeout)
+		t.run.advance(until)
+		t.run.testify(until)
 	}
 	flow := a.describe(t)
 	a.summary.add(flow, t, a.PlotFlow)

@@ -20,6 +20,7 @@ import (
 	"github.com/gopacket/gopacket/layers"
 
 	"github.com/pemi-router/pemi-router/netstack/packet"
+	"github.com/pemi-router/pemi-router/router/internal/judge"
 )
 
 func wantWarning(t *testing.T, s *Summary, want string) {
@@ -44,31 +45,45 @@ func TestCleanVideoNeedsNoHelp(t *testing.T) {
 			t.Errorf("curve = %v, want it to have %v", f.FlowletsByTimeout, want)
 		}
 	}
-	if summary.Verdict != clean || len(summary.Warnings) > 0 {
+	if summary.Help != unlikely || summary.Reason != "no-loss" || len(summary.Warnings) > 0 {
 		t.Errorf("summary = %+v, with %d suspected", summary, f.SuspectedLost)
 	}
 }
 
 func TestLossyVideoWouldBeHelped(t *testing.T) {
 	f, summary := onlyFlow(t, rawPcap(video{phone, server, 200, 47}.frames()), defaults())
-	if truth := 1.0 / 47; f.LossShare < truth/2 || f.LossShare > truth*2 || summary.Verdict != lossy {
+	if truth := 1.0 / 47; f.LossShare < truth/2 || f.LossShare > truth*2 || summary.Help != likely || summary.Reason != "lossy" {
 		t.Errorf("loss %v, verdict %v; want about %.3f, and likely help", f.LossShare, summary.Verdict, truth)
 	}
 }
 
 func TestVerdicts(t *testing.T) {
-	for want, f := range map[Verdict]Flow{
-		tooShort: {Direction: "download", PacketsDown: 20, SuspectedLost: 10, LANRTTMs: 3},
-		upload:   {Direction: "upload", PacketsUp: 900, SuspectedLost: 10, LANRTTMs: 3},
-		twoWay:   {Direction: "none", PacketsDown: 900, SuspectedLost: 10, LANRTTMs: 3},
-		noRTT:    {Direction: "download", PacketsDown: 900},
-		atClient: {Direction: "download", PacketsDown: 900, SuspectedLost: 10, LANRTTMs: 0.1},
-		clean:    {Direction: "download", PacketsDown: 90000, SuspectedLost: 10, LANRTTMs: 3},
-		lossy:    {Direction: "download", PacketsDown: 900, LANRTTMs: 3, Recorded: &Recorded{Repaired: 10}},
+	read := func(packets, holes float64) judge.Evidence {
+		return judge.Evidence{Packets: packets, Read: packets, Exposed: holes}
+	}
+	for want, f := range map[string]Flow{
+		"too-short": {Direction: "download", PacketsDown: 20, evidence: read(20, 10), LANRTTMs: 3},
+		"upload":    {Direction: "upload", PacketsUp: 900, LANRTTMs: 3},
+		"two-way":   {Direction: "none", PacketsDown: 900, LANRTTMs: 3},
+		"no-rtt":    {Direction: "download", PacketsDown: 900},
+		"at-client": {Direction: "download", PacketsDown: 900, evidence: read(900, 10), LANRTTMs: 0.1},
+		"no-loss":   {Direction: "download", PacketsDown: 90000, evidence: read(90000, 10), LANRTTMs: 3},
+		"lossy":     {Direction: "download", PacketsDown: 900, evidence: read(900, 0), LANRTTMs: 3, Recorded: &Recorded{Repaired: 10}},
 	} {
-		if got := judge(&f); got != want {
+		if got := f.judge(); got.Reason != want {
 			t.Errorf("got %v, want %v", got, want)
 		}
+	}
+}
+
+func TestShortFlowsAreJudgedTogether(t *testing.T) {
+	var flows [][]frame
+	for i := range 40 {
+		client := netip.AddrPortFrom(phone.Addr(), uint16(50000+i))
+		flows = append(flows, later(video{client, server, 6, 0}.frames(), time.Duration(i)*time.Second))
+	}
+	if each, summary := analyse(t, rawPcap(flows...), defaults()); each[0].Help != unknown || summary.Help != unlikely {
+		t.Errorf("the first flow has %v, and all have %v", each[0].Verdict, summary.Verdict)
 	}
 }
 

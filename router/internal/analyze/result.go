@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/pemi-router/pemi-router/engine"
+	"github.com/pemi-router/pemi-router/router/internal/judge"
 	"github.com/pemi-router/pemi-router/router/internal/report"
 )
 
@@ -40,6 +41,8 @@ type Flow struct {
 
 	Recorded *Recorded `json:"recorded,omitempty"`
 	Verdict
+
+	evidence judge.Evidence
 }
 
 // Flowlets gives the sizes of the engine's flowlets, in packets.
@@ -84,16 +87,18 @@ type Summary struct {
 	Warnings          []string     `json:"warnings"`
 
 	byReason map[string]tally
+	// brief adds up the flows that are too short to judge alone.
+	brief    judge.Evidence
 	gaps     gaps
 	plotted  *Flow
 	timeline *timeline
 }
 
-// tally sums up the flows that got one verdict.
+// tally sums up the flows with one reason. The verdict is the largest flow's.
 type tally struct {
-	verdict Verdict
-	flows   int
-	bytes   uint64
+	verdict        Verdict
+	flows          int
+	bytes, largest uint64
 }
 
 func (f *Flow) bytes() uint64 { return f.BytesDown + f.BytesUp }
@@ -134,7 +139,8 @@ func (a *analysis) describe(t *tuple) *Flow {
 	if float64(t.bytes[sender]) > a.Engine.DominanceRatio*float64(t.bytes[sender^1]) {
 		f.Direction = [...]string{engine.LAN: "upload", engine.WAN: "download"}[sender]
 	}
-	f.Verdict = judge(f)
+	f.evidence = r.log.Total
+	f.Verdict = f.judge()
 	return f
 }
 
@@ -144,7 +150,13 @@ func (s *Summary) add(f *Flow, t *tuple, plotFlow int) {
 		s.byReason = map[string]tally{}
 	}
 	sum := s.byReason[f.Reason]
-	s.byReason[f.Reason] = tally{f.Verdict, sum.flows + 1, sum.bytes + f.bytes()}
+	if sum.flows, sum.bytes = sum.flows+1, sum.bytes+f.bytes(); f.bytes() >= sum.largest {
+		sum.verdict, sum.largest = f.Verdict, f.bytes()
+	}
+	s.byReason[f.Reason] = sum
+	if f.Reason == judge.TooShort && f.unjudgeable() == (Verdict{}) {
+		s.brief.Add(&f.evidence)
+	}
 	if t.run == nil {
 		return
 	}

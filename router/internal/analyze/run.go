@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/pemi-router/pemi-router/engine"
+	"github.com/pemi-router/pemi-router/router/internal/judge"
 )
 
 // run drives the engine for one flow, and tallies what it says.
@@ -15,6 +16,8 @@ type run struct {
 	rtt                [2]mean
 	sizes              sizes
 	gaps               [2]gaps
+	log                judge.Log
+	witness            judge.Witness
 	timeline           *timeline // nil unless the flow may be plotted
 }
 
@@ -47,6 +50,17 @@ func (r *run) packet(now engine.Time, p engine.Packet) {
 	for side, rtt := range r.engine.Status(now).RTT {
 		r.rtt[side].add(rtt)
 	}
+	if p.From == engine.WAN {
+		r.log.Packet(now, p.Size)
+	}
+	if r.witness.Due(now) {
+		r.testify(now)
+	}
+}
+
+func (r *run) testify(now engine.Time) {
+	status := r.engine.Status(now)
+	r.log.Sample(now, &r.witness, &status, engine.Observe)
 }
 
 func (r *run) echo(now, sent engine.Time) {

@@ -20,6 +20,9 @@ const changePatience = 30 * time.Second
 // ErrNotRunning says that nobody listens on the socket.
 var ErrNotRunning = errors.New("the router is not running")
 
+// ErrNoSuchRoute says that the router is of a release without that route.
+var ErrNoSuchRoute = errors.New("404 page not found")
+
 // Client talks to the router whose socket is at the path.
 type Client struct{ Socket string }
 
@@ -72,7 +75,10 @@ func (c Client) open(ctx context.Context, method, route string) (io.ReadCloser, 
 	if response.StatusCode != http.StatusOK {
 		defer response.Body.Close()
 		message, _ := io.ReadAll(io.LimitReader(response.Body, 64<<10))
-		return nil, errors.New(strings.TrimSpace(string(message)))
+		if refusal := strings.TrimSpace(string(message)); refusal != ErrNoSuchRoute.Error() {
+			return nil, errors.New(refusal)
+		}
+		return nil, ErrNoSuchRoute
 	}
 	return response.Body, nil
 }

@@ -81,7 +81,7 @@ func removeStale(path string) error {
 		return fmt.Errorf("the control socket is in use: %w", err)
 	}
 	_ = conn.Close()
-	return fmt.Errorf("a router is already running on %s: see `pemi-router status`, or stop it with `pemi-router down`", path)
+	return fmt.Errorf("a router is already running on %s, or `assess` is: see `pemi-router status`, or stop it with `pemi-router down`", path)
 }
 
 // Serve answers requests in the background. Any method but GET is [Privileged].

@@ -7,6 +7,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/pemi-router/pemi-router/router/internal/judge"
 	"github.com/pemi-router/pemi-router/router/internal/report"
 )
 
@@ -39,11 +40,16 @@ type history struct {
 
 // state is all that the page shows but a timeline. Only the page may rely on it.
 type state struct {
-	Headline headline        `json:"headline"`
-	Status   report.Status   `json:"status"`
-	Points   []point         `json:"points"`
-	Clients  []report.Client `json:"clients"`
-	Flows    []report.Flow   `json:"flows"`
+	Headline headline      `json:"headline"`
+	Status   report.Status `json:"status"`
+	Points   []point       `json:"points"`
+	Clients  []client      `json:"clients"`
+	Flows    []report.Flow `json:"flows"`
+}
+
+type client struct {
+	report.Client
+	Title string `json:"title"`
 }
 
 // point holds the rates since the previous one. Nil means unknown.
@@ -87,10 +93,13 @@ func (h *history) state(source Source) *state {
 	slices.SortStableFunc(flows, func(a, b report.Flow) int { return busierFirst(isActive(a), isActive(b), a.Traffic, b.Traffic) })
 	h.latestAt = time.Now()
 	h.latest = &state{
-		Headline: summarise(fault(source.Alive(), func() report.Status { return status }), h.trafficIn(time.Minute, len(h.samples)-1), flows),
+		Headline: summarise(fault(source.Alive(), func() report.Status { return status }), status.Overall),
 		Status:   status, Points: h.points(),
-		Clients: slices.Clone(clients[:min(len(clients), maxClients)]),
+		Clients: []client{},
 		Flows:   slices.Clone(flows[:min(len(flows), maxFlows)]),
+	}
+	for _, c := range clients[:min(len(clients), maxClients)] {
+		h.latest.Clients = append(h.latest.Clients, client{c, judge.Title(c.Judgement)})
 	}
 	return h.latest
 }

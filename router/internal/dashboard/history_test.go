@@ -6,7 +6,6 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/pemi-router/pemi-router/engine"
 	"github.com/pemi-router/pemi-router/router/internal/report"
 )
 
@@ -45,43 +44,20 @@ func TestManyBrowsersCostNoMoreThanOne(t *testing.T) {
 	})
 }
 
-func TestHeadline(t *testing.T) {
-	flow := func(reason engine.Reason, bytes uint64, idle float64) report.Flow {
-		return report.Flow{
-			Helped: reason == engine.Helping, Reason: string(reason), Explanation: reason.Explain(),
-			IdleSeconds: idle, Traffic: report.Traffic{BytesDown: bytes},
-		}
-	}
-	busy := func(reason engine.Reason) []report.Flow { return []report.Flow{flow(reason, 1e6, 0)} }
-	var (
-		clean    = report.Traffic{PacketsDown: 5000, SuspectedLost: 2, Copies: 2}
-		lossy    = report.Traffic{PacketsDown: 5000, SuspectedLost: 60}
-		repaired = report.Traffic{PacketsDown: 5000, SuspectedLost: 60, Copies: 90, Repaired: 55}
-	)
+func TestHeadlineIsTheRoutersJudgementUnlessItHasAFault(t *testing.T) {
+	helping := report.Judgement{Verdict: report.Gain, Reason: "helping", Explanation: "so it is"}
 	for _, c := range []struct {
-		fault  string
-		minute report.Traffic
-		flows  []report.Flow
-		want   string
+		fault     string
+		judgement report.Judgement
+		want      string
 	}{
-		{"", repaired, busy(engine.Helping), "Helping: in the last minute the link lost about 1.2% of its traffic, and the router repaired about 55 packets"},
-		{"", repaired, append(busy(engine.Upload), busy(engine.Helping)...), "Helping: "},
-		{"", repaired, nil, "Helping: "},
-		{"", report.Traffic{}, []report.Flow{flow(engine.Helping, 1e6, 100)}, "Nothing to repair: no QUIC traffic"},
-		{"", clean, busy(engine.NoLoss), "Nothing to repair: the link seems"},
-		{"", clean, busy("fast"), "Nothing to repair: the link seems"},
-		{"", clean, busy(engine.Observing), "Nothing to repair: the link seems"},
-		{"", clean, []report.Flow{flow(engine.TwoWay, 3000, 0)}, "Nothing to repair: the link seems"},
-		{"", report.Traffic{}, []report.Flow{{InKernel: true, IdleSeconds: 30}}, "Nothing to repair: the link seems"},
-		{"", lossy, busy(engine.NoLoss), "Nothing to repair: a few packets go missing"},
-		{"", lossy, busy(engine.Observing), "Cannot help: in the last minute the link lost about 1.2% of its traffic, but the observe profile"},
-		{"", repaired, busy(engine.Congested), "Cannot help: " + engine.Congested.Explain()},
-		{"", clean, busy(engine.Unanswered), "Cannot help: " + engine.Unanswered.Explain()},
-		{"", report.Traffic{PacketsDown: 900, PacketsUp: 400}, busy(engine.Unanswered), "Nothing to repair: "},
-		{"", clean, busy(engine.Upload), "Cannot help: " + engine.Upload.Explain()},
-		{"no LAN", repaired, busy(engine.Helping), "Cannot help: no LAN"},
+		{"", helping, "Helping: so it is"},
+		{"", report.Judgement{Verdict: report.Gain, Reason: "lossy"}, "Would help: "},
+		{"", report.Judgement{Verdict: report.NoGain}, "Little to gain: "},
+		{"", report.Judgement{Verdict: report.Unknown, Explanation: "too few"}, "Cannot tell yet: too few; play a video"},
+		{"no LAN", helping, "Cannot help: no LAN"},
 	} {
-		if h := summarise(c.fault, c.minute, c.flows); !strings.HasPrefix(h.Title+": "+h.Text, c.want) {
+		if h := summarise(c.fault, c.judgement); !strings.HasPrefix(h.Title+": "+h.Text, c.want) {
 			t.Errorf("got %v, want %q", h, c.want)
 		}
 	}

@@ -44,7 +44,8 @@ func (s *Server) routes() http.Handler {
 	mux.Handle("GET /metrics", metrics.Handler(func() metrics.Snapshot {
 		status := s.source.Status()
 		healthy := fault(s.source.Alive(), func() report.Status { return status }) == ""
-		return metrics.Snapshot{Status: status, Healthy: healthy, LANRTTMs: activeRTT(s.source.Clients())}
+		clients := s.source.Clients()
+		return metrics.Snapshot{Status: status, Healthy: healthy, LANRTTMs: activeRTT(clients), Known: clients}
 	}))
 	mux.HandleFunc("GET /page/state", func(w http.ResponseWriter, _ *http.Request) { writeJSON(w, s.history.state(s.source)) })
 	mux.Handle("GET /page/timeline/{flow}", s.timelineHandler())

@@ -30,7 +30,7 @@ func (l *loop) carryOut(f *flow, actions []engine.Action) {
 		case engine.Release:
 			l.release(f, action.ID)
 		case engine.Probe:
-			if !l.probe(f, action.To) {
+			if !l.probe(f, action.To, false) {
 				f.client.engineClient().ProbeRefused()
 				continue
 			}
@@ -60,6 +60,9 @@ func (l *loop) settle(f *flow) {
 	} else {
 		l.timers.set(f, never)
 	}
+	if f.witness.Due(l.now) {
+		l.testify(f)
+	}
 	if len(l.taps) > 0 {
 		l.publishRTT(f)
 	}
@@ -75,7 +78,9 @@ func (l *loop) fireTimers() {
 func (l *loop) tick(f *flow) {
 	defer l.contain(f)
 	l.carryOut(f, f.engine.Tick(l.now, l.actions[:0]))
-	l.settle(f)
+	if l.settle(f); f.timer.due == never { // it has fallen silent
+		l.testify(f)
+	}
 }
 
 // suspend leaves the flow with nothing stored and nothing due.
@@ -85,6 +90,7 @@ func (l *loop) suspend(f *flow) {
 	}
 	defer l.contain(f)
 	l.carryOut(f, f.engine.Suspend(l.actions[:0]))
+	l.testify(f)
 	l.clear(f)
 	if len(l.taps) > 0 {
 		l.publish(f, Event{Type: FlowSuspended})
@@ -95,6 +101,7 @@ func (l *loop) suspendAll() {
 	for _, f := range l.table.flows.items {
 		if f != nil {
 			l.suspend(f)
+			f.client.excusePings()
 		}
 	}
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/pemi-router/pemi-router/engine"
 	"github.com/pemi-router/pemi-router/netstack/steer"
 	"github.com/pemi-router/pemi-router/router/internal/classify"
+	"github.com/pemi-router/pemi-router/router/internal/judge"
 	"github.com/pemi-router/pemi-router/router/internal/report"
 )
 
@@ -40,6 +41,7 @@ type flow struct {
 	handOver   handOver
 	backlog    tally
 	traffic    report.Traffic
+	witness    judge.Witness
 	class      classify.Flow
 
 	id           uint64
@@ -57,6 +59,9 @@ type client struct {
 	settings Override
 	engine   *engine.Client
 	servers  servers
+	log      *judge.Log
+	// surveyed is nil unless a survey has met the client.
+	surveyed *surveyed
 	flows    slots[flow]
 	// quicFlows counts those of flows that are confirmed.
 	quicFlows int
@@ -72,6 +77,7 @@ type client struct {
 	inKernelUntil           engine.Time
 	shed                    backoff
 	nextReclaim, lossyUntil engine.Time
+	lastPing                engine.Time
 }
 
 func (c *client) engineClient() *engine.Client {

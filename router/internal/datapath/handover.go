@@ -116,7 +116,7 @@ func (l *loop) considerHandOver(f *flow, datagrams int) {
 	case !f.confirmed:
 	case isFast:
 		l.leave(f, fast)
-	case !f.engine.Needed(l.now) && !l.isTapped(f):
+	case !f.engine.Needed(l.now) && !l.isTapped(f) && l.survey == nil:
 		l.leave(f, unneeded)
 	}
 }
@@ -156,6 +156,7 @@ func (l *loop) giveToKernel(f *flow, why motive) {
 	h.leaving, h.motive = false, why
 	h.until = l.now + l.steering.Bypass(f.ends, h.away.next(l.now, limit))
 	l.counters.handOvers++
+	l.awayUntil.Store(max(l.awayUntil.Load(), int64(h.until)))
 }
 
 // clientShowedLoss takes back the flows that left because the link was clean.

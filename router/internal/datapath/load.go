@@ -103,6 +103,7 @@ func (l *loop) shedClient(c *client) {
 	for f := range c.flows.sample(c.flows.len()) {
 		l.suspend(f)
 	}
+	c.excusePings()
 	c.inKernelUntil = l.now + l.steering.BypassClient(c.addr, c.shed.next(l.now, maxShedTime))
 }
 

@@ -32,6 +32,8 @@ type loop struct {
 	origin    time.Time
 	requests  chan request
 	heartbeat atomic.Int64
+	// awayUntil is when the last hand-over ends.
+	awayUntil atomic.Int64
 	log       *logger
 
 	opts      Options
@@ -50,6 +52,7 @@ type loop struct {
 	share    share
 	leaving  []*flow
 	taps     []*Tap
+	survey   *Survey
 	counters counters
 
 	// Scratch space, so that a packet costs no allocation.

@@ -41,6 +41,8 @@ type steering interface {
 	Close() error
 }
 
+var errStopped = errors.New("the packet loop has stopped")
+
 // Path is a running data path. Its methods are safe for concurrent use.
 type Path struct {
 	loop *loop
@@ -148,28 +150,32 @@ func (p *Path) Reconfigure(opts Options) error {
 	}
 	p.changing.Lock()
 	defer p.changing.Unlock()
-	stopped := errors.New("the packet loop has stopped")
 	if p.closed {
-		return stopped
+		return errStopped
 	}
 	if err := p.loop.steering.Reconfigure(opts.steering()); err != nil {
 		return err
 	}
 	if !p.do(func(l *loop) { l.configure(opts) }) {
-		return stopped
+		return errStopped
 	}
 	opts.Limits.boundHeap()
 	return nil
 }
 
-// Alive reports whether the loop has gone round within the last second.
-func (p *Path) Alive() bool {
+// Stopped reports whether [Path.Done] is closed.
+func (p *Path) Stopped() bool {
 	select {
 	case <-p.done:
-		return false
+		return true
 	default:
-		return time.Since(p.loop.origin)-time.Duration(p.loop.heartbeat.Load()) < time.Second
+		return false
 	}
+}
+
+// Alive reports whether the loop has gone round within the last second.
+func (p *Path) Alive() bool {
+	return !p.Stopped() && time.Since(p.loop.origin)-time.Duration(p.loop.heartbeat.Load()) < time.Second
 }
 
 // Origin is the moment from which the times of events count.

@@ -25,6 +25,9 @@ type pendingProbe struct {
 	flow *flow
 	to   engine.Side
 	sent engine.Time
+	// number counts the pings to the client. The engine knows nothing of a survey's.
+	number uint32
+	survey bool
 	// cookie travels in the probe, so only who saw it can answer.
 	cookie uint64
 }
@@ -37,7 +40,7 @@ func (f *flow) addr(side engine.Side) netip.Addr {
 }
 
 // probe sends an echo request to one end of a flow, if the limit allows.
-func (l *loop) probe(f *flow, to engine.Side) bool {
+func (l *loop) probe(f *flow, to engine.Side, survey bool) bool {
 	view, p := l.steering.View(), &l.prober
 	lan, source := view.Locate(f.client.addr)
 	if !f.confirmed || lan == nil {
@@ -50,11 +53,13 @@ func (l *loop) probe(f *flow, to engine.Side) bool {
 	}
 	*own++
 	*total++
+	pending := pendingProbe{flow: f, to: to, sent: l.now, survey: survey, cookie: rand.Uint64()}
 	if to == engine.WAN {
 		source = f.client.addr // to pass the firewall and NAT as the flow does
+	} else {
+		pending.number, f.client.lastPing = f.client.evidence().Ping(), l.now
 	}
 	p.sequence++
-	pending := pendingProbe{flow: f, to: to, sent: l.now, cookie: rand.Uint64()}
 	p.pending[p.sequence%maxPendingProbes] = pending
 	var data [8]byte
 	binary.BigEndian.PutUint64(data[:], pending.cookie)
@@ -74,7 +79,10 @@ func (l *loop) receiveEcho(echo *packet.Echo) {
 	}
 	pending.flow = nil
 	l.counters.echoes++
-	if f.engine == nil || f.suspended {
+	if pending.to == engine.LAN {
+		f.client.evidence().Echo(l.now, pending.number, l.now-pending.sent)
+	}
+	if f.engine == nil || f.suspended || pending.survey {
 		return
 	}
 	defer l.contain(f)

@@ -43,6 +43,7 @@ func (l *loop) receive(frame tunnel.Frame) {
 	l.forwardUpTo(a.segments)
 	if watched {
 		l.noteShare(f)
+		l.noteDownstream(f)
 	}
 	l.trimRecords()
 	l.noteBacklog(f)

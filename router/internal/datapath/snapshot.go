@@ -10,6 +10,7 @@ import (
 	"github.com/pemi-router/pemi-router/engine"
 	"github.com/pemi-router/pemi-router/netstack/quic"
 	"github.com/pemi-router/pemi-router/netstack/steer"
+	"github.com/pemi-router/pemi-router/router/internal/judge"
 	"github.com/pemi-router/pemi-router/router/internal/report"
 )
 
@@ -21,6 +22,7 @@ const (
 	reasonOverload engine.Reason = "overload"
 	reasonFault    engine.Reason = "fault"
 	reasonFast     engine.Reason = "fast"
+	reasonCopying  engine.Reason = "copying"
 )
 
 func explain(reason engine.Reason) string {
@@ -31,9 +33,13 @@ func explain(reason engine.Reason) string {
 		return "a bug ended its help; see the log"
 	case reasonFast:
 		return "it needed no repair, and watching it would slow it down"
+	case reasonCopying:
+		return "copies are sent, with no repairs to show so far"
 	}
 	return reason.Explain()
 }
+
+func response(status *engine.Status) string { return cmp.Or(string(status.Response), "unknown") }
 
 // flowState is a flow's report, less the text that takes time to make.
 type flowState struct {
@@ -81,6 +87,8 @@ func (l *loop) flowState(f *flow) (flowState, bool) {
 		status.Reason = reasonFast
 	case handedOver && f.handOver.motive == overload, inKernel && !handedOver:
 		status.Reason = reasonOverload
+	case status.Reason == engine.Helping && !f.client.evidence().Repairing(l.now):
+		status.Reason = reasonCopying
 	}
 	direction := "none"
 	if status.HasSender {
@@ -95,6 +103,7 @@ func (l *loop) flowState(f *flow) (flowState, bool) {
 		Helped:      status.Reason == engine.Helping,
 		Reason:      string(status.Reason),
 		Explanation: explain(status.Reason),
+		Response:    response(&status),
 		InKernel:    inKernel,
 		LANRTTMs:    report.Milliseconds(status.RTT[engine.LAN]),
 		WANRTTMs:    report.Milliseconds(status.RTT[engine.WAN]),
@@ -130,14 +139,18 @@ type clientState struct {
 	addr netip.Addr
 	// rttAge is the idle time of the flow that gave the RTT.
 	rttAge float64
+	recent judge.Evidence
 }
 
 func (l *loop) clientState(c *client) (clientState, bool) {
-	return clientState{addr: c.addr, Client: report.Client{
+	if !c.usedQUIC {
+		return clientState{}, false
+	}
+	return clientState{addr: c.addr, recent: c.evidence().Recent(l.now), Client: report.Client{
 		Profile:     string(c.settings.Engine.Profile),
 		IdleSeconds: seconds(l.now - c.lastSeen),
 		Traffic:     c.traffic,
-	}}, c.usedQUIC
+	}}, true
 }
 
 // Clients lists the clients that have used QUIC, by address.
@@ -153,7 +166,7 @@ func (p *Path) Clients() []report.Client {
 	clients := make([]report.Client, 0, len(byAddr))
 	for _, addr := range slices.SortedFunc(maps.Keys(byAddr), netip.Addr.Compare) {
 		c := byAddr[addr]
-		c.Address = addr.String()
+		c.Address, c.Judgement = addr.String(), judge.Judge(&c.recent, judge.Mix{})
 		if lan, _ := view.Locate(addr); lan != nil {
 			c.LAN = lan.Name
 		}
@@ -188,7 +201,11 @@ func (p *Path) Status() report.Status {
 		s.Warnings = append(s.Warnings, report.Warning(w))
 	}
 	p.do(func(l *loop) { l.fillStatus(&s) })
-	walk(p, &p.loop.table.clients, (*loop).clientState, func(*clientState) { s.Clients++ })
+	var clients []judge.Weighed
+	walk(p, &p.loop.table.clients, (*loop).clientState, func(c *clientState) {
+		clients = append(clients, judge.Weighed{Judgement: judge.Judge(&c.recent, judge.Mix{}), Bytes: c.recent.Bytes})
+	})
+	s.Clients, s.Overall = len(clients), judge.Overall(clients)
 	p.eachFlow(func(f *flowState) {
 		s.Flows++
 		s.FlowsByReason[f.Reason]++

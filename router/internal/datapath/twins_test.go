@@ -138,6 +138,7 @@ type script struct {
 	hold               func(engine.Packet) bool
 	packets, replies   engine.PacketID
 	oldestKept         engine.PacketID
+	repaired           uint64
 	unneeded, panicked bool
 }
 
@@ -178,10 +179,12 @@ func (s *script) Suspend(out []engine.Action) []engine.Action {
 	return s.actions(out)
 }
 
-func (s *script) Deadline() (engine.Time, bool)    { return s.deadline, s.deadline != 0 }
-func (s *script) OldestKept() engine.PacketID      { return s.oldestKept }
-func (s *script) Needed(engine.Time) bool          { return !s.unneeded }
-func (s *script) Status(engine.Time) engine.Status { return engine.Status{Reason: engine.Helping} }
+func (s *script) Deadline() (engine.Time, bool) { return s.deadline, s.deadline != 0 }
+func (s *script) OldestKept() engine.PacketID   { return s.oldestKept }
+func (s *script) Needed(engine.Time) bool       { return !s.unneeded }
+func (s *script) Status(engine.Time) engine.Status {
+	return engine.Status{Reason: engine.Helping, Repaired: s.repaired}
+}
 
 func holdAll(engine.Packet) bool { return true }
 

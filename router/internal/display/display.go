@@ -2,6 +2,7 @@
 package display
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"maps"
@@ -39,6 +40,9 @@ func Status(w io.Writer, s report.Status) {
 			state = "attached, " + strings.Join(lan.Prefixes, " ")
 		}
 		rows = append(rows, []string{"LAN", lan.Name + ": " + state})
+	}
+	if s.Overall.Verdict != "" { // an older router has none
+		rows = append(rows, []string{"Verdict", answer(s.Overall)})
 	}
 	rows = append(rows,
 		[]string{"Clients", strconv.Itoa(s.Clients)},
@@ -78,6 +82,7 @@ func Clients(w io.Writer, clients []report.Client) {
 	}
 	table(w, rows)
 	fmt.Fprintln(w, estimatesNote)
+	clientAnswers(w, clients)
 }
 
 // Flows writes one row for each flow.
@@ -86,7 +91,7 @@ func Flows(w io.Writer, flows []report.Flow) {
 		fmt.Fprintln(w, "No QUIC flows at the moment.")
 		return
 	}
-	rows := [][]string{{"ID", "CLIENT", "REMOTE", "DOWN", "UP", "RTT*", "LOST*", "REPAIRED*", "COPIES", "HELPED"}}
+	rows := [][]string{{"ID", "CLIENT", "REMOTE", "DOWN", "UP", "RTT*", "LOST*", "REPAIRED*", "COPIES", "SENDER*", "HELPED"}}
 	for _, f := range flows {
 		verdict := "no: " + f.Explanation
 		if f.Helped {
@@ -95,18 +100,21 @@ func Flows(w io.Writer, flows []report.Flow) {
 		if f.InKernel {
 			verdict += " (left to the kernel)"
 		}
-		rows = append(rows, slices.Concat([]string{count(f.ID), f.Client, f.Remote}, trafficCells(f.Traffic, f.LANRTTMs), []string{verdict}))
+		rows = append(rows, slices.Concat([]string{count(f.ID), f.Client, f.Remote}, trafficCells(f.Traffic, f.LANRTTMs), []string{cmp.Or(responses[f.Response], "-"), verdict}))
 	}
 	table(w, rows)
 	fmt.Fprintln(w, estimatesNote)
 }
 
 func trafficCells(t report.Traffic, rttMs float64) []string {
-	rtt := "-"
-	if rttMs > 0 {
-		rtt = fmt.Sprintf("%.1f ms", rttMs)
+	return []string{text.Bytes(t.BytesDown), text.Bytes(t.BytesUp), milliseconds(rttMs), count(t.SuspectedLost), count(t.Repaired), count(t.Copies)}
+}
+
+func milliseconds(ms float64) string {
+	if ms == 0 {
+		return "-"
 	}
-	return []string{text.Bytes(t.BytesDown), text.Bytes(t.BytesUp), rtt, count(t.SuspectedLost), count(t.Repaired), count(t.Copies)}
+	return fmt.Sprintf("%.1f ms", ms)
 }
 
 // breakdown writes the counts that are not zero, as " (2 this, 1 that)".

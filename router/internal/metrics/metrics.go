@@ -1,7 +1,7 @@
 // Package metrics exposes the router's status to Prometheus.
 //
-// The names are a promise. No label names a client or a flow, so the number of
-// series does not grow with traffic.
+// The names are a promise. No label names an IP address or a flow, so the number
+// of series does not grow with traffic.
 package metrics
 
 import (
@@ -20,6 +20,8 @@ type Snapshot struct {
 	Healthy bool
 	// LANRTTMs is the mean round trip to the active clients; zero if not known.
 	LANRTTMs float64
+	// Known lists the clients.
+	Known []report.Client
 }
 
 // Handler serves the metrics, taking one snapshot for each scrape.
@@ -39,6 +41,7 @@ func (take collector) Collect(ch chan<- prometheus.Metric) {
 	s := take()
 	collectState(sink(ch), &s)
 	collectCounters(sink(ch), &s.Counters)
+	collectClients(sink(ch), s.Known)
 }
 
 func collectState(out sink, s *Snapshot) {
@@ -91,6 +94,35 @@ func collectCounters(out sink, c *report.Counters) {
 	events := out.counter("events_total", "Limits reached and other mishaps, by cause.", "cause")
 	for cause, n := range c.Events {
 		events(float64(n), string(cause))
+	}
+}
+
+// maxStations bounds the radio's series.
+const maxStations = 64
+
+func collectClients(out sink, clients []report.Client) {
+	byVerdict, stations := map[report.Verdict]float64{}, map[string]*report.Radio{}
+	for _, c := range clients {
+		if byVerdict[c.Verdict]++; c.Radio != nil && len(stations) < maxStations {
+			stations[c.Radio.Station] = c.Radio
+		}
+	}
+	verdicts := out.gauge("clients_by_verdict", "Clients, by whether they gain from repair, or would.", "verdict")
+	for _, verdict := range []report.Verdict{report.Gain, report.NoGain, report.Unknown} {
+		verdicts(byVerdict[verdict], string(verdict))
+	}
+	for station, r := range stations {
+		ifKnown(out.gauge("station_signal_dbm", "The signal that the radio receives from the station.", "station"), r.SignalDBm, 1, station)
+		ifKnown(out.gauge("station_bytes_per_second", "The rate at which the radio last sent to the station.", "station"), r.RateMbit, 1e6/8, station)
+		ifKnown(out.counter("station_packets_total", "Frames for the station.", "station"), r.Packets, 1, station)
+		ifKnown(out.counter("station_retries_total", "Further attempts at those frames.", "station"), r.Retries, 1, station)
+		ifKnown(out.counter("station_failures_total", "Frames that the radio gave up on.", "station"), r.Failures, 1, station)
+	}
+}
+
+func ifKnown[N int | uint64 | float64](send series, value *N, unit float64, station string) {
+	if value != nil {
+		send(float64(*value)*unit, station)
 	}
 }
 

@@ -26,6 +26,9 @@ func scrape() string {
 			Forwarded: 19, FlowsSeen: 20, Echoes: 21, HandOvers: 22, Events: map[report.Cause]uint64{report.FlowLimit: 23},
 		},
 	}}
+	phone := &report.Radio{Station: "02:00:00:00:00:01", SignalDBm: new(-61), RateMbit: new(0.5), Packets: new(uint64(24)), Retries: new(uint64(25)), Failures: new(uint64(26))}
+	silent := &report.Radio{Station: "02:00:00:00:00:02"}
+	s.Known = []report.Client{{Radio: phone, Judgement: report.Judgement{Verdict: report.Gain}}, {Radio: phone}, {Radio: silent}}
 	w := httptest.NewRecorder()
 	Handler(func() Snapshot { return s }).ServeHTTP(w, httptest.NewRequest(http.MethodGet, "/metrics", nil))
 	return w.Body.String()
@@ -35,6 +38,9 @@ func scrape() string {
 const want = `pemi_buffered_bytes 7
 pemi_build_info{profile="auto",version="1.2.3"} 1
 pemi_clients 1
+pemi_clients_by_verdict{verdict="gain"} 1
+pemi_clients_by_verdict{verdict="no-gain"} 0
+pemi_clients_by_verdict{verdict="unknown"} 0
 pemi_copied_packets_total 16
 pemi_events_total{cause="flow_limit"} 23
 pemi_flows 2
@@ -55,6 +61,11 @@ pemi_quic_bytes_total{direction="up"} 13
 pemi_quic_packets_total{direction="down"} 10
 pemi_quic_packets_total{direction="up"} 11
 pemi_repaired_packets_total 15
+pemi_station_bytes_per_second{station="02:00:00:00:00:01"} 62500
+pemi_station_failures_total{station="02:00:00:00:00:01"} 26
+pemi_station_packets_total{station="02:00:00:00:00:01"} 24
+pemi_station_retries_total{station="02:00:00:00:00:01"} 25
+pemi_station_signal_dbm{station="02:00:00:00:00:01"} -61
 pemi_suspected_lost_packets_total 14
 pemi_tracked_tuples 6
 pemi_waiting_replies 8

@@ -26,6 +26,8 @@ type Interface struct {
 	// Active says that it runs a network, or has joined one, on FrequencyMHz.
 	Active       bool
 	FrequencyMHz int
+
+	index uint32
 }
 
 // Interfaces lists the Wi-Fi interfaces by name.
@@ -38,6 +40,8 @@ func Interfaces() ([]Interface, error) {
 			switch a.Type() {
 			case unix.NL80211_ATTR_IFNAME:
 				i.Name = a.String()
+			case unix.NL80211_ATTR_IFINDEX:
+				i.index = a.Uint32()
 			case unix.NL80211_ATTR_WIPHY:
 				i.Phy = a.Uint32()
 			case unix.NL80211_ATTR_IFTYPE:

@@ -28,6 +28,9 @@ type Status struct {
 	BufferedBytes int `json:"buffered_bytes"`
 	HeldReplies   int `json:"held_replies"`
 
+	// Overall says whether the router helps, for the clients of the last minute or two.
+	Overall Judgement `json:"overall"`
+
 	Counters Counters  `json:"counters"`
 	Warnings []Warning `json:"warnings"`
 }
@@ -91,6 +94,10 @@ type Client struct {
 	// RTTMs is the round trip over the last hop; zero if not known.
 	RTTMs float64 `json:"rtt_ms"`
 	Traffic
+	// Judgement covers the last minute or two.
+	Judgement
+	// Radio is nil unless the client is a station of ours.
+	Radio *Radio `json:"radio,omitempty"`
 }
 
 // Flow is one QUIC four-tuple.
@@ -112,6 +119,8 @@ type Flow struct {
 	// Reason is a stable code, and Explanation the same in plain words.
 	Reason      string `json:"reason"`
 	Explanation string `json:"explanation"`
+	// Response is what the sender does after a loss: "slows", "ignores-loss" or "unknown".
+	Response string `json:"response"`
 	// InKernel says that the kernel forwards the flow alone for now.
 	InKernel bool `json:"in_kernel"`
 

@@ -89,3 +89,9 @@ func Wrap(s string, width int) []string {
 	}
 	return lines
 }
+
+// Percent writes a fraction to two digits.
+func Percent(fraction float64) string {
+	rounded, _ := strconv.ParseFloat(strconv.FormatFloat(100*fraction, 'g', 2, 64), 64) // it is a number
+	return strconv.FormatFloat(rounded, 'f', -1, 64) + "%"
+}

@@ -134,7 +134,7 @@ func (j *job) sample(ctx context.Context) Sample {
 	total := after.total - before.total
 	metrics.addPercent(scenario.Busy, total-(after.idle-before.idle), total)
 	metrics.addPercent(scenario.Stolen, after.stolen-before.stolen, total)
-	return Sample{Seed: j.seed, Metrics: metrics}
+	return Sample{Seed: j.seed, Metrics: metrics, Answer: trial.answer}
 }
 
 // plan lists the runs, once for each distinct setup and seed, and notes in

@@ -23,7 +23,7 @@ func (o *Options) MaxRuns() int { return o.Jobs * downloadCost }
 func cost(setup scenario.Setup) int64 {
 	rate := min(setup.LAN.Rate, setup.WAN.Rate)
 	isLossBased := setup.Server != peers.Ngtcp2BBR && setup.Server != peers.Quiche
-	isHelped := setup.Split || setup.Router.Profile != ""
+	isHelped := setup.Split || setup.Router.Profile != "" && setup.Router.Profile != string(scenario.Observe)
 	switch frames := setup.Work.Frames; {
 	case setup.Client == peers.Chromium || setup.Client == peers.Firefox:
 		rate = max(rate, 30e6)

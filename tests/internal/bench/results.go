@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/pemi-router/pemi-router/tests/internal/scenario"
+	"github.com/pemi-router/pemi-router/tests/internal/testbed"
 )
 
 const formatVersion = 1
@@ -41,7 +42,9 @@ type Series struct {
 type Sample struct {
 	Seed    uint64  `json:"seed"`
 	Metrics Metrics `json:"metrics,omitempty"`
-	Error   string  `json:"error,omitempty"`
+	// Answer is what `pemi-router assess` said, if it ran.
+	Answer *testbed.Answer `json:"answer,omitempty"`
+	Error  string          `json:"error,omitempty"`
 }
 
 // Quartiles sum up a metric over the seeds.

@@ -33,6 +33,8 @@ type trial struct {
 	bed      *testbed.Testbed
 	router   *testbed.Router
 	tracer   *testbed.Process
+	assess   *testbed.Assess
+	answer   *testbed.Answer
 	outcomes [][]peers.Outcome // by client
 	rival    peers.Outcome
 	// routerLoad is the router's share of a core during the work.
@@ -55,7 +57,7 @@ func (t *trial) run(ctx context.Context, keep []string) (_ Metrics, err error) {
 	}
 	defer func() { err = errors.Join(err, t.bed.Close()) }()
 
-	if err = t.work(ctx); err != nil && ctx.Err() != nil {
+	if err = errors.Join(t.work(ctx), t.endAssess()); err != nil && ctx.Err() != nil {
 		err = context.Cause(ctx)
 	}
 	records := t.bed.Emulator.Records()
@@ -81,7 +83,7 @@ func (t *trial) work(ctx context.Context) error {
 	t.outcomes = make([][]peers.Outcome, max(1, t.setup.Clients))
 	for client := range t.outcomes {
 		group.Go(func() error {
-			for range max(1, t.setup.Objects) {
+			for done, began := 0, time.Now(); done < max(1, t.setup.Objects) || time.Since(began) < t.setup.Assess; done++ {
 				outcome, err := main.Fetch(ctx, t.bed.Clients[client])
 				if err != nil {
 					return err
@@ -147,12 +149,16 @@ func (t *trial) startRouter() error {
 	if t.setup.Rival != "" {
 		config += fmt.Sprintf("clients.\"%s\" = \"off\"\n", t.bed.Clients[1].Addr(t.setup.IPv6))
 	}
-	router, err := t.bed.StartRouter(testbed.RouterOptions{Binary: t.options.Router, Profile: wanted.Profile, Config: config + t.options.Config})
-	if err == nil {
+	options := testbed.RouterOptions{Binary: t.options.Router, Profile: wanted.Profile, Config: config + t.options.Config}
+	if t.setup.Assess == 0 || wanted.Profile != string(scenario.Observe) {
+		router, err := t.bed.StartRouter(options)
+		if err != nil {
+			return err
+		}
 		router.Renice(routerNice)
 		t.router = router
 	}
-	return err
+	return t.startAssess(options)
 }
 
 // stopRouter fails if the router had crashed, which failing open would hide.
@@ -170,6 +176,9 @@ func (t *trial) metrics(records []emulator.Record) Metrics {
 		metrics[scenario.RouterCPU] = 100 * t.routerLoad
 	}
 	metrics.addQueue(records, t.setup)
+	if t.answer != nil {
+		metrics.addTrueLoss(records)
+	}
 	if t.setup.Rival != "" {
 		metrics[scenario.RivalGoodput] = goodput(t.rival)
 	}

@@ -20,6 +20,10 @@ func Markdown(out io.Writer, results *bench.Results) {
 	for _, name := range slices.Compact(groups) {
 		if members := measured(results, name); len(members) > 0 {
 			fmt.Fprintf(out, "### %s\n\n`pemi-lab bench %s`: median (quartiles) of %s.\n\n", name, name, seedCount(members))
+			if name == scenario.GroupAssess {
+				assessments(out, members)
+				continue
+			}
 			figures(out, members)
 			copies(out, members)
 			targets(out, members)

@@ -29,6 +29,7 @@ func Text(out io.Writer, results *bench.Results) {
 		}
 		fmt.Fprintln(out)
 	}
+	assessments(out, measured(results, scenario.GroupAssess))
 	for _, warning := range warnings(results) {
 		fmt.Fprintln(out, warning)
 	}

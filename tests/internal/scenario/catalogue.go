@@ -44,6 +44,7 @@ func Catalogue() []Scenario {
 		group(GroupSizes, sizes()),
 		group(GroupLossRate, lossRates()),
 		group(GroupReplay, replays()),
+		group(GroupAssess, assessments()),
 	)
 }
 

@@ -31,6 +31,9 @@ type Setup struct {
 	Work           peers.Work
 	// Objects, if set, repeats the work on so many connections, one after another.
 	Objects int
+	// Assess, if set, repeats the work for so long while `pemi-router assess` watches.
+	// In mode Observe it attaches by itself.
+	Assess time.Duration
 	// Clients, if set, does the work on so many hosts at once.
 	Clients int
 	// Rival, if set, downloads at the same time on a second client, unhelped.
@@ -74,6 +77,9 @@ func (m Mode) IsProfile() bool { return m == Observe || m == Paper || m == Auto 
 // In returns the setup for a mode, or false if the mode does not apply.
 func (s Scenario) In(mode Mode) (Setup, bool) {
 	setup, isTCP := s.Setup, s.Client == peers.TCP
+	if s.Assess > 0 && mode != Observe && mode != Auto {
+		return setup, false
+	}
 	if mode.IsProfile() {
 		setup.Router.Profile = string(mode)
 		return setup, !isTCP
@@ -88,6 +94,8 @@ func (s Scenario) In(mode Mode) (Setup, bool) {
 // Metrics lists what the scenario is about, the chief one first.
 func (s Setup) Metrics() []Metric {
 	switch {
+	case s.Assess > 0:
+		return []Metric{Goodput}
 	case s.Rival != "":
 		return []Metric{RivalGoodput, Queue, Goodput}
 	case s.Work.Frames.Count > 0:

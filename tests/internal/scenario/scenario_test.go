@@ -26,7 +26,10 @@ func TestSelect(t *testing.T) {
 func TestOnlyTheLosslessModeChangesTheLinks(t *testing.T) {
 	for _, s := range Catalogue() {
 		for _, mode := range Modes {
-			setup, _ := s.In(mode)
+			setup, applies := s.In(mode)
+			if !applies {
+				continue
+			}
 			sameLoss := setup.LAN.Loss == s.LAN.Loss && setup.LAN.Burst == s.LAN.Burst && setup.LAN.WiFi == s.LAN.WiFi
 			noLoss := setup.LAN.Loss == 0 && setup.LAN.Burst.Enter == 0 && setup.LAN.WiFi.Loss == 0
 			if setup.WAN.Loss != s.WAN.Loss || mode == Lossless && !noLoss || mode != Lossless && !sameLoss {

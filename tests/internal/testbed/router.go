@@ -3,6 +3,7 @@ package testbed
 import (
 	"context"
 	"fmt"
+	"io"
 	"net"
 	"os"
 	"os/exec"
@@ -47,7 +48,11 @@ func (b *Testbed) StartRouter(options RouterOptions) (*Router, error) {
 }
 
 // LaunchRouter is StartRouter without the wait.
-func (b *Testbed) LaunchRouter(options RouterOptions) (r *Router, err error) {
+func (b *Testbed) LaunchRouter(options RouterOptions) (*Router, error) {
+	return b.launch("up", options, nil)
+}
+
+func (b *Testbed) launch(command string, options RouterOptions, stdout io.Writer) (r *Router, err error) {
 	r = &Router{Binary: options.Binary, Socket: options.Socket, host: b.Router}
 	if r.Binary == "" {
 		if r.Binary, err = RouterBinary(); err != nil {
@@ -64,7 +69,7 @@ func (b *Testbed) LaunchRouter(options RouterOptions) (r *Router, err error) {
 	if err := os.WriteFile(r.ConfigFile, []byte(options.Config), 0o600); err != nil {
 		return nil, err
 	}
-	args := []string{"up", "--socket", r.Socket, "--config", r.ConfigFile}
+	args := []string{command, "--socket", r.Socket, "--config", r.ConfigFile}
 	if options.LAN == nil {
 		options.LAN = []string{LANInterface}
 	}
@@ -75,7 +80,7 @@ func (b *Testbed) LaunchRouter(options RouterOptions) (r *Router, err error) {
 		args = append(args, "--profile", options.Profile)
 	}
 	cmd := exec.Command(r.Binary, append(args, options.Args...)...)
-	cmd.Env = append(os.Environ(), options.Env...)
+	cmd.Env, cmd.Stdout = append(os.Environ(), options.Env...), stdout
 	r.Process, err = b.Router.Start(cmd)
 	return r, err
 }

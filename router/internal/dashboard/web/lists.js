@@ -69,6 +69,7 @@ function updateFlow(element, flow) {
       flow.direction !== "none" && flow.direction,
       flow.quic_version && `QUIC ${flow.quic_version}`,
       flow.wan_rtt_ms && `about ${figure(flow.wan_rtt_ms)} ms away`,
+      { slows: "slows on loss", "ignores-loss": "ignores loss" }[flow.response],
     ),
     why: join(idle && `idle for ${duration(flow.idle_seconds)}`, why, flow.in_kernel && "left to the kernel for now"),
   });
@@ -76,6 +77,12 @@ function updateFlow(element, flow) {
   element.classList.toggle("idle", idle);
   element.setAttribute("aria-pressed", followedFlow() === flow.id);
   element.onclick = () => followFlow(flow);
+}
+
+/** @param {Object<string, ?number>} radio what the driver does not say is null */
+function describeRadio(radio) {
+  const part = (name, value, unit = "") => `${name} ${value == null ? "unknown" : value.toLocaleString("en") + unit}`;
+  return join(part("signal", radio.signal_dbm, " dBm"), part("rate", radio.rate_mbit, " Mbit/s"), part("retries", radio.retries), part("failures", radio.failures));
 }
 
 /** @param {string} end an address and a port */
@@ -87,6 +94,8 @@ export function showClients({ status, clients, flows }) {
       ...figures(client, client.rtt_ms),
       name: client.name || client.address,
       detail: join(client.name && client.address, client.lan, client.profile !== status.profile && `${client.profile} profile`),
+      verdict: client.reason === "no-quic" ? "" : `${client.title}: ${client.explanation}`,
+      radio: client.radio ? describeRadio(client.radio) : "",
     });
     const own = flows.filter((flow) => addressOf(flow.client) === client.address);
     showList(element.lastElementChild, "flow", own, (flow) => String(flow.id), updateFlow);

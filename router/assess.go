@@ -1,0 +1,133 @@
+package router
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net/url"
+	"os/signal"
+	"strings"
+	"syscall"
+	"time"
+
+	"github.com/pemi-router/pemi-router/router/internal/control"
+	"github.com/pemi-router/pemi-router/router/internal/display"
+	"github.com/pemi-router/pemi-router/router/internal/judge"
+	"github.com/pemi-router/pemi-router/router/internal/report"
+	"github.com/pemi-router/pemi-router/router/internal/text"
+)
+
+// AssessOptions say what to watch, and for how long.
+type AssessOptions struct {
+	// Settings apply if no router runs.
+	Settings
+	// LANs limits the result to the clients of these interfaces.
+	LANs     []string
+	Duration time.Duration
+	JSON     bool
+}
+
+// How an assessment ended.
+const (
+	endedInTime      = "time"
+	endedInterrupted = "interrupted"
+	endedStopped     = "router-stopped"
+)
+
+// Assess watches the traffic, and says for each client whether the router helps or
+// would. If no router runs, it attaches for that time, and copies and holds nothing.
+// When ctx ends it gives the result so far. Progress goes to log.
+func (r Remote) Assess(ctx context.Context, stdout, log io.Writer, opts AssessOptions) (err error) {
+	if opts.Duration <= 0 || opts.Duration > judge.MaxSpan {
+		return fmt.Errorf("the duration is %v, want more than 0 and at most %v", opts.Duration, judge.MaxSpan)
+	}
+	if err := missingLAN(opts.LANs); err != nil {
+		return err
+	}
+	// A terminal that closes must not end us before we have let go.
+	ctx, stop := signal.NotifyContext(ctx, syscall.SIGHUP)
+	defer stop()
+
+	route := assessRoute + "?" + url.Values{"lan": opts.LANs, "duration": {opts.Duration.String()}}.Encode()
+	stream, err := r.client.Stream(ctx, route)
+	attached := errors.Is(err, control.ErrNotRunning)
+	if attached {
+		var detach func() error
+		if detach, err = attachToObserve(opts.Settings); err != nil {
+			return err
+		}
+		defer func() { err = errors.Join(err, detach()) }()
+		stream, err = r.client.Stream(ctx, route)
+	}
+	if errors.Is(err, control.ErrNoSuchRoute) {
+		return errors.New("the running router is too old to assess: restart it with `sudo systemctl restart pemi-router`")
+	}
+	if err != nil {
+		return err
+	}
+	defer stream.Close()
+
+	how := "through the running router"
+	if attached {
+		how = "without repairing anything"
+	}
+	fmt.Fprintf(log, "Watching for %s, %s; Ctrl-C gives the result so far.\nMeanwhile, %s.\n", opts.Duration, how, judge.HowToGetTraffic)
+	result := follow(stream, newProgress(log), opts.Duration)
+	if result.Attached = attached; ctx.Err() != nil {
+		result.Ended = cmp.Or(result.Ended, endedInterrupted)
+	}
+	if result.Ended == "" {
+		result.Ended = endedStopped
+		fmt.Fprintln(log, "warning: the router stopped, so this is the result so far")
+	}
+	if opts.JSON {
+		writeJSON(stdout, result, true)
+	} else {
+		display.Assessment(stdout, result)
+	}
+	return nil
+}
+
+// follow returns the last of the results that the router sends.
+func follow(stream io.Reader, meter *progress, length time.Duration) report.Assessment {
+	defer meter.erase()
+	latest := report.Assessment{Overall: judge.Overall(nil), Clients: []report.Assessed{}}
+	for results := json.NewDecoder(stream); ; {
+		var next report.Assessment
+		if results.Decode(&next) != nil {
+			return latest
+		}
+		latest = next
+		meter.update(func() string {
+			const width = 24
+			var bytes uint64
+			for _, client := range latest.Clients {
+				bytes += client.BytesDown
+			}
+			done := min(int(width*latest.Seconds/length.Seconds()), width)
+			return fmt.Sprintf("[%s%s] %.0f of %.0f s, %s, %s of QUIC", strings.Repeat("#", done), strings.Repeat(".", width-done),
+				latest.Seconds, length.Seconds(), text.Count(len(latest.Clients), "client"), text.Bytes(bytes))
+		})
+	}
+}
+
+// attachToObserve runs a router that only watches, until detach is called.
+func attachToObserve(settings Settings) (detach func() error, err error) {
+	ctx, cancel := context.WithCancel(context.Background())
+	ready, done := make(chan struct{}), make(chan error, 1)
+	go func() { done <- serve(ctx, Options{Settings: settings}, ready, nil) }()
+	detach = func() error {
+		cancel()
+		return <-done
+	}
+	select {
+	case <-ready:
+		return detach, nil
+	case err := <-done:
+		cancel()
+		return nil, err
+	}
+}

@@ -1,0 +1,57 @@
+package datapath
+
+import (
+	"net/netip"
+
+	"github.com/pemi-router/pemi-router/engine"
+	"github.com/pemi-router/pemi-router/router/internal/judge"
+)
+
+// evidence is the client's log. It is made late, since most clients of a flood never use QUIC.
+func (c *client) evidence() *judge.Log {
+	if c.log == nil {
+		c.log = new(judge.Log)
+	}
+	return c.log
+}
+
+// excusePings is for when the answers that are on their way may not reach the loop.
+func (c *client) excusePings() {
+	if c.log != nil {
+		c.log.Excuse()
+	}
+}
+
+// testify adds what the engine has found of a flow to its client's evidence.
+func (l *loop) testify(f *flow) {
+	if !f.confirmed {
+		return
+	}
+	status := f.engine.Status(l.now)
+	bytes, took := f.client.evidence().Sample(l.now, &f.witness, &status, f.client.settings.Engine.Profile)
+	if l.survey != nil && bytes > 0 {
+		l.survey.of(f.client).noteFlow(f, &status, bytes, took)
+	}
+}
+
+// noteDownstream takes the arrival, once it has been forwarded.
+func (l *loop) noteDownstream(f *flow) {
+	if a := &l.arrival; a.from == engine.WAN && f.confirmed && f.engine != nil {
+		f.client.evidence().Packet(l.now, a.udp.Size)
+		if l.survey != nil {
+			l.surveyPing(f)
+		}
+	}
+}
+
+// InKernel reports whether some flow may be with the kernel for now.
+func (p *Path) InKernel() bool { return p.loop.heartbeat.Load() < p.loop.awayUntil.Load() }
+
+// Recall takes back the client's flows that went to the kernel because its link seemed clean.
+func (p *Path) Recall(addr netip.Addr) {
+	p.do(func(l *loop) {
+		if c := l.table.byAddr[addr]; c != nil {
+			l.clientShowedLoss(c)
+		}
+	})
+}

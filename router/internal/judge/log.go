@@ -1,0 +1,123 @@
+package judge
+
+import (
+	"cmp"
+	"math"
+	"time"
+
+	"github.com/pemi-router/pemi-router/engine"
+)
+
+const (
+	// slot is the span over which rates are taken, and flows are sampled.
+	slot = 100 * time.Millisecond
+	// MaxSpan is the longest that evidence can cover.
+	MaxSpan = time.Hour
+	// recentSpan is how far back the standing judgement looks, and up to twice that.
+	recentSpan = time.Minute
+	// usualRTT stands in for the round trip of a flow that was met after its handshake.
+	usualRTT = 100 * time.Millisecond
+	// A sender may skip a packet number to catch false ACKs (RFC 9000, Section 21.4).
+	// quic-go does so within every firstSkip packets, and then doubles the interval.
+	firstSkip = 256
+)
+
+// Log gathers the evidence about one client. The zero value is ready.
+type Log struct {
+	// Total only grows.
+	Total Evidence
+	// marks are Total at the last two ends of a recentSpan, the older first.
+	marks    [2]Evidence
+	nextMark engine.Time
+
+	slotBegan, bulkUntil engine.Time
+	slotBytes            int
+	pings                pings
+}
+
+// Recent is the evidence of the last minute or two.
+func (l *Log) Recent(now engine.Time) Evidence {
+	l.age(now)
+	return l.Total.Since(&l.marks[0])
+}
+
+// Repairing reports that there are recent repairs to show.
+func (l *Log) Repairing(now engine.Time) bool {
+	l.age(now)
+	return l.Total.Repairs-l.marks[0].Repairs >= proof
+}
+
+func (l *Log) age(now engine.Time) {
+	if now < l.nextMark {
+		return
+	}
+	if l.marks[0] = l.marks[1]; now >= l.nextMark+recentSpan {
+		l.marks[0] = l.Total
+	}
+	l.marks[1], l.nextMark = l.Total, now+recentSpan
+}
+
+// Packet takes a QUIC datagram on its way to the client.
+func (l *Log) Packet(now engine.Time, size int) {
+	if elapsed := now - l.slotBegan; elapsed >= slot {
+		if l.age(now); now < l.bulkUntil {
+			l.Total.rates.add(float64(l.slotBytes) / elapsed.Seconds())
+		}
+		l.slotBegan, l.slotBytes = now, 0
+	}
+	l.slotBytes += size
+}
+
+// Witness is a flow's counts as they last went into a log. The zero value is ready.
+type Witness struct {
+	at                         engine.Time
+	packets, bytes, replyBytes uint64
+	exposed, repaired, copies  uint32
+}
+
+// Due reports whether it is time for another sample.
+func (w *Witness) Due(now engine.Time) bool { return now >= w.at+slot }
+
+// Sample logs what a flow has done since the last call, and returns the bytes
+// that it sent to the client, and in what time. The paper profile reads no holes.
+func (l *Log) Sample(now engine.Time, w *Witness, s *engine.Status, profile engine.Profile) (bytes uint64, took time.Duration) {
+	l.age(now)
+	e, before := &l.Total, *w
+	*w = Witness{
+		at: now, packets: s.Datagrams[engine.WAN], bytes: s.Bytes[engine.WAN], replyBytes: s.Bytes[engine.LAN],
+		exposed: uint32(s.Exposed), repaired: uint32(s.Repaired), copies: uint32(s.Copies),
+	}
+	packets := float64(w.packets - before.packets)
+	if bytes = w.bytes - before.bytes; bytes > 0 {
+		took = min(now-before.at, 2*slot)
+	}
+	switch both := float64(bytes + w.replyBytes - before.replyBytes); {
+	case s.Reason == engine.TwoWay:
+		e.TwoWayBytes += both
+		return bytes, took
+	case s.HasSender && s.Sender == engine.LAN:
+		e.UploadBytes += both
+		return bytes, took
+	}
+	e.Packets += packets
+	e.Bytes += float64(bytes)
+	if profile != engine.Paper {
+		e.Read += packets
+		e.Repairs += float64(w.repaired - before.repaired)
+		e.Exposed += float64(w.exposed - before.exposed)
+		e.Skips += math.Log2((firstSkip + float64(w.packets)) / (firstSkip + float64(before.packets)))
+		e.Copies += float64(w.copies - before.copies)
+	}
+	if s.Bulk {
+		l.bulkUntil = now + 2*slot
+		e.BulkPackets += packets
+		e.Rounds += float64(took) / float64(cmp.Or(s.RTT[engine.WAN], usualRTT)+s.RTT[engine.LAN])
+		switch s.Response {
+		case engine.Slows:
+			e.Slowing += packets
+		case engine.Ignores:
+			e.Ignoring += packets
+		}
+	}
+	return bytes, took
+}

@@ -1,0 +1,91 @@
+package router
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"net/http"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/pemi-router/pemi-router/router/internal/census"
+	"github.com/pemi-router/pemi-router/router/internal/judge"
+	"github.com/pemi-router/pemi-router/router/internal/radio"
+	"github.com/pemi-router/pemi-router/router/internal/report"
+)
+
+const (
+	// resultEvery is also the most that an interrupted assessment leaves out.
+	resultEvery = 250 * time.Millisecond
+	// readerPatience ends the survey of a command that has been frozen.
+	readerPatience = 10 * time.Second
+)
+
+// serveAssessment streams the result so far, one line of JSON at a time.
+func (d *daemon) serveAssessment(w http.ResponseWriter, r *http.Request) {
+	length, err := time.ParseDuration(r.FormValue("duration"))
+	if err != nil || length <= 0 || length > judge.MaxSpan {
+		http.Error(w, fmt.Sprintf("the duration must be more than 0 and at most %v", judge.MaxSpan), http.StatusBadRequest)
+		return
+	}
+	lans, served := r.Form["lan"], d.path.Status().LANs
+	for _, name := range lans {
+		if !slices.ContainsFunc(served, func(lan report.LAN) bool { return lan.Name == name }) {
+			http.Error(w, fmt.Sprintf("the running router does not serve %q: `pemi-router status` names its LANs", name), http.StatusConflict)
+			return
+		}
+	}
+	survey, err := d.path.Survey()
+	if err != nil {
+		http.Error(w, err.Error(), http.StatusConflict)
+		return
+	}
+	defer survey.Close()
+	ctx, cancel := context.WithTimeout(r.Context(), length)
+	defer cancel()
+	sampler, err := census.Start(ctx)
+	if err != nil {
+		d.log.WithError(err).Warn("QUIC's share of the traffic will be unknown")
+	}
+
+	stationsBefore, out := d.radio.Stations(), http.NewResponseController(w)
+	for {
+		last := ctx.Err() != nil
+		survey.Count(sampler.Take())
+		result, names, stations := survey.Result(lans), d.names(), d.radio.Stations()
+		for i := range result.Clients {
+			client := &result.Clients[i]
+			addr, _ := netip.ParseAddr(client.Address)
+			client.Name, client.Radio = names[client.Address], radio.Since(stations[addr], stationsBefore[addr])
+		}
+		if last {
+			result.Ended = endedInTime
+		}
+		_ = out.SetWriteDeadline(time.Now().Add(readerPatience))
+		// A loop that has stopped has no clients to report.
+		if d.path.Stopped() || json.NewEncoder(w).Encode(result) != nil || out.Flush() != nil || last {
+			return
+		}
+		select {
+		case <-time.After(resultEvery):
+		case <-ctx.Done():
+		}
+	}
+}
+
+// watchRadio recalls a client's flows from the kernel when its radio gives up on a frame.
+func (d *daemon) watchRadio(ctx context.Context) {
+	var before map[netip.Addr]*report.Radio
+	every(ctx, radio.ReadEvery*5/4, func() {
+		if !d.path.InKernel() {
+			before = nil
+			return
+		}
+		now := d.radio.Stations()
+		for _, addr := range radio.Failing(now, before) {
+			d.path.Recall(addr)
+		}
+		before = now
+	})
+}

@@ -1,0 +1,45 @@
+package bench
+
+import (
+	"errors"
+	"time"
+
+	"github.com/pemi-router/pemi-router/tests/internal/emulator"
+	"github.com/pemi-router/pemi-router/tests/internal/scenario"
+	"github.com/pemi-router/pemi-router/tests/internal/testbed"
+)
+
+func (t *trial) startAssess(options testbed.RouterOptions) (err error) {
+	if t.setup.Assess > 0 {
+		t.assess, err = t.bed.StartAssess(options)
+	}
+	return err
+}
+
+func (t *trial) endAssess() error {
+	if t.assess == nil {
+		return nil
+	}
+	time.Sleep(time.Second) // for the last flow to fall silent, and be reported
+	result, err := t.assess.Interrupt()
+	for _, client := range result.Clients {
+		if client.Address == t.bed.Client.Addr(t.setup.IPv6).String() {
+			t.answer = &client.Answer
+			return err
+		}
+	}
+	return errors.Join(err, errors.New("assess did not list the client"))
+}
+
+// addTrueLoss counts what the last hop lost at random, of the datagrams for the client.
+func (m Metrics) addTrueLoss(records []emulator.Record) {
+	var packets, lost float64
+	for _, r := range records {
+		if r.Hop == emulator.LAN && r.Direction == emulator.Down && r.Protocol == emulator.UDP {
+			if packets++; r.Fate == emulator.Lost {
+				lost++
+			}
+		}
+	}
+	m.addPercent(scenario.TrueLoss, lost, packets)
+}
