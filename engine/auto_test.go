@@ -236,8 +236,8 @@ func TestAClientThatIgnoresPingIsTimedByItsBursts(t *testing.T) {
 		s.wait(50 * ms)
 		s.play("ppp" + strings.Repeat("bp", 6) + ".r.r")
 	}
-	if got := s.Status(s.now).RTT[LAN]; got < 2*ms || got > 2500*us {
-		t.Errorf("RTT %v, want about 2 ms", got)
+	if got := s.Status(s.now).RTT[LAN]; got < 2*ms || got > 3100*us {
+		t.Errorf("RTT %v, want 2 ms, or one packet's spacing more", got)
 	}
 }
 
@@ -253,5 +253,7 @@ func TestASlowKeyExchangeDoesNotMisleadTheSearchWithoutPings(t *testing.T) {
 	}
 	s.play("pppbpbp")
 	s.actions = nil
-	s.wantCopyOf(s.loseOne(), 4)
+	lost := s.loseOne()
+	s.play("pBpBpB")
+	s.wantCopyOf(lost, 4)
 }

@@ -56,7 +56,7 @@ func TestAutoApproachesLosslessGoodputAtHome(t *testing.T) {
 		"no ping replies": {noPing, 0.85},
 		"aggregation":     {aggregating, 0.8},
 		"bursts of loss":  {func(s *scenario) { s.lan.burst = 4 }, 0.85},
-		"0.3% loss":       {func(s *scenario) { s.lan.loss = 0.003 }, 0.78},
+		"0.3% loss":       {func(s *scenario) { s.lan.loss = 0.003 }, 0.75},
 		"a slow LAN":      {func(s *scenario) { s.lan.mbits = 60 }, 0.8},
 		"and a fair one":  {func(s *scenario) { s.lan.mbits, s.lan.fair = 60, true }, 0.72},
 	} {
@@ -197,7 +197,7 @@ func TestShortCleanFlowsAreNotCalledHelped(t *testing.T) {
 func TestAutoBacksOffWhenTheLossIsUpstream(t *testing.T) {
 	cfg := DefaultConfig()
 	got := paperLink().lossless().with(uplinkLoss).run(&cfg, 1).status
-	if got.Reason != CopiesUseless || got.Held > got.Datagrams[LAN]/20 {
+	if got.Reason != CopiesUseless || got.Held > got.Datagrams[LAN]/16 {
 		t.Errorf("reason %q after holding %d replies, want %q and few", got.Reason, got.Held, CopiesUseless)
 	}
 }

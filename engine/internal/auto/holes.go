@@ -121,7 +121,7 @@ func (f *Flow) close(slot int) {
 	}
 	f.client.link.Exposed()
 	f.out.Exposed++
-	f.watch.Heard(open > likely, f.window())
+	f.watch.Heard(open > likely, f.window(), f.server)
 	if open > 3*slight {
 		f.clean = 0
 	}

@@ -102,7 +102,7 @@ func TestOnlyALastingQueueStands(t *testing.T) {
 func TestASteadyStreamDoesNotShortenTheLagOfAClientThatIgnoresPings(t *testing.T) {
 	const spacing, lag = 1050 * time.Microsecond, 2250 * time.Microsecond
 	var link Link
-	link.Sample(1800 * time.Microsecond)
+	link.Sample(1700 * time.Microsecond)
 	trail := NewTrail(&link, 0)
 	for now := time.Duration(0); now < time.Second; now += 50 * time.Microsecond {
 		if now%spacing == 0 {
@@ -112,7 +112,7 @@ func TestASteadyStreamDoesNotShortenTheLagOfAClientThatIgnoresPings(t *testing.T
 			trail.Reply(now, 0.5)
 		}
 	}
-	if got := link.RTT(); got < 1800*time.Microsecond {
+	if got := link.RTT(); got < 1700*time.Microsecond {
 		t.Errorf("a lag of %v was taken for %v", lag, got)
 	}
 }

@@ -106,8 +106,10 @@ func (w *Watch) Asking() bool { return w.rounds > 0 }
 //
 // Keeping up the rate tells something only if losses come too thick for a sender
 // that cuts: that needs 2W²/3 packets to regain a window of W. Nor must they be the
-// numbers that a sender skips, at intervals that double.
-func (w *Watch) Heard(loss bool, window float64) {
+// numbers that a sender skips, at intervals that double. During a test no copy tells
+// one kind of hole from another, so all count; a wrong finding soon undoes itself.
+func (w *Watch) Heard(loss bool, window float64, server *Server) {
+	loss = loss || server.testing
 	if w.Bulk() && w.rounds == 0 {
 		w.rounds = answerRounds
 		w.telling = loss && w.steady && float64(w.sinceLoss) < window*window/3 && w.sinceLoss < w.seen/4

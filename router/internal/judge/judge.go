@@ -16,7 +16,8 @@ const (
 	// gentleC2 if it cuts to 0.7 as most QUIC stacks do.
 	renoC2, gentleC2 = 1.5, 2.6
 	// worthwhile is the least speed-up that counts as a gain. Rates alone spread by a tenth.
-	worthwhile = 1.3
+	// Holes alone may be a queue's overflows, so then the speed-up must be evident.
+	worthwhile, evident = 1.3, 1.5
 	// delayingLoss hits about one in ten of a call's frames or a page's objects.
 	delayingLoss = 0.004
 	// LeastPackets is the fewest in which a link that loses 1% most often loses one.
@@ -81,7 +82,8 @@ func Judge(e *Evidence, mix Mix) report.Judgement {
 	}
 	speedup, gains := e.gain(loss.best)
 	queued := e.QueuedEchoes > e.Echoes/2
-	if gains = gains && proven && (!queued || e.Repairs >= proof); gains && e.bulk() && !math.IsInf(speedup, 1) {
+	doubtful := queued && e.Repairs < proof || source == fromHoles && e.bulk() && speedup < evident
+	if gains = gains && proven && !doubtful; gains && e.bulk() && !math.IsInf(speedup, 1) {
 		j.Speedup = math.Round(10*speedup) / 10
 	}
 	_, mayGain := e.gain(loss.high)

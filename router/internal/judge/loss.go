@@ -8,8 +8,9 @@ const (
 	// A chance reading of the replies passes for a repair now and then, so it takes
 	// proof of them to show loss, and likewise of holes or lost pings.
 	proof = 3
-	// recall is the least share of the losses that show as holes.
-	recall = 0.5
+	// recall is the share of the losses that show as holes, as a rule. It is down to
+	// leastRecall while a receiver has more holes than its ACKs have room for.
+	recall, leastRecall = 0.5, 0.1
 	// After vainCopies with no repair, the holes are not the last hop's.
 	vainCopies = 32
 )
@@ -50,12 +51,14 @@ func (e *Evidence) lastHop() (loss rate, source string, proven bool) {
 		// A ping is lost on its way there or back. The holes tell how that divides, and
 		// bound it if the client drops pings of its own accord.
 		both := poisson(e.LostPings, e.Pings)
-		loss = rate{both.low / 2, both.best / 2, min(both.high, ceiling)}
+		if loss = (rate{both.low / 2, both.best / 2, both.high}); ceiling > loss.best {
+			loss.high = min(loss.high, ceiling)
+		}
 		if holes.best < both.high {
 			loss.best = min(max(holes.best, loss.best), both.best)
 		}
 		source, proven = fromPings, e.LostPings >= proof
-		if loss.low > ceiling {
+		if loss.low > holes.high/leastRecall {
 			loss, source, proven = rate{0, holes.best, ceiling}, fromHoles, e.Exposed-e.Skips >= proof
 		}
 	case e.Repairs < proof && e.Copies >= vainCopies:
