@@ -17,9 +17,6 @@ const (
 	fall = 0.8
 	// leastRound keeps a late wake-up of ours from passing for a change of rate.
 	leastRound = 20 * time.Millisecond
-	// A full queue hides one cut or two, so a sender must shrug off more in a row.
-	// A rate also dips for other reasons, so that belief survives one fall.
-	shrugs, falls = 3, 2
 	// A burst of over bulkPackets is a download, not a frame or a part of a page.
 	bulkPackets = 256
 	// A sender that fills a link paces its packets in steps far shorter than longestPacing.
@@ -42,8 +39,6 @@ type Watch struct {
 	// rounds is what is left of answerRounds; telling says that no fall would mean something.
 	rounds  int8
 	telling bool
-	// streak counts shrugs in a row, or falls if negative.
-	streak int8
 }
 
 // Packet takes a packet and the pause before it. A pause ends a burst if it is
@@ -79,16 +74,12 @@ func (w *Watch) endRound(rate float32, server *Server) {
 	case w.rounds == 0:
 		w.highest = level
 	case level < fall*w.highest:
-		w.rounds, w.highest, w.streak = 0, level, max(min(w.streak, 0)-1, -falls)
-		if server.Response != event.Ignores || w.streak == -falls {
-			server.slowed()
-		}
+		w.rounds, w.highest = 0, level
+		server.fell()
 	default:
 		w.highest = max(w.highest, level)
 		if w.rounds--; w.rounds == 0 && w.telling {
-			if w.streak = min(max(w.streak, 0)+1, shrugs); w.streak == shrugs {
-				server.Response = event.Ignores
-			}
+			server.shrugged()
 		}
 	}
 }

@@ -3,6 +3,9 @@ package response
 import "github.com/pemi-router/pemi-router/engine/internal/event"
 
 const (
+	// A full queue hides one cut or two, so a sender must shrug off more in a row.
+	// A rate also dips for other reasons, so that belief survives one fall.
+	shrugs, falls = 3, 2
 	// A sender whose losses are all repaired never shows its response. Losses are
 	// let through to find out once the copies have cost as much as the cut would,
 	// which at worst doubles that cost. A copy counts as copyCost of a packet.
@@ -19,6 +22,8 @@ type Server struct {
 	// copies counts those for bulk flows since the sender last slowed down.
 	copies, backoff float32
 	testing         bool
+	// streak counts shrugs in a row, or falls if negative.
+	streak int8
 }
 
 // Copied counts copies for a bulk flow, to which a cut would cost so many packets.
@@ -30,7 +35,16 @@ func (s *Server) Copied(copies int, cut float64, hurried bool) {
 	s.testing = s.testing || float64(s.copies*copyCost) >= cut*float64(max(s.backoff, 1))
 }
 
-func (s *Server) slowed() {
+func (s *Server) shrugged() {
+	if s.streak = min(max(s.streak, 0)+1, shrugs); s.streak == shrugs {
+		s.Response = event.Ignores
+	}
+}
+
+func (s *Server) fell() {
+	if s.streak = max(min(s.streak, 0)-1, -falls); s.Response == event.Ignores && s.streak > -falls {
+		return
+	}
 	if s.testing {
 		s.backoff = min(max(s.backoff, 1)*testBackoff, mostBackoff)
 	}
