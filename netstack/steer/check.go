@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"strings"
 
 	"golang.org/x/sys/unix"
 
@@ -14,16 +15,9 @@ import (
 var ErrRunning = errors.New("another pemi-router is already running: stop it with `pemi-router down`")
 
 // Check reports, in one line with its remedy, what would keep [Start] from
-// working: the kernel's age, privileges, nftables, the TUN driver, or last of
-// all [ErrRunning]. It changes nothing, so a missing module shows only in Start.
+// working: privileges, nftables, the TUN driver, [ErrRunning], or the lack of an
+// egress hook. It changes nothing, so a missing module shows only in Start.
 func Check() error {
-	var name unix.Utsname
-	if err := unix.Uname(&name); err != nil {
-		return fmt.Errorf("read the kernel's version: %w", err)
-	}
-	if err := checkRelease(unix.ByteSliceToString(name.Release[:])); err != nil {
-		return err
-	}
 	table, presence, err := openTable()
 	if err != nil {
 		return err
@@ -35,7 +29,7 @@ func Check() error {
 	if presence == nft.Owned {
 		return ErrRunning
 	}
-	return nil
+	return tryEgress()
 }
 
 // Cleanup removes a table of our name that no router owns, which would block
@@ -49,12 +43,27 @@ func Cleanup() error {
 	return table.Close()
 }
 
-func checkRelease(release string) error {
-	var major, minor int
-	if _, err := fmt.Sscanf(release, "%d.%d", &major, &minor); err == nil && (major < 5 || major == 5 && minor < 16) {
-		return fmt.Errorf("this is Linux %s, which has no nftables egress hook: upgrade to Linux 5.16 or later", release)
+// tryEgress hooks a chain to loopback, and deletes it in the same transaction. Vendors
+// add the hook to older kernels, so the version does not tell.
+func tryEgress() error {
+	table, err := nft.Open(tableName + "_trial")
+	if err != nil {
+		return err
+	}
+	defer table.Close()
+	batch := table.Begin()
+	batch.CreateTable("a trial")
+	batch.AddChain(nft.Chain{Name: "trial", Device: "lo", Hook: nft.Egress})
+	batch.DeleteTable()
+	if err := table.Commit(batch); err != nil {
+		return noEgress(err)
 	}
 	return nil
+}
+
+func noEgress(err error) error {
+	return fmt.Errorf("this kernel has no nftables egress hook (%s): use Linux 5.16 or later, or one built with CONFIG_NETFILTER_EGRESS",
+		strings.ReplaceAll(err.Error(), ": ", ", "))
 }
 
 func checkTUN(path string) error {

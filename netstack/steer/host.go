@@ -31,6 +31,8 @@ type link struct {
 	// relayed holds the destinations that are reached through a gateway on
 	// this link, a default route included.
 	relayed []netip.Prefix
+	// routes holds those of the main table that lead out by this link.
+	routes []route
 }
 
 // host is the state of the network namespace.
@@ -95,8 +97,15 @@ func readLinksOnce(routes *netlink.Handle) (*host, error) {
 	}
 	for _, family := range []int{netlink.FAMILY_V4, netlink.FAMILY_V6} {
 		err := routes.RouteListFilteredIter(family, &netlink.Route{}, 0, func(r netlink.Route) bool {
-			if l, dst := h.indexed(r.LinkIndex), toPrefix(r.Dst); l != nil && dst.IsValid() && (r.Gw != nil || r.Via != nil || dst.Bits() == 0) {
+			l, dst := h.indexed(r.LinkIndex), toPrefix(r.Dst)
+			if l == nil || !dst.IsValid() {
+				return true
+			}
+			if r.Gw != nil || r.Via != nil || dst.Bits() == 0 {
 				l.relayed = append(l.relayed, dst)
+			}
+			if gateway, _ := netip.AddrFromSlice(r.Gw); r.Via == nil && r.Type == unix.RTN_UNICAST {
+				l.routes = append(l.routes, route{prefix: dst, gateway: gateway.Unmap()})
 			}
 			return true
 		})

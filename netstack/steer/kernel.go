@@ -68,7 +68,7 @@ func (k *kernel) tryFeatures() error {
 		return k.table.Commit(batch)
 	}
 	if err := try(accept); err != nil {
-		return fmt.Errorf("this kernel has no nftables egress hook (%w): use one built with CONFIG_NETFILTER_EGRESS", err)
+		return noEgress(err)
 	}
 	if err := try(forward(ipv4, ipv4.dst, 0)); err != nil {
 		return lacks("the fwd statement of nftables", "nft_fwd_netdev", err)

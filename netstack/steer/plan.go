@@ -33,13 +33,16 @@ type edge struct {
 	ports    []device
 	mac      net.HardwareAddr
 	prefixes []netip.Prefix
+	routed   []route
 	// draining says that nothing more is diverted, but what is under way may
 	// still come back.
 	draining bool
 }
 
 func (e edge) families() []*family {
-	return slices.DeleteFunc(slices.Clone(families), func(f *family) bool { return len(f.only(e.prefixes)) == 0 })
+	return slices.DeleteFunc(slices.Clone(families), func(f *family) bool {
+		return !slices.ContainsFunc(e.routes(), func(r route) bool { return familyOf(r.own) == f })
+	})
 }
 
 // newPlan decides what to steer. The LANs in draining have just left the Config.
@@ -82,6 +85,7 @@ func (p *plan) attach(h *host, name string, draining bool) (LAN, Warning) {
 	}
 	lan.Device, lan.MTU = l.name, l.mtu
 	prefixes := subnets(l.addrs)
+	routed := h.routed(l, prefixes)
 	rival := slices.IndexFunc(p.edges, func(e edge) bool { return e.device != l.device && overlap(e.prefixes, prefixes) })
 	switch {
 	case !l.ethernet || l.device == p.tap:
@@ -91,10 +95,10 @@ func (p *plan) attach(h *host, name string, draining bool) (LAN, Warning) {
 			"%s bridges its clients to the uplink, so this host does not route their packets", l.name)
 	case !named.up || !l.up:
 		return not(Down, "the router attaches when it is up", "%s is down", name)
-	case len(prefixes) == 0 && l.bridge:
+	case len(prefixes)+len(routed) == 0 && l.bridge:
 		return not(NoAddress, "give the bridge the clients' gateway address; a plain bridge to the uplink cannot be helped",
 			"the bridge %s has no subnet, so this host does not route its clients' packets", l.name)
-	case len(prefixes) == 0:
+	case len(prefixes)+len(routed) == 0:
 		return not(NoAddress, "the router attaches when it has the clients' gateway address", "%s has no subnet", name)
 	case rival >= 0:
 		return not(Refused, "give each LAN a subnet of its own", "%s and %s have overlapping subnets", name, p.edges[rival].device.name)
@@ -105,9 +109,9 @@ func (p *plan) attach(h *host, name string, draining bool) (LAN, Warning) {
 			"%s may filter by MAC address, which in a user namespace this kernel does not let us preserve on %s", h.macRules, name)
 	}
 	if !slices.ContainsFunc(p.edges, func(e edge) bool { return e.device == l.device }) {
-		p.edges = append(p.edges, edge{device: l.device, ports: h.ports(l), mac: l.mac, prefixes: prefixes, draining: draining})
+		p.edges = append(p.edges, edge{device: l.device, ports: h.ports(l), mac: l.mac, prefixes: prefixes, routed: routed, draining: draining})
 	}
-	lan.State, lan.Prefixes = Attached, prefixes
+	lan.State, lan.Prefixes, lan.routed = Attached, prefixes, routed
 	return lan, Warning{}
 }
 
@@ -124,7 +128,9 @@ func (p *plan) sortAddresses(h *host, exclude []netip.Prefix) {
 		}
 	}
 	for _, e := range p.edges {
-		p.inside = append(p.inside, e.prefixes...)
+		for _, r := range e.routes() {
+			p.inside = append(p.inside, r.prefix)
+		}
 		for _, prefix := range e.prefixes {
 			if prefix.Addr().Is4() && prefix.Bits() < 31 {
 				p.excluded = append(p.excluded, single(lastAddr(prefix)))

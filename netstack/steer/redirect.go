@@ -29,11 +29,11 @@ func (p *plan) redirects() []redirect {
 			}
 			continue
 		}
-		for _, prefix := range e.prefixes {
-			f := familyOf(prefix.Addr())
+		for _, r := range e.routes() {
+			f := familyOf(r.own)
 			const etherTypeAt = -4
 			keys := []netlink.TcU32Key{{Off: etherTypeAt, Mask: 0xffff, Val: uint32(f.etherType)}}
-			addr, mask := prefix.Masked().Addr().AsSlice(), net.CIDRMask(prefix.Bits(), prefix.Addr().BitLen())
+			addr, mask := r.prefix.Masked().Addr().AsSlice(), net.CIDRMask(r.prefix.Bits(), r.own.BitLen())
 			for at := 0; at < len(addr); at += 4 {
 				keys = append(keys, netlink.TcU32Key{
 					Off:  int32(f.src.offset) + int32(at),

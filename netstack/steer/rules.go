@@ -49,10 +49,10 @@ func (p *plan) upstreamRules(e edge, port device) []nft.Rule {
 		rules = append(rules, slices.Concat(is(etherDst, port.tag()), etherDst.set(constant(e.mac)), accept))
 	}
 	rules = append(rules, passBypassed(e, Upstream)...)
-	for _, prefix := range e.prefixes {
-		f := familyOf(prefix.Addr())
+	for _, r := range e.routes() {
+		f := familyOf(r.own)
 		toUs := slices.Concat(is(metaIn, native32(uint32(port.index))), is(etherDst, constant(e.mac)), f.untagged())
-		divert := slices.Concat(toUs, f.whole(unix.IPPROTO_UDP), within(f.src, prefix), f.steerable(f.src, f.dst))
+		divert := slices.Concat(toUs, f.whole(unix.IPPROTO_UDP), within(f.src, r.prefix), f.steerable(f.src, f.dst))
 		switch {
 		case e.draining:
 		case p.reframe:
@@ -60,7 +60,7 @@ func (p *plan) upstreamRules(e edge, port device) []nft.Rule {
 		default:
 			rules = append(rules, append(divert, p.intoTUN(f)...))
 		}
-		rules = append(rules, slices.Concat(toUs, p.echo(f, f.echoReply), is(f.dst, prefix.Addr().AsSlice()), p.intoTUN(f)))
+		rules = append(rules, slices.Concat(toUs, p.echo(f, f.echoReply), is(f.dst, r.own.AsSlice()), p.intoTUN(f)))
 	}
 	return rules
 }
@@ -83,11 +83,11 @@ func (p *plan) downstreamRules(e edge) []nft.Rule {
 	// A packet that the host has put in a traffic class would lose it in the
 	// TUN. The lowest priorities only echo its DSCP.
 	unclassified := is(bitsOf(metaPriority, native32(^uint32(0xf))), native32(0))
-	for _, prefix := range e.prefixes {
-		f := familyOf(prefix.Addr())
+	for _, r := range e.routes() {
+		f := familyOf(r.own)
 		flow := f.flow(Downstream)
 		toClient := slices.Concat(is(metaOut, native32(uint32(e.device.index))), is(etherSrc, constant(e.mac)),
-			f.untagged(), within(f.dst, prefix))
+			f.untagged(), within(f.dst, r.prefix))
 		divert := slices.Concat(toClient, f.whole(unix.IPPROTO_UDP), unclassified, f.steerable(f.dst, f.src))
 		marked := compare(metaMark, expr.CmpOpNeq, native32(0))
 		rules = append(rules, slices.Concat(is(metaMark, native32(0)), divert, notIn(flow, f.marks().keys), p.intoTUN(f)))
@@ -104,15 +104,15 @@ func (p *plan) downstreamRules(e edge) []nft.Rule {
 func (p *plan) backRules() []nft.Rule {
 	var toLAN, toHost []nft.Rule
 	for _, e := range p.edges {
-		for _, prefix := range e.prefixes {
-			f := familyOf(prefix.Addr())
-			toClient := slices.Concat(f.is(), within(f.dst, prefix))
-			send := slices.Concat(metaMark.set(native32(returnMark)), forward(f, f.dst, e.device.index))
+		for _, r := range e.routes() {
+			f := familyOf(r.own)
+			toClient := slices.Concat(f.is(), within(f.dst, r.prefix))
+			send := slices.Concat(metaMark.set(native32(returnMark)), forward(f, r.nextHop(f), e.device.index))
 			toLAN = append(toLAN,
 				slices.Concat(toClient, f.whole(unix.IPPROTO_UDP), notIn(f.src, f.inside()), send),
-				slices.Concat(toClient, p.echo(f, f.echoRequest), is(f.src, prefix.Addr().AsSlice()), send))
+				slices.Concat(toClient, p.echo(f, f.echoRequest), is(f.src, r.own.AsSlice()), send))
 			toHost = append(toHost,
-				slices.Concat(f.is(), within(f.src, prefix), forward(f, constant(f.nextHop.AsSlice()), p.tap.index)))
+				slices.Concat(f.is(), within(f.src, r.prefix), forward(f, constant(f.nextHop.AsSlice()), p.tap.index)))
 		}
 	}
 	return append(slices.Concat(toLAN, toHost), drop)

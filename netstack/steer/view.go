@@ -39,6 +39,8 @@ type LAN struct {
 	// Prefixes holds our own addresses on the LAN, each with its prefix length.
 	Prefixes []netip.Prefix
 	MTU      int
+
+	routed []route
 }
 
 // Warning is a standing problem. It goes away with its cause.
@@ -59,8 +61,8 @@ type View struct {
 	EchoID uint16
 }
 
-// Locate returns the attached LAN that addr is on, and our own address in the
-// same prefix, which is the source for a probe to addr. lan is nil if there is
+// Locate returns the attached LAN that addr is on or is routed through, and our own
+// address there, which is the source for a probe to addr. lan is nil if there is
 // none. To probe a host outside the LANs, use the client's address as the
 // source, so that the probe takes the flow's own way through firewall and NAT.
 func (v *View) Locate(addr netip.Addr) (lan *LAN, own netip.Addr) {
@@ -68,6 +70,13 @@ func (v *View) Locate(addr netip.Addr) (lan *LAN, own netip.Addr) {
 		for _, prefix := range v.LANs[i].Prefixes {
 			if prefix.Contains(addr) {
 				return &v.LANs[i], prefix.Addr()
+			}
+		}
+	}
+	for i := range v.LANs {
+		for _, r := range v.LANs[i].routed {
+			if r.prefix.Contains(addr) {
+				return &v.LANs[i], r.own
 			}
 		}
 	}

@@ -1,0 +1,59 @@
+package steer
+
+import (
+	"net/netip"
+	"slices"
+)
+
+// maxRouted bounds the routes to clients outside a LAN's subnets. Those beyond get no help.
+const maxRouted = 32
+
+// route leads to some of a LAN's clients: a subnet, or what else the host routes through it.
+type route struct {
+	prefix netip.Prefix
+	// own is our address for probes, and gateway is valid unless the clients are on the link.
+	own, gateway netip.Addr
+}
+
+// nextHop is where a packet for one of these clients is sent.
+func (r route) nextHop(f *family) operand {
+	if r.gateway.IsValid() {
+		return constant(r.gateway.AsSlice())
+	}
+	return f.dst
+}
+
+// routed lists the routes by a link that lead outside its own subnets. A link that
+// leads to the internet has none, since they could as well be far ends.
+func (h *host) routed(l *link, subnets []netip.Prefix) (routes []route) {
+	const narrowestUplink = 7
+	if slices.ContainsFunc(l.routes, func(r route) bool { return r.prefix.Bits() <= narrowestUplink }) {
+		return nil
+	}
+	for _, r := range l.routes {
+		if !r.prefix.Addr().IsGlobalUnicast() || slices.ContainsFunc(subnets, r.prefix.Overlaps) || len(routes) == maxRouted {
+			continue
+		}
+		// With proxied neighbours, the LAN may have no address of the family.
+		for _, holder := range append([]*link{l}, h.links...) {
+			if i := slices.IndexFunc(holder.addrs, func(a netip.Prefix) bool {
+				return a.Addr().IsGlobalUnicast() && a.Addr().Is4() == r.prefix.Addr().Is4()
+			}); i >= 0 {
+				r.own = holder.addrs[i].Addr()
+				routes = append(routes, r)
+				break
+			}
+		}
+	}
+	return routes
+}
+
+// routes lists all of an edge's, the most specific first.
+func (e edge) routes() []route {
+	routes := slices.Clone(e.routed)
+	for _, prefix := range e.prefixes {
+		routes = append(routes, route{prefix: prefix, own: prefix.Addr()})
+	}
+	slices.SortStableFunc(routes, func(a, b route) int { return b.prefix.Bits() - a.prefix.Bits() })
+	return routes
+}
