@@ -51,8 +51,8 @@ type daemon struct {
 
 	mu       sync.Mutex
 	config   *config.Config
-	detected string                     // the hotspot that was found, or the access point's interface
-	problems map[string]*report.Warning // standing ones, by who found them
+	detected string                      // the hotspot that was found, or the access point's interface
+	problems map[string][]report.Warning // standing ones, by who found them
 }
 
 // Run runs the router until ctx ends or it is told to stop, and leaves the host
@@ -68,7 +68,7 @@ func serve(ctx context.Context, opts Options, visiting chan<- struct{}, hangups 
 	// A closed log must not end us before we have cleaned up.
 	signal.Ignore(syscall.SIGPIPE)
 
-	d := &daemon{opts: opts, visiting: visiting, log: logrus.New(), stopped: make(chan struct{}), problems: map[string]*report.Warning{}}
+	d := &daemon{opts: opts, visiting: visiting, log: logrus.New(), stopped: make(chan struct{}), problems: map[string][]report.Warning{}}
 	cfg, err := d.load()
 	if err != nil {
 		return err
@@ -125,6 +125,7 @@ func (d *daemon) run(ctx context.Context, server *control.Server, hangups <-chan
 	background.Go(func() { d.feedWatchdog(ctx) })
 	background.Go(func() { d.dashboard.Run(ctx) })
 	background.Go(func() { d.watchRadio(ctx) })
+	background.Go(func() { d.keepChecking(ctx) })
 	background.Go(func() { every(ctx, detectInterval, d.followHotspot) })
 	for {
 		select {
@@ -166,13 +167,26 @@ func (d *daemon) datapathOptions(cfg *config.Config) datapath.Options {
 // found. The caller holds mu.
 func (d *daemon) setProblem(source string, problem *report.Warning) {
 	if problem == nil {
-		delete(d.problems, source)
-		return
+		d.setProblems(source, nil)
+	} else {
+		d.setProblems(source, []*report.Warning{problem})
 	}
-	if old := d.problems[source]; old == nil || *old != *problem {
-		d.log.WithField("remedy", problem.Remedy).Warn(problem.Message)
+}
+
+// setProblems replaces all that source has found, and logs what is new or has gone.
+func (d *daemon) setProblems(source string, problems []*report.Warning) {
+	var now []report.Warning
+	for _, problem := range problems {
+		if now = append(now, *problem); !slices.Contains(d.problems[source], *problem) {
+			d.log.WithFields(logrus.Fields{"code": problem.Code, "remedy": problem.Remedy}).Warn(problem.Message)
+		}
 	}
-	d.problems[source] = problem
+	for _, old := range d.problems[source] {
+		if !slices.Contains(now, old) {
+			d.log.WithField("code", old.Code).Info("no longer: " + old.Message)
+		}
+	}
+	d.problems[source] = now
 }
 
 // feedWatchdog tells systemd that we live, for as long as the packet loop does.

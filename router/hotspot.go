@@ -75,6 +75,7 @@ func (d *daemon) followHotspot() {
 	var problem *report.Warning
 	if d.ap != nil {
 		name, problem = d.ap.State()
+		d.setProblems("ap", d.ap.Shortfalls())
 	} else if d.detects(d.config) {
 		name, problem = lan.Detect(d.detected)
 	}

@@ -96,7 +96,7 @@ func (d *daemon) Status() report.Status {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	for _, source := range slices.Sorted(maps.Keys(d.problems)) {
-		status.Warnings = append(status.Warnings, *d.problems[source])
+		status.Warnings = append(status.Warnings, d.problems[source]...)
 	}
 	return status
 }

@@ -43,7 +43,7 @@ func TestMistakesAreOneLineWithAStatus(t *testing.T) {
 		{"check --config " + nowhere, "no such file", exitFailure},
 		{"check --config /dev/null --log-level loud", `--log-level = "loud": want "error"`, exitFailure},
 		{"init --wired --config " + nowhere, "needs --interface", exitFailure},
-		{"init --channel 200 --config " + nowhere, "--channel = 200: want", exitFailure},
+		{"init --channel 300 --config " + nowhere, "--channel = 300: want", exitFailure},
 	} {
 		_, err := run(t, strings.Fields(tc.args)...)
 		if err == nil || !strings.Contains(err.Error(), tc.want) || strings.Contains(err.Error(), "\n") || exitStatus(err) != tc.status {

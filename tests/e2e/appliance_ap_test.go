@@ -59,10 +59,11 @@ func (n *network) dnsmasqs() (pids []int) {
 // routingSetup is what the access point changes, and must change back.
 func (n *network) routingSetup() string {
 	n.t.Helper()
-	sysctls, err := n.Router.Run(n.t.Context(), "sh", "-c", "cd /proc/sys/net; grep . ipv4/ip_forward ipv?/conf/*/forwarding ipv4/conf/all/accept_redirects")
+	sysctls, err := n.Router.Run(n.t.Context(), "sh", "-c", "cd /proc/sys/net; grep . ipv4/ip_forward ipv?/conf/*/forwarding ipv6/conf/*/accept_ra ipv4/conf/all/accept_redirects")
 	noError(n.t, err)
-	addresses, err := n.Router.Netlink.AddrList(nil, netlink.FAMILY_V4)
+	addresses, err := n.Router.Netlink.AddrList(nil, netlink.FAMILY_ALL)
 	noError(n.t, err)
+	addresses = slices.DeleteFunc(addresses, func(a netlink.Addr) bool { return a.IP.IsLinkLocalUnicast() })
 	conn, err := n.Router.Nftables()
 	noError(n.t, err)
 	tables, err := conn.ListTables()
@@ -215,30 +216,11 @@ func TestChildsOwnErrorIsShown(t *testing.T) {
 	n.expectRoutingSetup(before)
 }
 
-func TestAccessPointLeavesIPv6Alone(t *testing.T) {
+func TestAccessPointServesAHostWithoutIPv6(t *testing.T) {
 	t.Parallel()
-	t.Run("an uplink that lives on router advertisements", func(t *testing.T) {
-		t.Parallel()
-		n := newBareHost(t)
-		gateway := net.ParseIP("fe80::1")
-		noError(t, n.Router.Netlink.RouteAdd(&netlink.Route{
-			LinkIndex: linkOf(t, n.Router, testbed.WANInterface).Attrs().Index, Gw: gateway, Protocol: unix.RTPROT_RA, Priority: 5,
-		}))
-		n.router = n.Up(t, wiredRouter)
-		n.expectWiredService()
-		routes, err := n.Router.Netlink.RouteList(nil, netlink.FAMILY_V6)
-		noError(t, err)
-		if !slices.ContainsFunc(routes, func(r netlink.Route) bool { return r.Gw.Equal(gateway) }) ||
-			!strings.Contains(n.routingSetup(), "ipv6/conf/wan0/forwarding:0") {
-			t.Errorf("the uplink no longer follows advertisements: %v", routes)
-		}
-	})
-	t.Run("a host without IPv6", func(t *testing.T) {
-		t.Parallel()
-		n := newBareHost(t)
-		noError(t, n.Router.Sysctl("net/ipv6/conf/all/disable_ipv6", "1"))
-		n.router = n.Up(t, wiredRouter)
-		n.expectWiredService()
-		n.expectSteered(n.flow(false))
-	})
+	n := newBareHost(t)
+	noError(t, n.Router.Sysctl("net/ipv6/conf/all/disable_ipv6", "1"))
+	n.router = n.Up(t, wiredRouter)
+	n.expectWiredService()
+	n.expectSteered(n.flow(false))
 }

@@ -177,6 +177,8 @@ func (n *network) connectTCP(client, server *testbed.Host, addr netip.Addr, limi
 
 // routerStatus and routerFlow are the parts of the JSON reports that tests read.
 type routerStatus struct {
+	// pid is set by upWithEtc.
+	pid           int
 	LANs          []struct{ Attached bool }
 	UptimeSeconds float64 `json:"uptime_seconds"`
 	BufferedBytes int     `json:"buffered_bytes"`

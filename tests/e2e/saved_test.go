@@ -56,7 +56,7 @@ func TestSavedRuleSetIsNoticedAndItsRemedyWorks(t *testing.T) {
 	noError(t, os.MkdirAll(filepath.Join(etc, "nftables"), 0o700))
 	saved := filepath.Join(etc, "nftables", "it's mine.nft")
 	load := `nft -f "` + saved + `"`
-	status := n.upWithEtc(etc)
+	status := n.upWithEtc(etc, alwaysSteer)
 
 	n.shell(`{ echo flush ruleset; nft list ruleset; } >"` + saved + `"; if ` + load + `; then exit 1; fi`)
 	n.shell("nft add table ip nudge") // or the router would look only in ten seconds
@@ -84,12 +84,12 @@ func TestSavedRuleSetIsNoticedAndItsRemedyWorks(t *testing.T) {
 
 // upWithEtc starts a router that alone sees dir as /etc, and returns a way to
 // ask for its status.
-func (n *network) upWithEtc(dir string) func() routerStatus {
+func (n *network) upWithEtc(dir, settings string) func() routerStatus {
 	n.t.Helper()
 	binary, err := testbed.RouterBinary()
 	noError(n.t, err)
 	config, socket := filepath.Join(n.Dir, "router.toml"), filepath.Join(n.Dir, "control.sock")
-	noError(n.t, os.WriteFile(config, []byte(alwaysSteer), 0o600))
+	noError(n.t, os.WriteFile(config, []byte(settings), 0o600))
 	cmd := exec.Command("sh", "-ec", `mount --bind "$0" /etc; exec "$@"`, dir, binary, "up", "--lan", lanName, "--config", config, "--socket", socket)
 	cmd.SysProcAttr = &syscall.SysProcAttr{Unshareflags: syscall.CLONE_NEWNS}
 	process, err := n.Router.Start(cmd)
@@ -102,6 +102,7 @@ func (n *network) upWithEtc(dir string) func() routerStatus {
 		out, err := ask()
 		noError(n.t, err)
 		noError(n.t, json.Unmarshal([]byte(out), &s))
+		s.pid = process.PID()
 		return s
 	}
 }

@@ -10,6 +10,7 @@ import (
 	"context"
 	"errors"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync"
 	"time"
@@ -17,6 +18,7 @@ import (
 	"github.com/sirupsen/logrus"
 
 	"github.com/pemi-router/pemi-router/router/internal/config"
+	"github.com/pemi-router/pemi-router/router/internal/lan"
 	"github.com/pemi-router/pemi-router/router/internal/report"
 )
 
@@ -35,7 +37,7 @@ type AccessPoint struct {
 	cfg     config.AP
 	dir     string
 	log     logrus.FieldLogger
-	changed bell
+	changed lan.Bell
 	network *network // nil until there is an interface; touched only by keep
 
 	stop context.CancelFunc
@@ -44,6 +46,7 @@ type AccessPoint struct {
 	mu      sync.Mutex
 	name    string
 	problem *report.Warning
+	givenUp []*report.Warning
 }
 
 // StateDir returns where the router with that control socket keeps its journal,
@@ -59,14 +62,14 @@ func LeaseFile(dir string) string { return filepath.Join(dir, "dnsmasq.leases") 
 // Start brings the network up. If that fails it leaves the host as it was and
 // returns the cause, or, with wait, keeps trying in the background.
 func Start(ctx context.Context, cfg config.AP, dir string, wait bool, log logrus.FieldLogger) (*AccessPoint, error) {
-	a := &AccessPoint{cfg: cfg, dir: dir, log: log, changed: make(bell, 1), done: make(chan struct{})}
+	a := &AccessPoint{cfg: cfg, dir: dir, log: log, changed: make(lan.Bell, 1), done: make(chan struct{})}
 	if !wait {
 		if err := a.converge(ctx); err != nil {
 			return nil, errors.Join(err, a.tearDown())
 		}
 	}
 	ctx, a.stop = context.WithCancel(ctx)
-	watchHost(ctx, a.changed)
+	lan.Watch(ctx, a.changed)
 	go a.keep(ctx)
 	return a, nil
 }
@@ -79,6 +82,16 @@ func (a *AccessPoint) State() (name string, problem *report.Warning) {
 	return a.name, a.problem
 }
 
+// Shortfalls lists what the network lacks although it is up.
+func (a *AccessPoint) Shortfalls() []*report.Warning {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if problem := CheckResolver(a.cfg); problem != nil && a.problem == nil {
+		return append(slices.Clip(a.givenUp), problem)
+	}
+	return a.givenUp
+}
+
 // Close stops the children and undoes every change.
 func (a *AccessPoint) Close() error {
 	a.stop()
@@ -88,22 +101,15 @@ func (a *AccessPoint) Close() error {
 
 func (a *AccessPoint) keep(ctx context.Context) {
 	defer close(a.done)
-	sleep := func(d time.Duration, wake bell) {
-		select {
-		case <-time.After(d):
-		case <-wake:
-		case <-ctx.Done():
-		}
-	}
 	for retry := restInterval; ctx.Err() == nil; {
 		if a.converge(ctx) != nil {
 			retry = min(2*retry, maxRetryInterval)
-			sleep(retry, nil)
+			lan.Bell(nil).Await(ctx, retry)
 			continue
 		}
 		retry = restInterval
-		sleep(restInterval, nil)
-		sleep(checkInterval, a.changed)
+		lan.Bell(nil).Await(ctx, restInterval)
+		a.changed.Await(ctx, checkInterval)
 	}
 }
 
@@ -113,6 +119,9 @@ func (a *AccessPoint) converge(ctx context.Context) (err error) {
 		a.log.WithField("lan", a.network.name).Warn("the access point's interface has gone")
 		err = a.tearDown()
 	}
+	if a.network != nil && !a.cfg.Wireless() && checkWayOut(a.network.name, a.cfg) != nil {
+		err = a.tearDown() // the next check says why
+	}
 	if a.network == nil && err == nil {
 		a.network, err = newNetwork(a.cfg, a.dir, a.changed, a.log)
 	}
@@ -121,8 +130,8 @@ func (a *AccessPoint) converge(ctx context.Context) (err error) {
 	}
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	if a.name, a.problem = "", asProblem(err); a.network != nil {
-		a.name = a.network.name
+	if a.name, a.problem, a.givenUp = "", asProblem(err), nil; a.network != nil {
+		a.name, a.givenUp = a.network.name, a.network.wifi.givenUp
 	}
 	return err
 }

@@ -26,14 +26,14 @@ func FuzzUsersTextStaysText(f *testing.F) {
 		}
 		plain := c.AP
 		plain.SSID, plain.Passphrase = "x", "y"
-		want := strings.Split(hostapdConfig(plain, "y", "wlan0"), "\n")
+		want := strings.Split(hostapdConfig(plain, mode{width: 20}, "y", "wlan0"), "\n")
 		want[slices.Index(want, "ssid2=78")] = "ssid2=" + hex.EncodeToString([]byte(ssid))
 		want[slices.Index(want, "wpa_passphrase=y")] = "wpa_passphrase=" + key
-		got := strings.FieldsFunc(hostapdConfig(c.AP, key, "wlan0"), func(r rune) bool { return r == '\n' || r == '\r' || r == 0 })
+		got := strings.FieldsFunc(hostapdConfig(c.AP, mode{width: 20}, key, "wlan0"), func(r rune) bool { return r == '\n' || r == '\r' || r == 0 })
 		if !slices.Equal(got, want[:len(want)-1]) {
 			t.Errorf("got %q, want %q", got, want)
 		}
-		if !slices.Equal(dnsmasqArgs(c.AP, "wlan0", "/run"), dnsmasqArgs(plain, "wlan0", "/run")) {
+		if !slices.Equal(dnsmasqArgs(c.AP, "wlan0", "/run", true), dnsmasqArgs(plain, "wlan0", "/run", true)) {
 			t.Error("dnsmasq's arguments depend on the user's text")
 		}
 	})
@@ -43,9 +43,9 @@ func TestWideChannelsAreAligned(t *testing.T) {
 	for channel, want := range map[int]string{
 		36: "[HT40+] 42", 48: "[HT40-] 42", 56: "[HT40-] 58", 100: "[HT40+] 106", 140: "[HT40+] 138", 149: "[HT40+] 155", 161: "[HT40-] 155",
 	} {
-		lines := strings.Join(bandLines(config.AP{Band: config.Band5GHz, Channel: channel, Width: "80"}), " ")
+		lines := strings.Join(mode{width: 80}.lines(config.AP{Band: config.Band5GHz, Channel: channel}), " ")
 		side, centre, _ := strings.Cut(want, " ")
-		if !strings.Contains(lines, side) || !strings.HasSuffix(lines, "seg0_idx="+centre) {
+		if !strings.Contains(lines, side) || !strings.Contains(lines, "seg0_idx="+centre+" ") {
 			t.Errorf("channel %d gave %s, want %s", channel, lines, want)
 		}
 	}
@@ -97,7 +97,7 @@ func TestChoiceOfRadio(t *testing.T) {
 
 func TestChannelProblems(t *testing.T) {
 	device := radio.Interface{Name: "ap0"}
-	abilities := radio.Abilities{Channels: map[int]bool{2412: true, 2437: true, 5180: false}}
+	abilities := radio.Abilities{Channels: map[int]radio.Channel{2412: {MayStart: true}, 2437: {MayStart: true}, 5180: {}}}
 	uplink := []radio.Interface{device, {Name: "wlan0", Active: true, FrequencyMHz: 2412}}
 	for _, tc := range []struct {
 		channel       int
@@ -111,7 +111,11 @@ func TestChannelProblems(t *testing.T) {
 		{13, nil, "US", "ap0 cannot use channel 13 in country US"},
 	} {
 		var got string
-		if problem := judgeChannel(tc.channel, device, abilities, tc.radios, tc.country); problem != nil {
+		cfg := config.AP{Band: config.Band2GHz, Channel: tc.channel}
+		if tc.channel > 13 {
+			cfg.Band = config.Band5GHz
+		}
+		if problem := judgeChannel(cfg, device, abilities, tc.radios, tc.country); problem != nil {
 			got = problem.Message
 		}
 		if got != tc.want {

@@ -1,6 +1,7 @@
 package ap
 
 import (
+	"cmp"
 	"fmt"
 	"net"
 	"slices"
@@ -21,9 +22,9 @@ func Check(cfg config.AP) (name string, problems []*report.Warning) {
 	name, problem := chooseInterface(cfg)
 	problems = append(problems, problem)
 	if name != "" {
-		problems = append(problems, checkLink(name, cfg))
+		problems = append(problems, cmp.Or(checkWayOut(name, cfg), checkLink(name, cfg)))
 		if cfg.Wireless() {
-			problems = append(problems, checkRadio(name)...)
+			problems = append(problems, checkRadio(name, cfg)...)
 		}
 		problems = append(problems, ports.Clash(name, cfg.Address.Addr()))
 	}
@@ -42,7 +43,7 @@ func chooseInterface(cfg config.AP) (string, *report.Warning) {
 		return cfg.Interface, nil
 	}
 	radios, _ := radio.Interfaces()
-	return chooseRadio(radios, lan.Uplinks(), canBeAP)
+	return chooseRadio(radios, lan.Uplinks(cfg.Address), canBeAP)
 }
 
 // chooseRadio prefers a radio that can be an access point, then one that is not
@@ -73,13 +74,26 @@ func chooseRadio(radios []radio.Interface, uplinks []string, able func(radio.Int
 	}
 }
 
-func checkLink(name string, cfg config.AP) *report.Warning {
-	if uplinks := lan.Uplinks(); len(uplinks) == 1 && uplinks[0] == name {
-		return &report.Warning{
-			Code: "lan-is-uplink", Message: name + " is this host's only uplink, and serving clients on it would cut that off",
-			Remedy: "connect the uplink by cable, or add a second adapter",
-		}
+// checkWayOut keeps DHCP off any network that the host is a guest on. A radio leaves
+// that network to become an access point, so it only must not be the last way out.
+func checkWayOut(name string, cfg config.AP) *report.Warning {
+	uplinks := lan.Uplinks(cfg.Address)
+	problem := &report.Warning{Code: "lan-is-uplink", Remedy: "connect the uplink by cable, or add a second adapter"}
+	switch others := slices.DeleteFunc(without(uplinks, name), lan.IsTunnel); {
+	case !slices.Contains(uplinks, name):
+		return nil
+	case len(others) == 0:
+		problem.Message = name + " is this host's only uplink, and serving clients on it would cut that off"
+	case cfg.Wireless():
+		return nil
+	default:
+		problem.Message = name + " is an uplink of this host, and serving clients on it would upset that network's own DHCP"
+		problem.Remedy = "name another interface, or take its gateway and its DHCP client away"
 	}
+	return problem
+}
+
+func checkLink(name string, cfg config.AP) *report.Warning {
 	if link, err := netlink.LinkByName(name); err == nil && link.Attrs().MasterIndex != 0 {
 		return &report.Warning{
 			Code: "lan-is-port", Message: name + " is a port of a bridge or bond, and cannot have an address of its own",
@@ -121,7 +135,7 @@ func canBeAP(device radio.Interface) bool {
 	return abilities.AP || err != nil // in doubt, let hostapd try
 }
 
-func checkRadio(name string) []*report.Warning {
+func checkRadio(name string, cfg config.AP) []*report.Warning {
 	device, found := findRadio(name)
 	switch {
 	case !found:
@@ -138,6 +152,11 @@ func checkRadio(name string) []*report.Warning {
 		return []*report.Warning{{
 			Code: "radio-in-use", Message: name + " already runs a hotspot",
 			Remedy: "stop that hotspot, or remove the [ap] section to attach to it",
+		}}
+	}
+	if abilities, _ := device.Abilities(); abilities.AP && cfg.Security == config.WPA3 && !abilities.SAE && !abilities.SAEOffload {
+		return []*report.Warning{{
+			Code: "no-wpa3", Message: "the driver of " + name + " cannot offer WPA3", Remedy: `set security = "wpa2" under [ap], or use another adapter`,
 		}}
 	}
 	return []*report.Warning{CheckRFKill(device)}
@@ -167,11 +186,12 @@ func CheckChannel(cfg config.AP, device radio.Interface) *report.Warning {
 		return nil //nolint:nilerr // nothing is known against the channel
 	}
 	radios, _ := radio.Interfaces()
-	return judgeChannel(cfg.EffectiveChannel(), device, abilities, radios, radio.Country())
+	return judgeChannel(cfg, device, abilities, radios, radio.Country())
 }
 
-func judgeChannel(channel int, device radio.Interface, abilities radio.Abilities, radios []radio.Interface, country string) *report.Warning {
-	mhz := radio.FrequencyMHz(channel)
+func judgeChannel(cfg config.AP, device radio.Interface, abilities radio.Abilities, radios []radio.Interface, country string) *report.Warning {
+	channel := cfg.EffectiveChannel()
+	mhz := bandOf(cfg).FrequencyMHz(channel)
 	for _, other := range radios {
 		if other.Phy == device.Phy && other.Name != device.Name && other.Active && other.FrequencyMHz != mhz {
 			return &report.Warning{
@@ -181,8 +201,8 @@ func judgeChannel(channel int, device radio.Interface, abilities radio.Abilities
 			}
 		}
 	}
-	mayStart, usable := abilities.Channels[mhz]
-	if mayStart {
+	rules, usable := abilities.Channels[mhz]
+	if rules.MayStart {
 		return nil
 	}
 	problem := &report.Warning{

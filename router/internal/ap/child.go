@@ -16,6 +16,7 @@ import (
 
 	"github.com/sirupsen/logrus"
 
+	"github.com/pemi-router/pemi-router/router/internal/lan"
 	"github.com/pemi-router/pemi-router/router/internal/report"
 	"github.com/pemi-router/pemi-router/router/internal/text"
 )
@@ -42,7 +43,7 @@ type child struct {
 	// explain names the cause of a failure, from the output, if it can.
 	explain func(output string) *report.Warning
 	// ended rings when a process has exited.
-	ended bell
+	ended lan.Bell
 
 	run *run
 }
@@ -120,7 +121,7 @@ func (c *child) start() (*run, error) {
 		c.follow(r, reader)
 	}()
 	go func() {
-		defer c.ended.ring()
+		defer c.ended.Ring()
 		defer close(r.exited)
 		_ = cmd.Wait()
 		// Its own children may still hold the pipe, and the ports.

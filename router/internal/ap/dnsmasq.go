@@ -1,6 +1,7 @@
 package ap
 
 import (
+	"cmp"
 	"encoding/binary"
 	"fmt"
 	"net/netip"
@@ -18,21 +19,21 @@ const dnsmasqProgram = "dnsmasq"
 
 func leaseOption(dir string) string { return "--dhcp-leasefile=" + LeaseFile(dir) }
 
-func dnsmasq(cfg config.AP, name, dir string, log logrus.FieldLogger) *child {
+func dnsmasq(cfg config.AP, name, dir string, ipv6 bool, log logrus.FieldLogger) *child {
 	return &child{
 		program: dnsmasqProgram,
-		args:    dnsmasqArgs(cfg, name, dir),
+		args:    dnsmasqArgs(cfg, name, dir, ipv6),
 		log:     log,
 		prepare: func() error { return nil },
 		ready:   []string{"started, version"},
 		scrub:   func(line string) string { return line },
-		explain: func(string) *report.Warning { return ports.Clash(name, cfg.Address.Addr()) },
+		explain: func(string) *report.Warning { return cmp.Or(ports.Clash(name, cfg.Address.Addr()), CheckResolver(cfg)) },
 	}
 }
 
 // dnsmasqArgs binds to the LAN alone, which leaves loopback to systemd-resolved.
 // There is no config file, so there is none to inject a line into.
-func dnsmasqArgs(cfg config.AP, name, dir string) []string {
+func dnsmasqArgs(cfg config.AP, name, dir string, ipv6 bool) []string {
 	first, last := hostRange(cfg.Address)
 	args := []string{
 		"--conf-file=/dev/null", "--keep-in-foreground", "--log-facility=-", "--pid-file=",
@@ -43,6 +44,9 @@ func dnsmasqArgs(cfg config.AP, name, dir string) []string {
 		fmt.Sprintf("--dhcp-range=%s,%s,%.0f", first, last, cfg.LeaseTime.Seconds()),
 		// A client that took this name would become the others' web proxy.
 		"--dhcp-name-match=set:wpad,wpad", "--dhcp-ignore-names=tag:wpad",
+	}
+	if ipv6 { // it advertises the prefix while the interface has it, and withdraws it afterwards
+		args = append(args, "--quiet-ra", "--dhcp-range=::1,constructor:"+name+",ra-only,64")
 	}
 	if len(cfg.DNS) > 0 {
 		args = append(args, "--no-resolv")

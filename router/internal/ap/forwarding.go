@@ -2,53 +2,72 @@ package ap
 
 import (
 	"errors"
-	"fmt"
-	"io/fs"
-	"os"
 	"path/filepath"
-	"strings"
+	"slices"
+
+	"github.com/pemi-router/pemi-router/router/internal/lan"
 )
 
-const (
-	sysctlRoot       = "/proc/sys/net/ipv4"
-	forwardingSwitch = "ip_forward"
-)
-
-// A sysctl is a key below sysctlRoot, and its value.
-type sysctl struct{ Key, Value string }
-
-// forwardingState returns, in the order in which to restore them, the values that
-// the kernel overwrites when forwarding is switched. It also lists the
-// interfaces that do not forward yet.
-func forwardingState() (saved []sysctl, notForwarding []string) {
-	keys := []string{forwardingSwitch, "conf/all/accept_redirects"}
-	entries, _ := os.ReadDir(filepath.Join(sysctlRoot, "conf"))
-	for _, entry := range entries {
-		name := entry.Name()
-		key := filepath.Join("conf", name, "forwarding")
-		switch {
-		case readSysctl(key) != "0":
-			keys = append(keys, key)
-		case name != "all" && name != "default" && name != "lo":
-			notForwarding = append(notForwarding, name)
-		}
-	}
-	for _, key := range keys {
-		saved = append(saved, sysctl{key, readSysctl(key)})
-	}
-	return saved, notForwarding
+// forwarding records what we have switched on in one address family. The switch
+// that other services use is left off, so that it shows when one of them comes to
+// need forwarding. From then on that is theirs: we neither restrict nor undo it.
+type forwarding struct {
+	// Ours names the interfaces that we switched on, and Theirs those that were on.
+	Ours, Theirs []string
 }
 
-func readSysctl(key string) string {
-	value, _ := os.ReadFile(filepath.Join(sysctlRoot, key))
-	return strings.TrimSpace(string(value))
+func key(family, name, setting string) string { return filepath.Join(family, "conf", name, setting) }
+
+func setEach(family string, names []string, setting, value string) (err error) {
+	for _, name := range names {
+		err = errors.Join(err, lan.SetSysctl(key(family, name, setting), value))
+	}
+	return err
 }
 
-// writeSysctl passes over the key of an interface that has gone.
-func writeSysctl(key, value string) error {
-	err := os.WriteFile(filepath.Join(sysctlRoot, key), []byte(value), 0)
-	if err != nil && !errors.Is(err, fs.ErrNotExist) {
-		return fmt.Errorf("cannot set forwarding: %w", err)
+func without(names []string, others ...string) []string {
+	return slices.DeleteFunc(slices.Clone(names), func(name string) bool { return slices.Contains(others, name) })
+}
+
+func forwarders(family string) []string { return lan.WithSysctl(family, "forwarding", "1") }
+
+// claim notes the interfaces that are yet to be switched on, and returns them.
+func (f *forwarding) claim(family string, wanted ...string) (off []string) {
+	on := forwarders(family)
+	if f.Ours == nil {
+		f.Theirs = on
 	}
-	return nil
+	off = without(wanted, on...)
+	f.Ours = append(f.Ours, without(off, f.Ours...)...)
+	return off
+}
+
+// takenOver reports that someone else has switched forwarding on since we did.
+func (f *forwarding) takenOver(family string) bool {
+	return len(without(forwarders(family), slices.Concat(f.Ours, f.Theirs)...)) > 0
+}
+
+// sealed reports that the host forwards for our sake alone.
+func (f *forwarding) sealed(family string) bool { return len(f.Ours) > 0 && !f.takenOver(family) }
+
+func (f *forwarding) undo(family string) error {
+	if !f.sealed(family) {
+		return nil
+	}
+	// Switching "all" off does so to every interface.
+	return errors.Join(setEach(family, f.Ours, "forwarding", "0"), setEach(family, f.Theirs, "forwarding", "1"))
+}
+
+// switchOnIPv6 has one switch for the whole host, which also makes each interface a
+// router that forgets and ignores advertisements. All but the LAN are kept as they were.
+func (f *forwarding) switchOnIPv6() error {
+	const family = "ipv6"
+	listening := lan.WithSysctl(family, "accept_ra", "1")
+	hosts := without(lan.WithSysctl(family, "forwarding", "0"), f.Ours...)
+	return errors.Join(
+		setEach(family, listening, "accept_ra", "2"),
+		setEach(family, f.Ours, "forwarding", "1"),
+		setEach(family, hosts, "forwarding", "0"),
+		setEach(family, listening, "accept_ra", "1"),
+	)
 }

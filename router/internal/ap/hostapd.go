@@ -1,30 +1,91 @@
 package ap
 
 import (
+	"context"
 	"encoding/hex"
 	"fmt"
 	"os"
 	"path/filepath"
 	"regexp"
 	"strings"
+	"time"
 
 	"github.com/sirupsen/logrus"
 
 	"github.com/pemi-router/pemi-router/router/internal/config"
+	"github.com/pemi-router/pemi-router/router/internal/radio"
 	"github.com/pemi-router/pemi-router/router/internal/report"
 )
 
-const hostapdProgram = "hostapd"
+const (
+	hostapdProgram = "hostapd"
+	// countryPatience is for the kernel to load the rules.
+	countryPatience = 2 * time.Second
+)
 
 func hostapdConfigPath(dir string) string { return filepath.Join(dir, "hostapd.conf") }
 
-func hostapd(cfg config.AP, key, name, dir string, log logrus.FieldLogger) *child {
+// wifi is the state of the radio's part of a network.
+type wifi struct {
+	hostapd *child
+	// plain leaves out the radio's optional speeds, after hostapd has failed with them.
+	plain bool
+	// beaconed says that the network has been on the air since hostapd started.
+	beaconed bool
+	givenUp  []*report.Warning
+}
+
+// ensure keeps the network on the air. After a suspend it may be gone though hostapd lives.
+func (w *wifi) ensure(ctx context.Context, name string) error {
+	if device, found := findRadio(name); found && w.hostapd.run != nil {
+		if w.beaconed && !device.Active {
+			w.hostapd.log.Warn("the network is no longer on the air; starting hostapd again")
+			w.hostapd.stop()
+		}
+		w.beaconed = device.Active
+	}
+	before := w.hostapd.run
+	err := w.hostapd.ensure(ctx)
+	if err != nil && !w.plain && ctx.Err() == nil {
+		w.plain = true
+		err = w.hostapd.ensure(ctx)
+	}
+	if w.plain = w.plain && err == nil; w.hostapd.run != before {
+		device, _ := findRadio(name)
+		w.beaconed = device.Active
+	}
+	return err
+}
+
+// mode puts the country's rules in force, since they decide what the radio may do.
+func (w *wifi) mode(cfg config.AP, name string) mode {
+	if cfg.Country != "" && radio.Country() != cfg.Country && radio.SetCountry(cfg.Country) == nil {
+		for deadline := time.Now().Add(countryPatience); radio.Country() != cfg.Country && time.Now().Before(deadline); {
+			time.Sleep(countryPatience / 20)
+		}
+	}
+	device, _ := findRadio(name)
+	abilities, _ := device.Abilities()
+	var m mode
+	if m, w.givenUp = chooseMode(cfg, name, abilities); w.plain {
+		m.band = radio.Band{HE6GHz: m.band.HE6GHz}
+		w.givenUp = append(w.givenUp, &report.Warning{
+			Code: "plain-radio", Message: "hostapd did not start with all the speeds that " + name + " reports, so the network does without",
+			Remedy: "upgrade hostapd; `up --log-level debug` shows what it refused",
+		})
+	}
+	return m
+}
+
+func (w *wifi) child(cfg config.AP, key, name, dir string, log logrus.FieldLogger) *child {
 	path := hostapdConfigPath(dir)
 	return &child{
 		program: hostapdProgram,
 		args:    []string{path},
 		log:     log,
-		prepare: func() error { return os.WriteFile(path, []byte(hostapdConfig(cfg, key, name)), 0o600) },
+		prepare: func() error {
+			return os.WriteFile(path, []byte(hostapdConfig(cfg, w.mode(cfg, name), key, name)), 0o600)
+		},
 		// Listening for radar takes a minute or more, and start-up need not wait.
 		ready:   []string{"AP-ENABLED", "DFS-CAC-START"},
 		givenUp: []string{"AP-DISABLED"},
@@ -40,7 +101,7 @@ func hostapd(cfg config.AP, key, name, dir string, log logrus.FieldLogger) *chil
 
 // hostapdConfig can take any SSID, since that is written in hex. hostapd reads a
 // passphrase literally to the end of its line, and a valid one has no line break.
-func hostapdConfig(cfg config.AP, key, name string) string {
+func hostapdConfig(cfg config.AP, m mode, key, name string) string {
 	lines := []string{
 		"interface=" + name,
 		"driver=nl80211",
@@ -54,7 +115,7 @@ func hostapdConfig(cfg config.AP, key, name string) string {
 		"rsn_pairwise=CCMP",
 		"wpa_passphrase=" + key,
 	}
-	switch cfg.Security {
+	switch m.security {
 	case config.WPA3:
 		lines = append(lines, "wpa_key_mgmt=SAE", "ieee80211w=2", "sae_pwe=2")
 	case config.WPAMixed:
@@ -65,28 +126,7 @@ func hostapdConfig(cfg config.AP, key, name string) string {
 	if cfg.Country != "" {
 		lines = append(lines, "country_code="+cfg.Country, "ieee80211d=1")
 	}
-	return strings.Join(append(lines, bandLines(cfg)...), "\n") + "\n"
-}
-
-func bandLines(cfg config.AP) []string {
-	if cfg.Band == config.Band2GHz {
-		return []string{"hw_mode=g"}
-	}
-	lines := []string{"hw_mode=a", "ieee80211ac=1", "ieee80211h=1"}
-	// Wide channels are aligned blocks of 20 MHz ones, whose numbers are 4 apart,
-	// counted from channel 36 or 149.
-	channel, first := cfg.EffectiveChannel(), 36
-	if channel >= 149 {
-		first = 149
-	}
-	position := (channel - first) / 4
-	if cfg.Width != "20" {
-		lines = append(lines, [...]string{"ht_capab=[HT40+]", "ht_capab=[HT40-]"}[position%2])
-	}
-	if cfg.Width == "80" {
-		lines = append(lines, "vht_oper_chwidth=1", fmt.Sprint("vht_oper_centr_freq_seg0_idx=", first+position/4*16+6))
-	}
-	return lines
+	return strings.Join(append(lines, m.lines(cfg)...), "\n") + "\n"
 }
 
 var quotedSSID = regexp.MustCompile(`(?i)ssid[ =]["'].*`)

@@ -12,6 +12,7 @@ import (
 
 	"github.com/vishvananda/netlink"
 
+	"github.com/pemi-router/pemi-router/router/internal/lan"
 	"github.com/pemi-router/pemi-router/router/internal/radio"
 )
 
@@ -26,9 +27,11 @@ type journal struct {
 	WasStation bool
 	Managed    bool         // by NetworkManager
 	Address    netip.Prefix // to remove, if valid
+	Address6   netip.Prefix // likewise
 	Country    string       // to go back to, if not empty
-	Sysctls    []sysctl
-	Sealed     []string // the interfaces that did not forward
+	IPv4, IPv6 forwarding
+	// Sysctls, below net/ipv4, are in the journal of a router from before an upgrade.
+	Sysctls []struct{ Key, Value string }
 }
 
 func (j *journal) create() error {
@@ -85,9 +88,12 @@ func Cleanup(dir string) error {
 func (j *journal) undo() error {
 	var errs []error
 	for _, s := range j.Sysctls {
-		errs = append(errs, writeSysctl(s.Key, s.Value))
+		errs = append(errs, lan.SetSysctl("ipv4/"+s.Key, s.Value))
 	}
-	errs = append(errs, removeRules())
+	errs = append(errs, j.IPv4.undo("ipv4"), j.IPv6.undo("ipv6"), removeRules(false))
+	if j.Address6.IsValid() {
+		errs = append(errs, removeRules(true))
+	}
 	if j.Country != "" {
 		errs = append(errs, radio.SetCountry(j.Country))
 	}
@@ -98,11 +104,7 @@ func (j *journal) undo() error {
 }
 
 func (j *journal) undoLink(link netlink.Link) (errs []error) {
-	if j.Address.IsValid() {
-		if err := netlink.AddrDel(link, netlinkAddr(j.Address)); !errors.Is(err, syscall.EADDRNOTAVAIL) {
-			errs = append(errs, err)
-		}
-	}
+	errs = append(errs, removeAddress(link, j.Address), removeAddress(link, j.Address6))
 	if j.WasDown || j.WasStation {
 		errs = append(errs, netlink.LinkSetDown(link))
 	}

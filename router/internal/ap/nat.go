@@ -11,34 +11,51 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-const (
-	ipv4SourceOffset = 12
-	statusDNAT       = 1 << 5 // IPS_DST_NAT
-)
+const statusDNAT = 1 << 5 // IPS_DST_NAT
 
-var (
-	table    = &nftables.Table{Family: nftables.TableFamilyIPv4, Name: "pemi_ap"}
-	natChain = &nftables.Chain{
-		Table: table, Name: "postrouting", Type: nftables.ChainTypeNAT,
+// ruleSet is what our table of one address family is made from.
+type ruleSet struct {
+	lan    string
+	subnet netip.Prefix
+	// sealed names the interfaces that forward only for our sake, and so may start no
+	// connection through this host. With sealAll that is any but the LAN.
+	sealed  []string
+	sealAll bool
+}
+
+func (r ruleSet) equal(other ruleSet) bool {
+	return r.subnet == other.subnet && r.sealAll == other.sealAll && slices.Equal(r.sealed, other.sealed)
+}
+
+func table(ipv6 bool) *nftables.Table {
+	if ipv6 {
+		return &nftables.Table{Family: nftables.TableFamilyIPv6, Name: "pemi_ap"}
+	}
+	return &nftables.Table{Family: nftables.TableFamilyIPv4, Name: "pemi_ap"}
+}
+
+func (r ruleSet) natChain() *nftables.Chain {
+	return &nftables.Chain{
+		Table: table(r.subnet.Addr().Is6()), Name: "postrouting", Type: nftables.ChainTypeNAT,
 		Hooknum: nftables.ChainHookPostrouting, Priority: nftables.ChainPriorityNATSource,
 	}
-	forwardChain = &nftables.Chain{
-		Table: table, Name: "forward", Type: nftables.ChainTypeFilter,
+}
+
+// install replaces the table in one transaction. The masquerade names no uplink, so
+// it follows the routes wherever they lead.
+func (r ruleSet) install() error {
+	nat := r.natChain()
+	forward := &nftables.Chain{
+		Table: nat.Table, Name: "forward", Type: nftables.ChainTypeFilter,
 		Hooknum: nftables.ChainHookForward, Priority: nftables.ChainPriorityFilter,
 	}
-)
-
-// installRules replaces our table in one transaction. The masquerade names no
-// uplink, so it follows the routes wherever they lead. Sealed interfaces forwarded
-// nothing before we came, and may start no connection through this host now.
-func installRules(lan string, subnet netip.Prefix, sealed []string) error {
 	var conn nftables.Conn
-	deleteTable(&conn)
-	conn.AddTable(table)
-	conn.AddChain(natChain)
-	conn.AddChain(forwardChain)
+	deleteTable(&conn, nat.Table)
+	conn.AddTable(nat.Table)
+	conn.AddChain(nat)
+	conn.AddChain(forward)
 	add := func(chain *nftables.Chain, parts ...[]expr.Any) {
-		conn.AddRule(&nftables.Rule{Table: table, Chain: chain, Exprs: slices.Concat(parts...)})
+		conn.AddRule(&nftables.Rule{Table: chain.Table, Chain: chain, Exprs: slices.Concat(parts...)})
 	}
 	const is, isNot = expr.CmpOpEq, expr.CmpOpNeq
 	const in, out = expr.MetaKeyIIFNAME, expr.MetaKeyOIFNAME
@@ -47,32 +64,51 @@ func installRules(lan string, subnet netip.Prefix, sealed []string) error {
 		lacks(expr.CtKeySTATE, expr.CtStateBitESTABLISHED|expr.CtStateBitRELATED),
 		lacks(expr.CtKeySTATUS, statusDNAT))
 
-	add(natChain, source(is, subnet), device(out, isNot, lan), []expr.Any{&expr.Masq{}})
-	add(forwardChain, device(in, is, lan), source(isNot, subnet), drop)
-	add(forwardChain, device(in, isNot, lan), device(out, is, lan), uninvited, drop)
-	for _, name := range sealed {
-		if name != lan {
-			add(forwardChain, device(in, is, name), uninvited, drop)
-		}
+	add(nat, source(is, r.subnet), device(out, isNot, r.lan), []expr.Any{&expr.Masq{}})
+	add(forward, device(in, is, r.lan), source(isNot, r.subnet), drop)
+	add(forward, device(in, isNot, r.lan), device(out, is, r.lan), uninvited, drop)
+	for _, name := range without(r.sealed, r.lan) {
+		add(forward, device(in, is, name), uninvited, drop)
 	}
+	if r.sealAll {
+		add(forward, device(in, isNot, r.lan), uninvited, drop)
+	}
+	add(forward, device(in, is, r.lan), clampMSS())
+	add(forward, device(out, is, r.lan), clampMSS())
 	return conn.Flush()
 }
 
-func rulesInstalled() bool {
-	rules, err := new(nftables.Conn).GetRules(table, natChain)
+func (r ruleSet) installed() bool {
+	nat := r.natChain()
+	rules, err := new(nftables.Conn).GetRules(nat.Table, nat)
 	return err == nil && len(rules) > 0
 }
 
-func removeRules() error {
+func removeRules(ipv6 bool) error {
 	var conn nftables.Conn
-	deleteTable(&conn)
+	deleteTable(&conn, table(ipv6))
 	return conn.Flush()
 }
 
 // deleteTable adds the table first, since deleting a missing one is an error.
-func deleteTable(conn *nftables.Conn) {
-	conn.AddTable(table)
-	conn.DelTable(table)
+func deleteTable(conn *nftables.Conn, t *nftables.Table) {
+	conn.AddTable(t)
+	conn.DelTable(t)
+}
+
+// clampMSS lowers a SYN's segment size to what the routes carry, for where the ICMP
+// messages that would say so do not get through.
+func clampMSS() []expr.Any {
+	const flagsOffset, syn, optionMSS = 13, 0x02, 2
+	return []expr.Any{
+		&expr.Meta{Key: expr.MetaKeyL4PROTO, Register: 1}, &expr.Cmp{Register: 1, Data: []byte{unix.IPPROTO_TCP}},
+		&expr.Payload{DestRegister: 1, Base: expr.PayloadBaseTransportHeader, Offset: flagsOffset, Len: 1},
+		&expr.Bitwise{SourceRegister: 1, DestRegister: 1, Len: 1, Mask: []byte{syn}, Xor: []byte{0}},
+		&expr.Cmp{Op: expr.CmpOpNeq, Register: 1, Data: []byte{0}},
+		&expr.Rt{Register: 1, Key: expr.RtTCPMSS},
+		&expr.Byteorder{SourceRegister: 1, DestRegister: 1, Op: expr.ByteorderHton, Len: 2, Size: 2},
+		&expr.Exthdr{SourceRegister: 1, Op: expr.ExthdrOpTcpopt, Type: optionMSS, Offset: 2, Len: 2},
+	}
 }
 
 func device(key expr.MetaKey, op expr.CmpOp, name string) []expr.Any {
@@ -82,8 +118,13 @@ func device(key expr.MetaKey, op expr.CmpOp, name string) []expr.Any {
 }
 
 func source(op expr.CmpOp, subnet netip.Prefix) []expr.Any {
-	load := &expr.Payload{DestRegister: 1, Base: expr.PayloadBaseNetworkHeader, Offset: ipv4SourceOffset, Len: 4}
-	return masked(load, net.CIDRMask(subnet.Bits(), 32), op, subnet.Addr().AsSlice())
+	const ipv4Offset, ipv6Offset = 12, 8
+	addr := subnet.Masked().Addr()
+	load := &expr.Payload{DestRegister: 1, Base: expr.PayloadBaseNetworkHeader, Offset: ipv4Offset, Len: uint32(addr.BitLen() / 8)}
+	if addr.Is6() {
+		load.Offset = ipv6Offset
+	}
+	return masked(load, net.CIDRMask(subnet.Bits(), addr.BitLen()), op, addr.AsSlice())
 }
 
 func lacks(key expr.CtKey, bits uint32) []expr.Any {
@@ -93,7 +134,7 @@ func lacks(key expr.CtKey, bits uint32) []expr.Any {
 func masked(load expr.Any, mask []byte, op expr.CmpOp, want []byte) []expr.Any {
 	return []expr.Any{
 		load,
-		&expr.Bitwise{SourceRegister: 1, DestRegister: 1, Len: 4, Mask: mask, Xor: make([]byte, 4)},
+		&expr.Bitwise{SourceRegister: 1, DestRegister: 1, Len: uint32(len(mask)), Mask: mask, Xor: make([]byte, len(mask))},
 		&expr.Cmp{Op: op, Register: 1, Data: want},
 	}
 }

@@ -1,6 +1,7 @@
 package ap
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -11,6 +12,7 @@ import (
 
 	"github.com/sirupsen/logrus"
 	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
 
 	"github.com/pemi-router/pemi-router/router/internal/config"
 	"github.com/pemi-router/pemi-router/router/internal/lan"
@@ -29,13 +31,17 @@ type network struct {
 	log      logrus.FieldLogger
 	journal  *journal
 	children []*child
+	wifi     wifi
+	dnsmasq  *child
+	// rules holds what was last installed, for IPv4 and for IPv6.
+	rules [2]ruleSet
 
 	borrowed time.Time // when NetworkManager was last asked
 	uplink   string
 }
 
 // newNetwork chooses the interface and notes how it is. It changes nothing yet.
-func newNetwork(cfg config.AP, dir string, childEnded bell, log logrus.FieldLogger) (*network, error) {
+func newNetwork(cfg config.AP, dir string, childEnded lan.Bell, log logrus.FieldLogger) (*network, error) {
 	name, problems := Check(cfg)
 	if len(problems) > 0 {
 		return nil, problems[0]
@@ -50,14 +56,17 @@ func newNetwork(cfg config.AP, dir string, childEnded bell, log logrus.FieldLogg
 		if err != nil {
 			return nil, err
 		}
-		n.children = append(n.children, hostapd(cfg, key, name, dir, n.log))
+		n.wifi.hostapd = n.wifi.child(cfg, key, name, dir, n.log)
+		n.children = append(n.children, n.wifi.hostapd)
 	}
-	n.children = append(n.children, dnsmasq(cfg, name, dir, n.log))
+	own6 := ownIPv6(cfg, name)
+	n.dnsmasq = dnsmasq(cfg, name, dir, own6.IsValid(), n.log)
+	n.children = append(n.children, n.dnsmasq)
 	for _, child := range n.children {
 		child.ended = childEnded
 	}
 
-	n.journal = &journal{dir: dir, Index: n.index, WasDown: link.Attrs().Flags&net.FlagUp == 0}
+	n.journal = &journal{dir: dir, Index: n.index, Address6: own6, WasDown: link.Attrs().Flags&net.FlagUp == 0}
 	if cfg.Wireless() {
 		device, _ := findRadio(name)
 		n.journal.WasStation = !device.AP
@@ -81,21 +90,24 @@ func (n *network) gone() bool {
 
 // converge makes whatever is missing. Repeating it changes nothing.
 func (n *network) converge(ctx context.Context) error {
-	for _, step := range []func() error{n.borrow, n.address, n.forward} {
+	for _, step := range []func() error{n.borrow, n.address, n.forwardIPv4} {
 		if err := step(); err != nil {
 			return err
 		}
 	}
-	for _, child := range n.children {
-		if err := child.ensure(ctx); err != nil {
+	if n.cfg.Wireless() {
+		if err := n.wifi.ensure(ctx, n.name); err != nil {
 			return err
 		}
 	}
-	uplink := "none"
-	if uplinks := lan.Uplinks(); len(uplinks) > 0 {
-		uplink = uplinks[0]
+	if err := n.dnsmasq.ensure(ctx); err != nil {
+		return err
 	}
-	if uplink != n.uplink {
+	if err := n.serveIPv6(); err != nil { // clients get by without
+		n.log.WithError(err).Warn("clients get no IPv6")
+	}
+	uplink, _ := lan.Lookup("", netip.Addr{}, lan.Outside4)
+	if uplink = cmp.Or(uplink, "none"); uplink != n.uplink {
 		n.uplink = uplink
 		n.log.WithFields(logrus.Fields{"address": n.cfg.Address.String(), "uplink": uplink}).Info("serving the LAN")
 	}
@@ -136,37 +148,89 @@ func (n *network) address() error {
 			return fmt.Errorf("cannot bring %s up: %w", n.name, err)
 		}
 	}
-	if slices.Contains(lan.Addresses(n.name), n.cfg.Address) {
+	return n.add(link, n.cfg.Address)
+}
+
+func (n *network) add(link netlink.Link, own netip.Prefix) error {
+	if slices.Contains(lan.Addresses(n.name), own) {
 		return nil
 	}
-	if err := netlink.AddrAdd(link, netlinkAddr(n.cfg.Address)); err != nil {
-		return fmt.Errorf("cannot give %s the address %s: %w", n.name, n.cfg.Address, err)
+	if err := netlink.AddrAdd(link, netlinkAddr(own)); err != nil {
+		return fmt.Errorf("cannot give %s the address %s: %w", n.name, own, err)
 	}
 	return nil
 }
 
-// forward installs the rules before it turns forwarding on, so that nothing
-// passes without them. IPv6 forwarding stays as it is: turning it on would make
-// the uplink ignore router advertisements, and lose its default route.
-func (n *network) forward() error {
-	turnOn := readSysctl(forwardingSwitch) == "0"
-	if turnOn && n.journal.Sysctls == nil {
-		n.journal.Sysctls, n.journal.Sealed = forwardingState()
+// forwardIPv4 switches on the LAN and the ways out alone. The rules come first, so
+// that nothing passes without them.
+func (n *network) forwardIPv4() error {
+	f := &n.journal.IPv4
+	off := f.claim("ipv4", append(without(lan.Uplinks(n.cfg.Address), n.name), n.name)...)
+	rules := ruleSet{lan: n.name, subnet: n.cfg.Address}
+	if f.sealed("ipv4") {
+		rules.sealed = slices.Clone(f.Ours)
+	}
+	if err := n.install(&n.rules[0], rules); err != nil || len(off) == 0 {
+		return err
+	}
+	if err := n.journal.save(); err != nil {
+		return err
+	}
+	return setEach("ipv4", off, "forwarding", "1")
+}
+
+// serveIPv6 gives the LAN its prefix while the uplink has IPv6. Forwarding then stays on.
+func (n *network) serveIPv6() error {
+	own, f := n.journal.Address6, &n.journal.IPv6
+	link, err := netlink.LinkByIndex(n.index)
+	if err != nil || !own.IsValid() {
+		return err
+	}
+	wanted := uplinkHasIPv6(n.name, own)
+	if !wanted && !n.rules[1].subnet.IsValid() {
+		return nil
+	}
+	off := f.claim("ipv6", "all", n.name)
+	rules := ruleSet{lan: n.name, subnet: own, sealAll: f.sealed("ipv6") && slices.Contains(f.Ours, "all")}
+	if err := n.install(&n.rules[1], rules); err != nil {
+		return err
+	}
+	if len(off) > 0 {
 		if err := n.journal.save(); err != nil {
 			return err
 		}
-	}
-	if turnOn || !rulesInstalled() {
-		if err := installRules(n.name, n.cfg.Address.Masked(), n.journal.Sealed); err != nil {
-			return fmt.Errorf("cannot set up NAT, which needs the kernel's nft_masq, nft_chain_nat and nft_ct: %w", err)
+		if err := f.switchOnIPv6(); err != nil {
+			return err
 		}
 	}
-	if turnOn {
-		return writeSysctl(forwardingSwitch, "1")
+	if !wanted {
+		return removeAddress(link, own)
 	}
+	return n.add(link, own)
+}
+
+func (n *network) install(last *ruleSet, rules ruleSet) error {
+	if rules.equal(*last) && rules.installed() {
+		return nil
+	}
+	if err := rules.install(); err != nil {
+		return fmt.Errorf("cannot set up NAT, which needs the kernel's nft_masq, nft_chain_nat and nft_ct: %w", err)
+	}
+	*last = rules
 	return nil
 }
 
 func netlinkAddr(p netip.Prefix) *netlink.Addr {
-	return &netlink.Addr{IPNet: &net.IPNet{IP: p.Addr().AsSlice(), Mask: net.CIDRMask(p.Bits(), 32)}}
+	addr := &netlink.Addr{IPNet: &net.IPNet{IP: p.Addr().AsSlice(), Mask: net.CIDRMask(p.Bits(), p.Addr().BitLen())}}
+	if p.Addr().Is6() {
+		addr.Flags = unix.IFA_F_NODAD // the prefix is ours
+	}
+	return addr
+}
+
+func removeAddress(link netlink.Link, own netip.Prefix) error {
+	if !slices.Contains(lan.Addresses(link.Attrs().Name), own) {
+		return nil
+	}
+	return netlink.AddrDel(link, netlinkAddr(own))
 }

@@ -17,6 +17,7 @@ import (
 const (
 	Band2GHz = "2.4"
 	Band5GHz = "5"
+	Band6GHz = "6"
 
 	WPA2     = "wpa2"
 	WPA3     = "wpa3"
@@ -38,6 +39,7 @@ type AP struct {
 	Address        netip.Prefix
 	LeaseTime      time.Duration
 	DNS            []netip.Addr
+	IPv6           bool
 
 	fromFile string // what PassphraseFile held
 	fileErr  error  // why it could not be read
@@ -50,6 +52,7 @@ func defaultAP() AP {
 		Security:  WPA2,
 		Address:   netip.MustParsePrefix("192.168.73.1/24"),
 		LeaseTime: 12 * time.Hour,
+		IPv6:      true,
 	}
 }
 
@@ -70,6 +73,8 @@ func (a AP) EffectiveChannel() int {
 		return a.Channel
 	case a.Band == Band5GHz:
 		return 36
+	case a.Band == Band6GHz:
+		return 37 // one that clients scan unprompted
 	}
 	return 6
 }
@@ -101,10 +106,10 @@ func (a *AP) settings() []setting {
 		{key: "ap.passphrase_file", value: words(&a.PassphraseFile, "a path", validPath),
 			help: "A file that holds the passphrase instead. A relative path starts at this file's folder."},
 		{key: "ap.country", value: words(&a.Country, `a two-letter country code, such as "DE"`, countryCode.MatchString),
-			help: "Where the radio is, which decides the legal channels and power. 5 GHz needs it."},
-		{key: "ap.band", value: choice(&a.Band, Band2GHz, Band5GHz), help: "The band, in GHz."},
-		{key: "ap.channel", value: integer(&a.Channel, 0, 165), help: "The channel. 0 means 6 at 2.4 GHz and 36 at 5 GHz."},
-		{key: "ap.width", value: choice(&a.Width, "20", "40", "80"), help: "The channel's width, in MHz. More than 20 needs 5 GHz."},
+			help: "Where the radio is, which decides the legal channels and power. 5 and 6 GHz need it."},
+		{key: "ap.band", value: choice(&a.Band, Band2GHz, Band5GHz, Band6GHz), help: "The band, in GHz. 6 needs WPA3."},
+		{key: "ap.channel", value: integer(&a.Channel, 0, 233), help: "The channel. 0 means 6 at 2.4 GHz, 36 at 5 GHz and 37 at 6 GHz."},
+		{key: "ap.width", value: choice(&a.Width, "20", "40", "80", "160"), help: "The channel's width, in MHz. More than 20 needs 5 or 6 GHz."},
 		{key: "ap.security", value: choice(&a.Security, WPA2, WPA3, WPAMixed), help: "WPA2 works with every radio and client."},
 		{key: "ap.interface", value: words(&a.Interface, "an interface's name", interfaceName.MatchString),
 			help: "The radio, if there are several. Without an ssid: the wired interface to serve."},
@@ -112,6 +117,7 @@ func (a *AP) settings() []setting {
 		{key: "ap.lease_time", value: duration(&a.LeaseTime, 2*time.Minute, 30*24*time.Hour), help: "How long a DHCP lease lasts."},
 		{key: "ap.dns", value: list(&a.DNS, "a list of IP addresses", parseAddress),
 			help: "The DNS servers to forward clients' questions to. Empty means this host's own."},
+		{key: "ap.ipv6", value: boolean(&a.IPv6), help: "Give clients IPv6, behind NAT, while the uplink has it."},
 	}
 	for i := range settings {
 		settings[i].restart = true
@@ -156,12 +162,16 @@ func (a *AP) checkChannel() error {
 		return fmt.Errorf(`ap.width = %q needs band = "5"`, a.Width)
 	case a.Band == Band2GHz:
 		return nil
-	case !slices.Contains(channels5GHz, channel):
+	case a.Band == Band6GHz && channel%4 != 1:
+		return fmt.Errorf("ap.channel = %d: at 6 GHz, want one of 1, 5, 9 and so on", channel)
+	case a.Band == Band6GHz && a.Security != WPA3:
+		return errors.New(`ap.band = "6" needs security = "wpa3"`)
+	case a.Band == Band5GHz && !slices.Contains(channels5GHz, channel):
 		return fmt.Errorf("ap.channel = %d: at 5 GHz, want one of %v", channel, channels5GHz)
-	case channel == 165 && a.Width != "20":
+	case a.Band == Band5GHz && channel == 165 && a.Width != "20":
 		return errors.New(`ap.channel = 165 needs width = "20"`)
 	case a.Country == "":
-		return errors.New(`ap.country is missing: 5 GHz needs a two-letter country code, such as "DE"`)
+		return fmt.Errorf(`ap.country is missing: %s GHz needs a two-letter country code, such as "DE"`, a.Band)
 	}
 	return nil
 }

@@ -77,7 +77,13 @@ func fault(alive bool, status func() report.Status) string {
 	if !alive {
 		return "the packet loop is not running"
 	}
-	if !slices.ContainsFunc(status().LANs, func(l report.LAN) bool { return l.Attached }) {
+	s := status()
+	for _, warning := range s.Warnings {
+		if warning.Stops() {
+			return warning.Message
+		}
+	}
+	if !slices.ContainsFunc(s.LANs, func(l report.LAN) bool { return l.Attached }) {
 		return "the router is attached to no LAN interface"
 	}
 	return ""

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"slices"
 	"strings"
 
 	"golang.org/x/sys/unix"
@@ -75,6 +76,28 @@ func Examine(ctx context.Context, patient Patient) Report {
 	return result
 }
 
+// hostPrefix and a check's name make the code of a standing problem.
+const hostPrefix = "host-"
+
+// Failures runs the checks of the host for a router that serves these LANs.
+func Failures(cfg *config.Config, served []report.LAN) (failures []*report.Warning) {
+	// The router says by itself why it is not attached to the others.
+	served = slices.DeleteFunc(served, func(l report.LAN) bool { return !l.Attached })
+	if len(served) == 0 {
+		return nil
+	}
+	e := &exam{Patient: Patient{Config: cfg}, privileged: true, running: &report.Status{LANs: served}}
+	lans := e.checkLANs()
+	e.checkRadios(lans)
+	e.checkRouting(lans)
+	for _, f := range e.findings {
+		if f.Level == Fail {
+			failures = append(failures, &report.Warning{Code: hostPrefix + f.Check, Message: f.Message, Remedy: f.Remedy})
+		}
+	}
+	return failures
+}
+
 func (e *exam) ok(check, format string, args ...any) {
 	e.add(check, OK, fmt.Sprintf(format, args...), "")
 }
@@ -133,10 +156,10 @@ func (e *exam) checkRouter(ctx context.Context) {
 	e.ok("router", "version %s is running with profile %s", status.Version, status.Profile)
 	for _, warning := range status.Warnings {
 		level := Warn
-		if strings.HasPrefix(warning.Code, "child-") || warning.Code == "port-taken" { // the access point is down
+		if warning.Stops() || warning.Code == "no-resolver" {
 			level = Fail
 		}
-		if warning.Code != "flow-offload" { // readFirewall says it
+		if warning.Code != "flow-offload" && !strings.HasPrefix(warning.Code, hostPrefix) { // our own checks say those
 			e.add("router", level, warning.Message, warning.Remedy)
 		}
 	}

@@ -55,6 +55,9 @@ func (e *exam) checkLANs() []network {
 }
 
 func (e *exam) checkAccessPoint() []network {
+	if problem := ap.CheckResolver(e.Config.AP); problem != nil {
+		e.add("dns", Fail, problem.Message, problem.Remedy)
+	}
 	name, problems := ap.Check(e.Config.AP)
 	for _, problem := range problems {
 		switch problem.Code {

@@ -3,9 +3,7 @@ package doctor
 import (
 	"fmt"
 	"net/netip"
-	"os"
 	"slices"
-	"strings"
 
 	"github.com/vishvananda/netlink"
 
@@ -15,7 +13,9 @@ import (
 // A family holds what differs between IPv4 and IPv6.
 type family struct {
 	name string
-	// outside stands for the internet (RFC 5737, RFC 3849).
+	// number is for netlink, and flag for the ip command.
+	number  int
+	flag    string
 	outside netip.Addr
 	// forwarding is the sysctl that the remedy names.
 	forwarding string
@@ -24,8 +24,8 @@ type family struct {
 }
 
 var (
-	ipv4 = family{"IPv4", netip.MustParseAddr("203.0.113.1"), "net.ipv4.ip_forward", Fail}
-	ipv6 = family{"IPv6", netip.MustParseAddr("2001:db8:ffff::1"), "net.ipv6.conf.all.forwarding", Warn}
+	ipv4 = family{"IPv4", netlink.FAMILY_V4, "", lan.Outside4, "net.ipv4.ip_forward", Fail}
+	ipv6 = family{"IPv6", netlink.FAMILY_V6, "-6 ", lan.Outside6, "net.ipv6.conf.all.forwarding", Warn}
 )
 
 func familyOf(addr netip.Addr) family {
@@ -59,6 +59,9 @@ func (e *exam) checkRouting(networks []network) {
 			if e.checkUplink(&p) {
 				e.checkForwarding(p)
 			}
+			if !p.planned && p.uplink != "" {
+				e.checkWayBack(p)
+			}
 			if rules != nil {
 				e.checkFirewall(rules, p)
 			}
@@ -67,20 +70,8 @@ func (e *exam) checkRouting(networks []network) {
 	e.checkAdvertisements()
 }
 
-// checkUplink asks the kernel how it would route a client's packet, which takes
-// in a VPN's rules, or else how it routes its own.
 func (e *exam) checkUplink(p *path) bool {
-	for _, from := range []*netlink.RouteGetOptions{{Iif: p.device, SrcAddr: p.client().AsSlice()}, nil} {
-		routes, err := netlink.RouteGetWithOptions(p.outside.AsSlice(), from)
-		if err != nil || len(routes) == 0 {
-			continue
-		}
-		if link, err := netlink.LinkByIndex(routes[0].LinkIndex); err == nil {
-			p.uplink = link.Attrs().Name
-			break
-		}
-	}
-	switch p.uplink {
+	switch p.uplink, _ = lan.Lookup(p.device, p.client(), p.outside); p.uplink {
 	case "":
 		e.add("uplink", p.broken, "there is no "+p.family.name+" default route", "connect this host to the internet")
 		return false
@@ -94,15 +85,10 @@ func (e *exam) checkUplink(p *path) bool {
 	return true
 }
 
-func sysctl(parts ...string) string {
-	value, _ := os.ReadFile("/proc/sys/net/" + strings.Join(parts, "/"))
-	return strings.TrimSpace(string(value))
-}
-
 func (e *exam) checkForwarding(p path) {
-	on := sysctl("ipv6/conf/all/forwarding") == "1"
+	on := lan.Sysctl("ipv6/conf/all/forwarding") == "1"
 	if p.family == ipv4 {
-		on = sysctl("ipv4/conf", p.device, "forwarding") == "1" && sysctl("ipv4/conf", p.uplink, "forwarding") == "1"
+		on = lan.Sysctl("ipv4/conf", p.device, "forwarding") == "1" && lan.Sysctl("ipv4/conf", p.uplink, "forwarding") == "1"
 	}
 	remedy := fmt.Sprintf("sudo sysctl -w %s=1", p.forwarding)
 	switch {
@@ -112,19 +98,19 @@ func (e *exam) checkForwarding(p path) {
 	case p.planned:
 		e.ok("forwarding", "`up` will turn it on")
 		return
-	case p.family == ipv6 && sysctl("ipv6/conf", p.uplink, "accept_ra") == "1":
+	case p.family == ipv6 && lan.Sysctl("ipv6/conf", p.uplink, "accept_ra") == "1":
 		remedy = fmt.Sprintf("sudo sysctl -w net/ipv6/conf/%s/accept_ra=2 %s=1", p.uplink, p.forwarding)
-	case p.family == ipv4 && sysctl("ipv4/ip_forward") == "1":
+	case p.family == ipv4 && lan.Sysctl("ipv4/ip_forward") == "1":
 		remedy = fmt.Sprintf("sudo sysctl -w net/ipv4/conf/%s/forwarding=1 net/ipv4/conf/%s/forwarding=1", p.device, p.uplink)
 	}
-	e.add("forwarding", p.broken, p.family.name+" forwarding is off", remedy)
+	e.add("forwarding", p.broken, p.family.name+" forwarding is off", remedy+"  # this host then routes between its networks, as far as its firewall allows")
 }
 
 // checkAdvertisements finds an uplink that has stopped listening for its IPv6
 // router because forwarding was turned on.
 func (e *exam) checkAdvertisements() {
-	for _, uplink := range lan.Uplinks() {
-		if sysctl("ipv6/conf", uplink, "forwarding") != "1" || sysctl("ipv6/conf", uplink, "accept_ra") != "1" {
+	for _, uplink := range lan.Uplinks(e.Config.AP.Address) {
+		if lan.Sysctl("ipv6/conf", uplink, "forwarding") != "1" || lan.Sysctl("ipv6/conf", uplink, "accept_ra") != "1" {
 			continue
 		}
 		routes, _ := netlink.RouteList(nil, netlink.FAMILY_V6)

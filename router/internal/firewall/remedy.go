@@ -9,8 +9,26 @@ import (
 )
 
 // Remedy returns the command that lets the packet through, for whichever tool
-// owns the chain that drops it.
+// owns the chain that drops it. A shell comment says what that opens.
 func (r *Rules) Remedy(p Packet, drop *Drop) string {
+	opens := p.pick(
+		fmt.Sprintf("opens port %d of this host to every client on %s", p.Dst.Port(), p.In),
+		fmt.Sprintf("lets every client on %s send anything out by %s", p.In, p.Out),
+		fmt.Sprintf("lets answers from %s through to %s", p.In, p.Out))
+	switch table := drop.Chain.Table; {
+	case table.Name == "firewalld":
+		opens = "lets every client on the LAN reach all ports of this host, and beyond"
+	case p.Answer && r.isUFW(table):
+		opens = fmt.Sprintf("lets anything from %s through to %s", p.In, p.Out)
+	}
+	return r.command(p, drop) + "  # " + opens + "; the block may be deliberate, as in a captive portal or a VPN kill switch"
+}
+
+func (r *Rules) isUFW(table *nftables.Table) bool {
+	return r.find(table, "ufw-user-input") != nil || r.find(table, "ufw6-user-input") != nil
+}
+
+func (r *Rules) command(p Packet, drop *Drop) string {
 	table, chain := drop.Chain.Table, drop.Chain.Name
 	in, out, port := shellWord(p.In), shellWord(p.Out), p.Dst.Port()
 	forwarded := p.Out != ""
@@ -21,7 +39,7 @@ func (r *Rules) Remedy(p Packet, drop *Drop) string {
 			lan = out
 		}
 		return "sudo firewall-cmd --permanent --zone=trusted --change-interface=" + lan + " && sudo firewall-cmd --reload"
-	case r.find(table, "ufw-user-input") != nil || r.find(table, "ufw6-user-input") != nil:
+	case r.isUFW(table):
 		if forwarded {
 			return fmt.Sprintf("sudo ufw route allow in on %s out on %s", in, out)
 		}

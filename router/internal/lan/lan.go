@@ -1,4 +1,5 @@
-// Package lan finds the interface that clients are on.
+// Package lan asks the kernel about the host's network: the interface that clients are
+// on, the ways out, routes and sysctls, and when any of that changes.
 package lan
 
 import (
@@ -6,6 +7,9 @@ import (
 	"net"
 	"slices"
 	"strings"
+
+	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
 
 	"github.com/pemi-router/pemi-router/router/internal/radio"
 	"github.com/pemi-router/pemi-router/router/internal/report"
@@ -48,12 +52,12 @@ func choose(current string, radios []radio.Interface, candidates func() []string
 
 // Missing returns a problem if there is no interface of that name.
 func Missing(name string) *report.Warning {
+	if i, err := net.InterfaceByName(name); err == nil && i.Flags&net.FlagLoopback == 0 {
+		return nil
+	}
 	var names []string
 	for _, i := range interfaces() {
 		names = append(names, i.Name)
-	}
-	if slices.Contains(names, name) {
-		return nil
 	}
 	remedy := "choose from: " + listOrNone(names)
 	if nearest, edits := text.Nearest(name, names); nearest != "" && edits <= 2 {
@@ -62,18 +66,21 @@ func Missing(name string) *report.Warning {
 	return &report.Warning{Code: "no-interface", Message: fmt.Sprintf("there is no LAN interface %q", name), Remedy: remedy}
 }
 
-func interfaces() []net.Interface {
-	all, _ := net.Interfaces()
-	return slices.DeleteFunc(all, func(i net.Interface) bool { return i.Flags&net.FlagLoopback != 0 })
+// interfaces lists those that could be a LAN. Our own TUN and TAP do no ARP.
+func interfaces() (fit []net.Interface) {
+	links, _ := netlink.LinkList()
+	for _, link := range links {
+		if a := link.Attrs(); a.EncapType == "ether" && a.RawFlags&unix.IFF_NOARP == 0 {
+			fit = append(fit, net.Interface{Index: a.Index, Name: a.Name})
+		}
+	}
+	return fit
 }
 
 // describeAll lists the interfaces that could be a LAN, each with its first address.
 func describeAll() []string {
 	var described []string
 	for _, i := range interfaces() {
-		if len(i.HardwareAddr) != 6 {
-			continue
-		}
 		if addrs, _ := i.Addrs(); len(addrs) > 0 {
 			i.Name += " " + addrs[0].String()
 		}

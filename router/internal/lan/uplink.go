@@ -7,29 +7,79 @@ import (
 	"slices"
 
 	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
 )
 
-// Uplinks names the interfaces that have an IPv4 default route, the preferred
-// one first.
-func Uplinks() []string {
-	routes, _ := netlink.RouteList(nil, netlink.FAMILY_V4)
-	slices.SortStableFunc(routes, func(a, b netlink.Route) int { return cmp.Compare(a.Priority, b.Priority) })
-	var names []string
-	for _, route := range routes {
-		if route.Dst != nil && Prefix(route.Dst).Bits() != 0 {
-			continue
+// These stand for the internet in route lookups (RFC 5737, RFC 3849). Nothing is sent to them.
+var (
+	Outside4 = netip.MustParseAddr("203.0.113.1")
+	Outside6 = netip.MustParseAddr("2001:db8:ffff::1")
+)
+
+// Routes lists the routes of every table, with one entry for each next hop.
+func Routes(family int) (routes []netlink.Route) {
+	all, _ := netlink.RouteListFiltered(family, &netlink.Route{}, netlink.RT_FILTER_TABLE)
+	for _, route := range all {
+		if route.MultiPath == nil {
+			routes = append(routes, route)
 		}
-		indexes := []int{route.LinkIndex}
 		for _, hop := range route.MultiPath {
-			indexes = append(indexes, hop.LinkIndex)
+			route.LinkIndex, route.Gw = hop.LinkIndex, hop.Gw
+			routes = append(routes, route)
 		}
-		for _, index := range indexes {
-			if i, err := net.InterfaceByIndex(index); err == nil && !slices.Contains(names, i.Name) {
-				names = append(names, i.Name)
-			}
+	}
+	return routes
+}
+
+// Uplinks names the host's ways out, the preferred one first. A VPN may have taken
+// the default route, so any of these counts, in any table: a route to a large part of
+// the internet, an IPv4 gateway outside our own subnet, and an IPv4 address on lease.
+func Uplinks(own netip.Prefix) []string {
+	var indexes []int
+	routes := Routes(netlink.FAMILY_ALL)
+	slices.SortStableFunc(routes, func(a, b netlink.Route) int {
+		return cmp.Or(a.Family-b.Family, Prefix(a.Dst).Bits()-Prefix(b.Dst).Bits(), a.Priority-b.Priority)
+	})
+	for _, route := range routes {
+		const narrowestHalf = 3 // 2000::/3 is all of IPv6
+		gateway, _ := netip.AddrFromSlice(route.Gw)
+		if gateway = gateway.Unmap(); route.Type == unix.RTN_UNICAST && (Prefix(route.Dst).Bits() <= narrowestHalf || gateway.Is4() && !own.Contains(gateway)) {
+			indexes = append(indexes, route.LinkIndex)
+		}
+	}
+	addrs, _ := netlink.AddrList(nil, netlink.FAMILY_V4)
+	for _, addr := range addrs {
+		if addr.Flags&unix.IFA_F_PERMANENT == 0 {
+			indexes = append(indexes, addr.LinkIndex)
+		}
+	}
+	var names []string
+	for _, index := range indexes {
+		if i, err := net.InterfaceByIndex(index); err == nil && !slices.Contains(names, i.Name) {
+			names = append(names, i.Name)
 		}
 	}
 	return names
+}
+
+// IsTunnel reports an interface that needs another one to carry it.
+func IsTunnel(name string) bool {
+	link, err := netlink.LinkByName(name)
+	return err == nil && slices.Contains([]string{"tuntap", "wireguard", "ovpn", "ovpn-dco", "xfrm", "vti", "sit", "ipip", "gre"}, link.Type())
+}
+
+// Lookup asks the kernel how it would route a packet for dst that came in by a device
+// from src, which takes in every rule. If it will not say, as while forwarding is off, or
+// with no device, the answer is for a packet of the host's own. Out is empty if there is no route.
+func Lookup(device string, src, dst netip.Addr) (out string, route netlink.Route) {
+	for _, from := range []*netlink.RouteGetOptions{{Iif: device, SrcAddr: src.AsSlice()}, nil} {
+		if routes, err := netlink.RouteGetWithOptions(dst.AsSlice(), from); err == nil && len(routes) > 0 {
+			if link, err := net.InterfaceByIndex(routes[0].LinkIndex); err == nil {
+				return link.Name, routes[0]
+			}
+		}
+	}
+	return "", route
 }
 
 // Addresses returns the interface's own addresses, each with its prefix length.
@@ -46,8 +96,11 @@ func Addresses(name string) []netip.Prefix {
 	return prefixes
 }
 
-// Prefix converts from the form that netlink uses.
+// Prefix converts from the form that netlink uses, in which a default route may have none.
 func Prefix(n *net.IPNet) netip.Prefix {
+	if n == nil {
+		return netip.PrefixFrom(netip.IPv4Unspecified(), 0)
+	}
 	addr, _ := netip.AddrFromSlice(n.IP)
 	bits, _ := n.Mask.Size()
 	return netip.PrefixFrom(addr.Unmap(), bits)

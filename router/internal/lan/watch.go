@@ -1,29 +1,42 @@
-package ap
+package lan
 
 import (
 	"context"
 	"errors"
+	"time"
 
 	"github.com/mdlayher/netlink"
 	"golang.org/x/sys/unix"
 )
 
-// A bell says that something may have changed. Rings that nobody has heard yet
+// A Bell says that something may have changed. Rings that nobody has heard yet
 // count as one.
-type bell chan struct{}
+type Bell chan struct{}
 
-func (b bell) ring() {
+// Ring never blocks.
+func (b Bell) Ring() {
 	select {
 	case b <- struct{}{}:
 	default:
 	}
 }
 
-// watchHost rings when a link, address, route, forwarding switch or nftables rule
-// changes, until ctx ends. What it misses, the periodic check finds.
-func watchHost(ctx context.Context, changed bell) {
+// Await returns when the bell rings, the time is up or ctx ends. A nil bell never rings.
+func (b Bell) Await(ctx context.Context, most time.Duration) {
+	select {
+	case <-time.After(most):
+	case <-b:
+	case <-ctx.Done():
+	}
+}
+
+// Watch rings when a link, address, route, routing rule, forwarding switch or
+// nftables rule changes, until ctx ends. What it misses, the periodic check finds.
+func Watch(ctx context.Context, changed Bell) {
+	const routing = unix.RTMGRP_LINK | unix.RTMGRP_IPV4_IFADDR | unix.RTMGRP_IPV6_IFADDR | unix.RTMGRP_IPV4_ROUTE | unix.RTMGRP_IPV6_ROUTE |
+		unix.RTMGRP_IPV4_RULE | 1<<(unix.RTNLGRP_IPV6_RULE-1) | 1<<(unix.RTNLGRP_IPV4_NETCONF-1) | 1<<(unix.RTNLGRP_IPV6_NETCONF-1)
 	for family, groups := range map[int]uint32{
-		unix.NETLINK_ROUTE:     unix.RTMGRP_LINK | unix.RTMGRP_IPV4_IFADDR | unix.RTMGRP_IPV4_ROUTE | 1<<(unix.RTNLGRP_IPV4_NETCONF-1),
+		unix.NETLINK_ROUTE:     routing,
 		unix.NETLINK_NETFILTER: 1 << (unix.NFNLGRP_NFTABLES - 1),
 	} {
 		conn, err := netlink.Dial(family, &netlink.Config{Groups: groups})
@@ -36,7 +49,7 @@ func watchHost(ctx context.Context, changed bell) {
 				if _, err := conn.Receive(); err != nil && !errors.Is(err, unix.ENOBUFS) {
 					return
 				}
-				changed.ring()
+				changed.Ring()
 			}
 		}()
 	}

@@ -38,7 +38,8 @@ func Clash(device string, own netip.Addr) *report.Warning {
 		{"udp", "DNS", netip.AddrPortFrom(own, DNS)},
 		{"tcp", "DNS", netip.AddrPortFrom(own, DNS)},
 	} {
-		if !Taken(want.protocol, want.address, device) {
+		// DHCP servers that each keep to their own interfaces share the port.
+		if !refused(want.protocol, want.address, device, want.address.Port() == DHCP) {
 			continue
 		}
 		return &report.Warning{
@@ -53,9 +54,16 @@ func Clash(device string, own netip.Addr) *report.Warning {
 
 // Taken reports whether some socket receives what comes to address by the device.
 func Taken(protocol string, address netip.AddrPort, device string) bool {
+	return refused(protocol, address, device, false)
+}
+
+func refused(protocol string, address netip.AddrPort, device string, share bool) bool {
 	listen := net.ListenConfig{Control: func(_, _ string, raw syscall.RawConn) error {
 		return raw.Control(func(fd uintptr) {
 			_ = unix.SetsockoptInt(int(fd), unix.IPPROTO_IP, unix.IP_FREEBIND, 1) // the address may not be there yet
+			if share {
+				_ = unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_REUSEADDR, 1)
+			}
 			_ = unix.BindToDevice(int(fd), device)
 		})
 	}}

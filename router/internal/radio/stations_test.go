@@ -72,3 +72,15 @@ func FuzzStation(f *testing.F) {
 		}
 	})
 }
+
+func FuzzAbilities(f *testing.F) {
+	channel := nest(0, number(unix.NL80211_FREQUENCY_ATTR_FREQ, 5180), netlink.Attribute{Type: unix.NL80211_FREQUENCY_ATTR_NO_80MHZ})
+	f.Add(nest(0, nest(unix.NL80211_ATTR_WIPHY_BANDS, nest(1, nest(unix.NL80211_BAND_ATTR_FREQS, channel), number(unix.NL80211_BAND_ATTR_VHT_CAPA, 4)))).Data)
+	f.Fuzz(func(t *testing.T, message []byte) {
+		for mhz, channel := range parseAbilities(message).Channels {
+			if channel.Widest < 20 {
+				t.Errorf("%d MHz: %+v", mhz, channel)
+			}
+		}
+	})
+}

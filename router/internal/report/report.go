@@ -5,7 +5,10 @@
 // round-trip times are estimates, since the replies they rest on are encrypted.
 package report
 
-import "time"
+import (
+	"slices"
+	"time"
+)
 
 // Status is the state of the whole router.
 type Status struct {
@@ -48,6 +51,11 @@ type Warning struct {
 	Code    string `json:"code"`
 	Message string `json:"message"`
 	Remedy  string `json:"remedy"`
+}
+
+// Stops reports a problem that leaves clients' packets unsteered, or them without a network.
+func (w *Warning) Stops() bool {
+	return slices.Contains([]string{"steering-failed", "host-route", "host-forwarding", "ap-failed", "child-failed", "child-denied", "port-taken", "lan-is-uplink"}, w.Code)
 }
 
 // Error makes a warning a one-line error.

@@ -1,0 +1,37 @@
+package router
+
+import (
+	"context"
+	"time"
+
+	"github.com/pemi-router/pemi-router/router/internal/doctor"
+	"github.com/pemi-router/pemi-router/router/internal/lan"
+)
+
+const (
+	// recheckInterval finds what changes without notice, and restFactor bounds the share
+	// of the time that checks take on a host that keeps changing.
+	recheckInterval = 10 * time.Second
+	restFactor      = 20
+	leastRest       = 500 * time.Millisecond
+)
+
+// keepChecking runs doctor's checks of the host whenever that changes, and makes
+// their failures standing problems.
+func (d *daemon) keepChecking(ctx context.Context) {
+	changed := make(lan.Bell, 1)
+	lan.Watch(ctx, changed)
+	for rest := leastRest; ctx.Err() == nil; {
+		lan.Bell(nil).Await(ctx, rest) // which also lets a change finish
+		began := time.Now()
+		d.mu.Lock()
+		cfg := d.config
+		d.mu.Unlock()
+		found := doctor.Failures(cfg, d.path.Status().LANs)
+		d.mu.Lock()
+		d.setProblems("host", found)
+		d.mu.Unlock()
+		rest = max(leastRest, restFactor*time.Since(began))
+		changed.Await(ctx, recheckInterval)
+	}
+}
