@@ -14,6 +14,35 @@ func TestFlowletsTrackADriftingRTT(t *testing.T) {
 	}
 }
 
+// Section 4.4.3: at 30 frames a second, flowlets follow a change of up to half their interval.
+func TestFlowletsFollowADriftWithinHalfAFrame(t *testing.T) {
+	frame := func(lag int) string { return "ppp" + strings.Repeat(".", lag-3) + "rrr" + strings.Repeat(".", 30-lag) }
+	s := connected(t, Paper)
+	for lag := 3; lag <= 12; lag++ {
+		s.warmUp(frame(lag))
+	}
+	if got := s.Status(s.now).RTT[LAN]; (got - 12*ms).Abs() > ms {
+		t.Errorf("RTT = %v, want 12 ms", got)
+	}
+}
+
+func TestAFarReceiverThatAnswersIsPingedEachRTT(t *testing.T) {
+	s := connected(t, Paper, func(c *Config) { c.ProbeWAN = true })
+	s.exchange(1300, 40)
+	s.actions = nil
+	for range 40 {
+		s.see(Packet{From: LAN, Size: 1300})
+		sent := s.now
+		s.wait(50 * ms)
+		s.see(Packet{From: WAN, Size: 40})
+		s.Echo(s.now, sent, nil)
+		s.wait(5 * ms)
+	}
+	if got := len(s.ids(Probe)); got < 38 {
+		t.Errorf("%d probes in forty round trips", got)
+	}
+}
+
 func TestOneProbeEachEndToEndRTT(t *testing.T) {
 	s := connected(t, Paper)
 	s.actions = nil

@@ -8,7 +8,7 @@ import (
 // maxBrake bounds the doublings of the brake; MaxHold bounds its delay as well.
 const maxBrake = 6
 
-// brake slows a sender by delaying and reordering its replies.
+// brake slows a sender by delaying and reordering its replies (Section 4.5.2).
 type brake struct {
 	level int
 	// The first reply of a batch sets until when all wait, and in what runs they are reversed.

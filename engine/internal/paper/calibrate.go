@@ -59,9 +59,8 @@ func (f *Flow) probe(now event.Time) {
 
 // Echo takes the answer to the probe that left at sent.
 func (f *Flow) Echo(now, sent event.Time) {
-	if f.unanswered = 0; f.probed == event.LAN {
-		f.client.probes.answered(now, sent)
-	}
+	f.unanswered = 0
+	f.client.probes.answered(now, sent)
 	if f.probed == f.path.Receiver() {
 		f.echoUntil = now + echoPreferred
 		f.calibrate(now, now-sent)
@@ -76,7 +75,7 @@ func (f *Flow) Sample(now event.Time, rtt time.Duration) {
 }
 
 // calibrate checks the flowlets' idea of the round trip against a sample that
-// does not depend on it, and starts afresh if they have drifted.
+// does not depend on it, and starts afresh if they have drifted (Section 4.4.3).
 func (f *Flow) calibrate(now event.Time, sample time.Duration) {
 	rtt := f.rtt()
 	if rtt.Smoothed == 0 || (sample-rtt.Smoothed).Abs() > f.margin() {

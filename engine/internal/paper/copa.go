@@ -16,7 +16,7 @@ const (
 
 // copa is the paper's window for the hop to the receiver, after Arun and
 // Balakrishnan (NSDI 2018). It moves with each new round-trip estimate, by ν/δ
-// packets a round trip.
+// packets a round trip (Section 4.5.1).
 type copa struct {
 	window   float64
 	velocity float64

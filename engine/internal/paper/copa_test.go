@@ -34,3 +34,11 @@ func TestCopaSettlesWhereTheQueueSaysSo(t *testing.T) {
 		t.Errorf("window = %.1f, want about 42", c.window)
 	}
 }
+
+func TestCopaStepsByVelocityOverDeltaAtMost(t *testing.T) {
+	c, rtt := newCopa(), path.RTT{}
+	rtt.Add(time.Second, 20*ms)
+	if c.update(time.Second, &rtt, 0.5); c.window > initialWindow+c.velocity/0.5 {
+		t.Errorf("after fifty round trips without an update: window = %v at a velocity of %v", c.window, c.velocity)
+	}
+}

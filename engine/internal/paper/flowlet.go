@@ -39,7 +39,7 @@ func (l *flowlets) full() bool {
 	return l.open.Len() >= maxOpenFlowlets || l.sent.Len() >= MaxPackets
 }
 
-// record adds a transmission. next is the ID of the first packet not before it.
+// record adds a transmission (Section 4.2.1). next is the ID of the first packet not before it.
 func (l *flowlets) record(t transmission, next event.PacketID, timeout time.Duration, most int) {
 	if l.open.Len() == 0 || t.at-l.open.Newest().end > timeout {
 		l.open.Push(flowlet{begin: t.at, firstID: next})
@@ -58,7 +58,7 @@ func (l *flowlets) record(t transmission, next event.PacketID, timeout time.Dura
 }
 
 // assign returns how many open flowlets come before the one nearest to a reply,
-// or false if the reply lies outside the exclusion window.
+// or false if the reply lies outside the exclusion window (Section 4.2.2).
 func (l *flowlets) assign(reply event.Time, rtt, margin time.Duration) (earlier int, ok bool) {
 	t := reply - rtt
 	if l.open.Len() == 0 || t < l.open.Oldest().begin-margin || t > l.open.Newest().end+margin {

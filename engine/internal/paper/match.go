@@ -11,8 +11,8 @@ import (
 // unmatched marks a transmission that no reply was matched to.
 const unmatched = -1
 
-// matcher pairs a flowlet's transmissions with its replies. Its buffers are
-// reused, so a result lasts until the next call.
+// matcher pairs a flowlet's transmissions with its replies (Section 4.2.3). Its buffers
+// are reused, so a result lasts until the next call.
 type matcher struct {
 	sent    []transmission
 	replyOf []int
@@ -76,7 +76,7 @@ func (m *matcher) align(replies []event.Time, rtt time.Duration) {
 	}
 }
 
-// losses returns the indices in m.sent that the last match leaves unexplained.
+// losses returns the indices in m.sent that the last match leaves unexplained (Section 4.3.1).
 // A run shorter than threshold before a reply is explained by that reply, and
 // packets nearer than closeInterval may have shared one. A copy does not lengthen
 // a run, since a receiver that has the packet already does not answer it.

@@ -1,6 +1,7 @@
 // Package paper is PEMI as published: it splits a flow into flowlets, matches
 // their packets with replies, copies those that drew none, and holds the flow
-// to Copa's rate. It never reads a reply's size.
+// to Copa's rate. It never reads a reply's size. Sections are the paper's, and
+// docs/paper.md lists where we depart from it.
 package paper
 
 import (

@@ -45,7 +45,7 @@ func (f *Flow) assignReply(now event.Time) {
 }
 
 // judgeOldest finishes the oldest flowlet: it takes round-trip samples from the
-// matched pairs, and resends what seems lost.
+// matched pairs (Section 4.4.2), and resends what seems lost (Section 4.3.2).
 func (f *Flow) judgeOldest(now event.Time) {
 	m, replies := &f.client.matcher, f.flowlets.replies
 	var replyOf []int
@@ -72,7 +72,7 @@ func (f *Flow) judgeOldest(now event.Time) {
 	}
 }
 
-// repair copies a packet that is thought lost, once, if the rate and the budget allow.
+// repair copies a packet that is thought lost, once, if the rate and the budget allow (Section 4.6).
 func (f *Flow) repair(now event.Time, id event.PacketID) {
 	p := f.packets.At(uint64(id))
 	if !p.blamed {

@@ -7,7 +7,7 @@ import (
 )
 
 // direction finds the end that sends most of the data, by comparing the two
-// volumes once each end-to-end round trip.
+// volumes once each end-to-end round trip (the paper, Section 4.1).
 type direction struct {
 	sender  event.Side
 	decided bool

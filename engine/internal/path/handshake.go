@@ -7,7 +7,7 @@ import (
 )
 
 // handshake times the first two half round trips: opener to responder and
-// back, then responder to opener and back (RFC 9312, Section 3.8.1).
+// back, then responder to opener and back (RFC 9312, Section 3.8.1; the paper, Section 4.4.1).
 type handshake struct {
 	stage  handshakeStage
 	opener event.Side
