@@ -132,3 +132,18 @@ func TestViewTellsDirections(t *testing.T) {
 		t.Errorf("Locate gave %v and %v, want wlan0 and fd04::1", lan, own)
 	}
 }
+
+func TestARouteThatCoversAnotherLANBringsNoClients(t *testing.T) {
+	h := homeHost()
+	via := func(prefix string) route {
+		return route{prefix: netip.MustParsePrefix(prefix), gateway: netip.MustParseAddr("10.5.0.2")}
+	}
+	h.add("eth1", "10.5.0.1/24").routes = []route{via("192.168.0.0/16"), via("172.16.0.0/12")}
+	h.named("wlan0").routes = []route{{prefix: netip.MustParsePrefix("192.168.4.0/24")}}
+	_, view := planFor(h, "eth1", "wlan0")
+	for addr, want := range map[string]string{"192.168.4.9": "wlan0", "172.16.0.9": "eth1", "192.168.9.9": ""} {
+		if lan, _ := view.Locate(netip.MustParseAddr(addr)); (lan == nil) != (want == "") || lan != nil && lan.Name != want {
+			t.Errorf("%s is on %+v, want %q", addr, lan, want)
+		}
+	}
+}

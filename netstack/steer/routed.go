@@ -13,6 +13,7 @@ type route struct {
 	prefix netip.Prefix
 	// own is our address for probes, and gateway is valid unless the clients are on the link.
 	own, gateway netip.Addr
+	device       int
 }
 
 // nextHop is where a packet for one of these clients is sent.
@@ -31,7 +32,7 @@ func (h *host) routed(l *link, subnets []netip.Prefix) (routes []route) {
 		return nil
 	}
 	for _, r := range l.routes {
-		if !r.prefix.Addr().IsGlobalUnicast() || slices.ContainsFunc(subnets, r.prefix.Overlaps) || len(routes) == maxRouted {
+		if !r.prefix.Addr().IsGlobalUnicast() || slices.ContainsFunc(subnets, r.prefix.Overlaps) || h.carvedUp(l, r.prefix) || len(routes) == maxRouted {
 			continue
 		}
 		// With proxied neighbours, the LAN may have no address of the family.
@@ -39,7 +40,7 @@ func (h *host) routed(l *link, subnets []netip.Prefix) (routes []route) {
 			if i := slices.IndexFunc(holder.addrs, func(a netip.Prefix) bool {
 				return a.Addr().IsGlobalUnicast() && a.Addr().Is4() == r.prefix.Addr().Is4()
 			}); i >= 0 {
-				r.own = holder.addrs[i].Addr()
+				r.own, r.device = holder.addrs[i].Addr(), l.index
 				routes = append(routes, r)
 				break
 			}
@@ -48,11 +49,25 @@ func (h *host) routed(l *link, subnets []netip.Prefix) (routes []route) {
 	return routes
 }
 
-// routes lists all of an edge's, the most specific first.
+// carvedUp reports that another link has a part of the prefix, so that an address
+// in it does not tell where it is.
+func (h *host) carvedUp(l *link, prefix netip.Prefix) bool {
+	within := func(r route) bool { return r.prefix.Bits() >= prefix.Bits() && prefix.Contains(r.prefix.Addr()) }
+	return h.find(func(other *link) bool { return other != l && slices.ContainsFunc(other.routes, within) }) != nil
+}
+
 func (e edge) routes() []route {
 	routes := slices.Clone(e.routed)
 	for _, prefix := range e.prefixes {
-		routes = append(routes, route{prefix: prefix, own: prefix.Addr()})
+		routes = append(routes, route{prefix: prefix, own: prefix.Addr(), device: e.device.index})
+	}
+	return routes
+}
+
+// routes lists those of all edges, the most specific first, as the kernel would try them.
+func (p *plan) routes() (routes []route) {
+	for _, e := range p.edges {
+		routes = append(routes, e.routes()...)
 	}
 	slices.SortStableFunc(routes, func(a, b route) int { return b.prefix.Bits() - a.prefix.Bits() })
 	return routes

@@ -103,17 +103,15 @@ func (p *plan) downstreamRules(e edge) []nft.Rule {
 // as coming from the TUN, where its firewall would not know it.
 func (p *plan) backRules() []nft.Rule {
 	var toLAN, toHost []nft.Rule
-	for _, e := range p.edges {
-		for _, r := range e.routes() {
-			f := familyOf(r.own)
-			toClient := slices.Concat(f.is(), within(f.dst, r.prefix))
-			send := slices.Concat(metaMark.set(native32(returnMark)), forward(f, r.nextHop(f), e.device.index))
-			toLAN = append(toLAN,
-				slices.Concat(toClient, f.whole(unix.IPPROTO_UDP), notIn(f.src, f.inside()), send),
-				slices.Concat(toClient, p.echo(f, f.echoRequest), is(f.src, r.own.AsSlice()), send))
-			toHost = append(toHost,
-				slices.Concat(f.is(), within(f.src, r.prefix), forward(f, constant(f.nextHop.AsSlice()), p.tap.index)))
-		}
+	for _, r := range p.routes() {
+		f := familyOf(r.own)
+		toClient := slices.Concat(f.is(), within(f.dst, r.prefix))
+		send := slices.Concat(metaMark.set(native32(returnMark)), forward(f, r.nextHop(f), r.device))
+		toLAN = append(toLAN,
+			slices.Concat(toClient, f.whole(unix.IPPROTO_UDP), notIn(f.src, f.inside()), send),
+			slices.Concat(toClient, p.echo(f, f.echoRequest), is(f.src, r.own.AsSlice()), send))
+		toHost = append(toHost,
+			slices.Concat(f.is(), within(f.src, r.prefix), forward(f, constant(f.nextHop.AsSlice()), p.tap.index)))
 	}
 	return append(slices.Concat(toLAN, toHost), drop)
 }

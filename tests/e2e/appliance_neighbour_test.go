@@ -81,7 +81,8 @@ func TestNoDHCPOnAWayOut(t *testing.T) {
 
 	n := newBareHost(t)
 	n.router = n.Up(t, wiredRouter)
-	n.shell("ip route add 10.9.0.0/24 via 192.168.77.10") // a router behind us
+	n.shell("ip route add 10.9.0.0/24 via 192.168.77.10")                        // a router behind us
+	n.shell("ip -6 route add default via fe80::7 dev lan0 proto ra metric 2000") // and one that advertises
 	n.expectWiredService()
 	n.shell("ip address add 10.1.1.5/24 dev lan0; ip route add default via 10.1.1.1 metric 900")
 	n.awaitWarning("lan-is-uplink", "lan0 is an uplink")
@@ -191,6 +192,15 @@ func TestClientsGetIPv6WhileTheUplinkHasIt(t *testing.T) {
 	uninvited := openFlow(t, n.Server, n.Client, true)
 	uninvited.client.send(uninvited.dial, []byte("uninvited"))
 	uninvited.server.expectNothing("the uplink may not open flows to the LAN")
+
+	n.shell("ip tuntap add tun0 mode tun; ip link set tun0 up; ip route add 128.0.0.0/1 dev tun0")
+	n.eventually("IPv6 no longer passes by the VPN", func() bool {
+		flow := n.flow(true)
+		flow.client.send(flow.dial, []byte("leak"))
+		_, arrived := flow.server.receiveWithin(silence)
+		return !arrived
+	})
+	n.shell("ip link del tun0")
 
 	noError(t, n.router.Stop())
 	n.expectRoutingSetup(before)

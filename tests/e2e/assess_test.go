@@ -14,9 +14,9 @@ import (
 	"github.com/pemi-router/pemi-router/tests/internal/testbed"
 )
 
-func (n *network) startAssess(args ...string) *testbed.Assess {
+func (n *network) startAssess() *testbed.Assess {
 	n.t.Helper()
-	assess, err := n.StartAssess(testbed.RouterOptions{Args: args})
+	assess, err := n.StartAssess(testbed.RouterOptions{})
 	noError(n.t, err)
 	return assess
 }

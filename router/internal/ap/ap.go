@@ -131,7 +131,7 @@ func (a *AccessPoint) converge(ctx context.Context) (err error) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	if a.name, a.problem, a.givenUp = "", asProblem(err), nil; a.network != nil {
-		a.name, a.givenUp = a.network.name, a.network.wifi.givenUp
+		a.name, a.givenUp = a.network.name, a.network.givenUp()
 	}
 	return err
 }

@@ -27,7 +27,13 @@ func dnsmasq(cfg config.AP, name, dir string, ipv6 bool, log logrus.FieldLogger)
 		prepare: func() error { return nil },
 		ready:   []string{"started, version"},
 		scrub:   func(line string) string { return line },
-		explain: func(string) *report.Warning { return cmp.Or(ports.Clash(name, cfg.Address.Addr()), CheckResolver(cfg)) },
+		explain: func(string) *report.Warning {
+			resolver := CheckResolver(cfg)
+			if resolver != nil {
+				resolver.Code = "child-failed"
+			}
+			return cmp.Or(ports.Clash(name, cfg.Address.Addr()), resolver)
+		},
 	}
 }
 

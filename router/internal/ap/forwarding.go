@@ -8,8 +8,8 @@ import (
 	"github.com/pemi-router/pemi-router/router/internal/lan"
 )
 
-// forwarding records what we have switched on in one address family. The switch
-// that other services use is left off, so that it shows when one of them comes to
+// forwarding records what we have switched on in one address family. A switch
+// that other services write is left off, so that it shows when one of them comes to
 // need forwarding. From then on that is theirs: we neither restrict nor undo it.
 type forwarding struct {
 	// Ours names the interfaces that we switched on, and Theirs those that were on.
@@ -37,14 +37,17 @@ func (f *forwarding) claim(family string, wanted ...string) (off []string) {
 	if f.Ours == nil {
 		f.Theirs = on
 	}
-	off = without(wanted, on...)
+	for _, name := range without(wanted, on...) {
+		off = append(off, without([]string{name}, off...)...)
+	}
 	f.Ours = append(f.Ours, without(off, f.Ours...)...)
 	return off
 }
 
-// takenOver reports that someone else has switched forwarding on since we did.
+// takenOver reports that someone else has switched forwarding on since we did. If
+// it was on by default already, a new interface that forwards says nothing.
 func (f *forwarding) takenOver(family string) bool {
-	return len(without(forwarders(family), slices.Concat(f.Ours, f.Theirs)...)) > 0
+	return !slices.Contains(f.Theirs, "default") && len(without(forwarders(family), slices.Concat(f.Ours, f.Theirs)...)) > 0
 }
 
 // sealed reports that the host forwards for our sake alone.
@@ -55,7 +58,8 @@ func (f *forwarding) undo(family string) error {
 		return nil
 	}
 	// Switching "all" off does so to every interface.
-	return errors.Join(setEach(family, f.Ours, "forwarding", "0"), setEach(family, f.Theirs, "forwarding", "1"))
+	others := without(forwarders(family), f.Ours...)
+	return errors.Join(setEach(family, f.Ours, "forwarding", "0"), setEach(family, without(others, forwarders(family)...), "forwarding", "1"))
 }
 
 // switchOnIPv6 has one switch for the whole host, which also makes each interface a

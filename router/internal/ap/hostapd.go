@@ -46,11 +46,12 @@ func (w *wifi) ensure(ctx context.Context, name string) error {
 	}
 	before := w.hostapd.run
 	err := w.hostapd.ensure(ctx)
-	if err != nil && !w.plain && ctx.Err() == nil {
-		w.plain = true
-		err = w.hostapd.ensure(ctx)
+	for _, plain := range []bool{false, true} { // the radio may only have been busy
+		if w.plain = plain; err != nil && ctx.Err() == nil {
+			err = w.hostapd.ensure(ctx)
+		}
 	}
-	if w.plain = w.plain && err == nil; w.hostapd.run != before {
+	if w.plain = false; w.hostapd.run != before {
 		device, _ := findRadio(name)
 		w.beaconed = device.Active
 	}

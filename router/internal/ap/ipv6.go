@@ -11,7 +11,7 @@ import (
 )
 
 // ownIPv6 is our address in a unique local /64 (RFC 4193), the same at every start.
-// It is not valid if IPv6 is off, or is someone else's business on this interface.
+// It is not valid if IPv6 is off, or is someone else's business on this wired interface.
 func ownIPv6(cfg config.AP, name string) netip.Prefix {
 	machine, _ := os.ReadFile("/etc/machine-id")
 	digest := sha256.Sum256(append(machine, "pemi-router "+cfg.Address.String()...))
@@ -19,7 +19,7 @@ func ownIPv6(cfg config.AP, name string) netip.Prefix {
 	copy(raw[1:6], digest[:])
 	own := netip.PrefixFrom(netip.AddrFrom16(raw), 64)
 	foreign := func(p netip.Prefix) bool { return p.Addr().Is6() && p.Addr().IsGlobalUnicast() && p != own }
-	if !cfg.IPv6 || lan.Sysctl("ipv6/conf", name, "disable_ipv6") != "0" || slices.ContainsFunc(lan.Addresses(name), foreign) {
+	if !cfg.IPv6 || lan.Sysctl("ipv6/conf", name, "disable_ipv6") != "0" || !cfg.Wireless() && slices.ContainsFunc(lan.Addresses(name), foreign) {
 		return netip.Prefix{}
 	}
 	return own

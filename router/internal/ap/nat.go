@@ -18,13 +18,14 @@ type ruleSet struct {
 	lan    string
 	subnet netip.Prefix
 	// sealed names the interfaces that forward only for our sake, and so may start no
-	// connection through this host. With sealAll that is any but the LAN.
-	sealed  []string
-	sealAll bool
+	// connection through this host.
+	sealed []string
+	// closed lets nothing out of the LAN.
+	closed bool
 }
 
 func (r ruleSet) equal(other ruleSet) bool {
-	return r.subnet == other.subnet && r.sealAll == other.sealAll && slices.Equal(r.sealed, other.sealed)
+	return r.subnet == other.subnet && r.closed == other.closed && slices.Equal(r.sealed, other.sealed)
 }
 
 func table(ipv6 bool) *nftables.Table {
@@ -68,10 +69,11 @@ func (r ruleSet) install() error {
 	add(forward, device(in, is, r.lan), source(isNot, r.subnet), drop)
 	add(forward, device(in, isNot, r.lan), device(out, is, r.lan), uninvited, drop)
 	for _, name := range without(r.sealed, r.lan) {
-		add(forward, device(in, is, name), uninvited, drop)
+		// With br_netfilter, what a bridge passes among its ports comes by too.
+		add(forward, device(in, is, name), device(out, isNot, name), uninvited, drop)
 	}
-	if r.sealAll {
-		add(forward, device(in, isNot, r.lan), uninvited, drop)
+	if r.closed {
+		add(forward, device(in, is, r.lan), drop)
 	}
 	add(forward, device(in, is, r.lan), clampMSS())
 	add(forward, device(out, is, r.lan), clampMSS())

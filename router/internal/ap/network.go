@@ -17,6 +17,7 @@ import (
 	"github.com/pemi-router/pemi-router/router/internal/config"
 	"github.com/pemi-router/pemi-router/router/internal/lan"
 	"github.com/pemi-router/pemi-router/router/internal/radio"
+	"github.com/pemi-router/pemi-router/router/internal/report"
 )
 
 // borrowInterval is how often we check that NetworkManager, which may have
@@ -35,9 +36,12 @@ type network struct {
 	dnsmasq  *child
 	// rules holds what was last installed, for IPv4 and for IPv6.
 	rules [2]ruleSet
+	// hosts names the interfaces that were there when we switched IPv6 forwarding on.
+	hosts []string
 
 	borrowed time.Time // when NetworkManager was last asked
 	uplink   string
+	ipv6Err  error
 }
 
 // newNetwork chooses the interface and notes how it is. It changes nothing yet.
@@ -103,15 +107,23 @@ func (n *network) converge(ctx context.Context) error {
 	if err := n.dnsmasq.ensure(ctx); err != nil {
 		return err
 	}
-	if err := n.serveIPv6(); err != nil { // clients get by without
-		n.log.WithError(err).Warn("clients get no IPv6")
-	}
+	n.ipv6Err = n.serveIPv6() // clients get by without
 	uplink, _ := lan.Lookup("", netip.Addr{}, lan.Outside4)
 	if uplink = cmp.Or(uplink, "none"); uplink != n.uplink {
 		n.uplink = uplink
 		n.log.WithFields(logrus.Fields{"address": n.cfg.Address.String(), "uplink": uplink}).Info("serving the LAN")
 	}
 	return nil
+}
+
+// givenUp lists what the network has to do without.
+func (n *network) givenUp() []*report.Warning {
+	if n.ipv6Err == nil {
+		return n.wifi.givenUp
+	}
+	return append(slices.Clip(n.wifi.givenUp), &report.Warning{
+		Code: "no-ipv6", Message: "clients get no IPv6: " + n.ipv6Err.Error(), Remedy: "mend that, or set ipv6 = false under [ap]",
+	})
 }
 
 func (n *network) borrow() error {
@@ -161,11 +173,11 @@ func (n *network) add(link netlink.Link, own netip.Prefix) error {
 	return nil
 }
 
-// forwardIPv4 switches on the LAN and the ways out alone. The rules come first, so
+// forwardIPv4 switches on the LAN, the ways out and VPNs alone. The rules come first, so
 // that nothing passes without them.
 func (n *network) forwardIPv4() error {
 	f := &n.journal.IPv4
-	off := f.claim("ipv4", append(without(lan.Uplinks(n.cfg.Address), n.name), n.name)...)
+	off := f.claim("ipv4", slices.Concat([]string{n.name}, lan.Uplinks(n.cfg.Address), lan.Tunnels())...)
 	rules := ruleSet{lan: n.name, subnet: n.cfg.Address}
 	if f.sealed("ipv4") {
 		rules.sealed = slices.Clone(f.Ours)
@@ -191,7 +203,15 @@ func (n *network) serveIPv6() error {
 		return nil
 	}
 	off := f.claim("ipv6", "all", n.name)
-	rules := ruleSet{lan: n.name, subnet: own, sealAll: f.sealed("ipv6") && slices.Contains(f.Ours, "all")}
+	// Clients keep their addresses for a while, and must not pass by a VPN meanwhile.
+	rules := ruleSet{lan: n.name, subnet: own, closed: !wanted}
+	if f.sealed("ipv6") && slices.Contains(f.Ours, "all") {
+		// An interface that comes later may be a container's, whose service finds forwarding on.
+		if n.hosts == nil {
+			n.hosts = without(lan.WithSysctl("ipv6", "forwarding", "0"), "all", "default", "lo")
+		}
+		rules.sealed = append(without(lan.Uplinks(n.cfg.Address), n.hosts...), n.hosts...)
+	}
 	if err := n.install(&n.rules[1], rules); err != nil {
 		return err
 	}

@@ -45,11 +45,7 @@ func (p path) trials() []trial {
 	var trials []trial
 	if p.family == ipv4 {
 		toHost := func(what string, src, dst netip.AddrPort) {
-			level := Warn // some other host may provide it
-			if p.planned || ports.Taken("udp", netip.AddrPortFrom(p.own.Addr(), dst.Port()), p.device) {
-				level = Fail
-			}
-			trials = append(trials, trial{what + " from " + p.device, firewall.Packet{In: p.device, Src: src, Dst: dst}, level})
+			trials = append(trials, trial{what + " from " + p.device, firewall.Packet{In: p.device, Src: src, Dst: dst}, Fail})
 		}
 		toHost("DHCP", netip.MustParseAddrPort("0.0.0.0:68"), netip.MustParseAddrPort("255.255.255.255:67"))
 		toHost("DNS", client, netip.AddrPortFrom(p.own.Addr(), ports.DNS))
@@ -78,6 +74,9 @@ func (e *exam) checkFirewall(rules *firewall.Rules, p path) {
 				e.checkNAT(p, fate.Translated)
 			}
 			continue
+		}
+		if own := netip.AddrPortFrom(p.own.Addr(), t.packet.Dst.Port()); t.packet.Out == "" && !p.planned && !ports.Taken("udp", own, p.device) {
+			t.level = Warn // some other host may provide it
 		}
 		verb := "drops"
 		if fate.Drop.Uncertain {

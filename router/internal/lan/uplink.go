@@ -43,6 +43,10 @@ func Uplinks(own netip.Prefix) []string {
 	for _, route := range routes {
 		const narrowestHalf = 3 // 2000::/3 is all of IPv6
 		gateway, _ := netip.AddrFromSlice(route.Gw)
+		// Any client of ours can advertise a route, so that counts only on a host with no other.
+		if route.Protocol == unix.RTPROT_RA && (len(indexes) > 0 || slices.Contains(Addresses(nameOf(route.LinkIndex)), own)) {
+			continue
+		}
 		if gateway = gateway.Unmap(); route.Type == unix.RTN_UNICAST && (Prefix(route.Dst).Bits() <= narrowestHalf || gateway.Is4() && !own.Contains(gateway)) {
 			indexes = append(indexes, route.LinkIndex)
 		}
@@ -53,13 +57,34 @@ func Uplinks(own netip.Prefix) []string {
 			indexes = append(indexes, addr.LinkIndex)
 		}
 	}
-	var names []string
+	return namesOf(indexes)
+}
+
+func nameOf(index int) string {
+	if i, err := net.InterfaceByIndex(index); err == nil {
+		return i.Name
+	}
+	return ""
+}
+
+func namesOf(indexes []int) (names []string) {
+	seen := map[int]bool{}
 	for _, index := range indexes {
-		if i, err := net.InterfaceByIndex(index); err == nil && !slices.Contains(names, i.Name) {
-			names = append(names, i.Name)
+		if !seen[index] && nameOf(index) != "" {
+			names = append(names, nameOf(index))
 		}
+		seen[index] = true
 	}
 	return names
+}
+
+// Tunnels names those that some IPv4 route leads into.
+func Tunnels() []string {
+	var indexes []int
+	for _, route := range Routes(netlink.FAMILY_V4) {
+		indexes = append(indexes, route.LinkIndex)
+	}
+	return slices.DeleteFunc(namesOf(indexes), func(name string) bool { return !IsTunnel(name) })
 }
 
 // IsTunnel reports an interface that needs another one to carry it.

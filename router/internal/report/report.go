@@ -55,7 +55,10 @@ type Warning struct {
 
 // Stops reports a problem that leaves clients' packets unsteered, or them without a network.
 func (w *Warning) Stops() bool {
-	return slices.Contains([]string{"steering-failed", "host-route", "host-forwarding", "ap-failed", "child-failed", "child-denied", "port-taken", "lan-is-uplink"}, w.Code)
+	return slices.Contains([]string{
+		"steering-failed", "host-route", "host-forwarding",
+		"ap-failed", "child-failed", "child-denied", "port-taken", "lan-is-uplink", "bad-channel", "radio-shared",
+	}, w.Code)
 }
 
 // Error makes a warning a one-line error.
