@@ -62,11 +62,16 @@ func reportCommand() *cli.Command {
 		Usage:       "turn the JSON of one or more bench runs into Markdown tables and plots",
 		ArgsUsage:   "FILE...",
 		Description: "Where files hold the same scenario, mode and seed, the later one wins.",
-		Flags:       []cli.Flag{plotsFlag()},
+		Flags:       []cli.Flag{plotsFlag(), &cli.StringSliceFlag{Name: "into", Usage: "also rewrite the marked tables of the Markdown `FILE`"}},
 		Action: func(c *cli.Context) error {
 			files, err := operands(c)
 			if err != nil {
 				return err
+			}
+			for _, document := range c.StringSlice("into") {
+				if err := lab.Insert(files, document); err != nil {
+					return err
+				}
 			}
 			return lab.Report(files, c.String("plots"), os.Stdout)
 		},

@@ -2,6 +2,7 @@ package lab
 
 import (
 	"io"
+	"os"
 
 	"github.com/pemi-router/pemi-router/tests/internal/bench"
 	"github.com/pemi-router/pemi-router/tests/internal/publish"
@@ -17,4 +18,17 @@ func Report(files []string, plots string, out io.Writer) error {
 	err = BenchOptions{Plots: plots}.save(results) // first, in case out is a pipe that closes
 	publish.Markdown(out, results)
 	return err
+}
+
+// Insert merges result files, and rewrites the marked tables of a Markdown document.
+func Insert(files []string, document string) error {
+	results, err := bench.Merge(files...)
+	if err != nil {
+		return err
+	}
+	text, err := os.ReadFile(document)
+	if err != nil {
+		return err
+	}
+	return os.WriteFile(document, []byte(publish.Insert(string(text), results)), 0o644)
 }

@@ -1,6 +1,7 @@
 package lab
 
 import (
+	"errors"
 	"fmt"
 	"image/png"
 	"os"
@@ -25,10 +26,19 @@ func TestReportMergesFilesIntoTablesAndPlots(t *testing.T) {
 	if err := Report(files, dir, &tables); err != nil {
 		t.Fatal(err)
 	}
-	for _, want := range []string{"| quic-go | 9.00 (9.00–9.00) | 8.10 (8.10–8.10) |", "0.900× | **no** |"} {
-		if !strings.Contains(tables.String(), want) {
-			t.Errorf("no %q in:\n%s", want, &tables)
+	const unmeasured = "<!-- table harder -->\nkept\n<!-- end -->\n"
+	document := filepath.Join(dir, "figures.md")
+	if err := errors.Join(os.WriteFile(document, []byte("<!-- table receivers -->\nstale\n<!-- end -->\n"+unmeasured), 0o600), Insert(files, document)); err != nil {
+		t.Fatal(err)
+	}
+	inserted, _ := os.ReadFile(document)
+	for _, want := range []string{"| quic-go | 9.00 | 8.10 (8.10–8.10) |", "**short:** 0.900×"} {
+		if !strings.Contains(tables.String(), want) || !strings.Contains(string(inserted), want) {
+			t.Errorf("no %q in:\n%s\nor in:\n%s", want, &tables, inserted)
 		}
+	}
+	if strings.Contains(string(inserted), "stale") || !strings.HasSuffix(string(inserted), unmeasured) {
+		t.Errorf("the document is now:\n%s", inserted)
 	}
 	for _, name := range []string{"headline", "receivers", "sizes", "loss-rates"} {
 		file, err := os.Open(filepath.Join(dir, name+".png"))

@@ -51,6 +51,14 @@ func ParseTrace(r io.Reader) (Trace, error) {
 	return trace, nil
 }
 
+// Times is the trace of a link that is so many times as fast.
+func (t Trace) Times(factor int) (faster Trace) {
+	for _, at := range t {
+		faster = append(faster, slices.Repeat([]time.Duration{at}, factor)...)
+	}
+	return faster
+}
+
 func (t Trace) period() time.Duration { return t[len(t)-1] }
 
 // meanRate is in bits a second.

@@ -34,11 +34,16 @@ func (t *assessTally) add(a *testbed.Answer, gain, trueLoss float64, scoreLoss b
 	count(&t.inRange, scoreLoss && a.LossLow <= trueLoss && trueLoss <= a.LossHigh)
 }
 
-// assessments holds each answer of `pemi-router assess` up to the truth. The measured
-// gain is the goodput in mode auto over that in mode observe, with the same seed.
 func assessments(out io.Writer, members []*bench.Result) {
-	var tallies [2]assessTally
-	var rows [][]string
+	if rows, tallies := scoreAssessments(members); rows != nil {
+		markdownTable(out, []string{"Scenario", "Seed", "Gain", "Alone", "Loss / truth, %", "Through the router", "Loss / truth, %"}, rows)
+		assessScore(out, tallies)
+	}
+}
+
+// scoreAssessments holds each answer of `pemi-router assess` up to the truth. The measured
+// gain is the goodput in mode auto over that in mode observe, with the same seed.
+func scoreAssessments(members []*bench.Result) (rows [][]string, tallies [2]assessTally) {
 	for _, result := range members {
 		alone, helped := result.Modes[scenario.Observe], result.Modes[scenario.Auto]
 		if alone == nil || helped == nil {
@@ -63,10 +68,10 @@ func assessments(out io.Writer, members []*bench.Result) {
 			rows = append(rows, row)
 		}
 	}
-	if rows == nil {
-		return
-	}
-	markdownTable(out, []string{"Scenario", "Seed", "Gain", "Alone", "Loss / truth, %", "Through the router", "Loss / truth, %"}, rows)
+	return rows, tallies
+}
+
+func assessScore(out io.Writer, tallies [2]assessTally) {
 	line := func(measure string, of func(assessTally) (int, int)) []string {
 		row := []string{measure}
 		for _, tally := range tallies {

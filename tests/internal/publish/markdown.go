@@ -3,6 +3,7 @@ package publish
 import (
 	"fmt"
 	"io"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -10,8 +11,7 @@ import (
 	"github.com/pemi-router/pemi-router/tests/internal/scenario"
 )
 
-// Markdown prints a section for each group of scenarios: the figures, how the
-// copies fared, and the targets.
+// Markdown prints a table for each group of scenarios.
 func Markdown(out io.Writer, results *bench.Results) {
 	var groups []string
 	for _, result := range results.Scenarios {
@@ -19,14 +19,12 @@ func Markdown(out io.Writer, results *bench.Results) {
 	}
 	for _, name := range slices.Compact(groups) {
 		if members := measured(results, name); len(members) > 0 {
-			fmt.Fprintf(out, "### %s\n\n`pemi-lab bench %s`: median (quartiles) of %s.\n\n", name, name, seedCount(members))
+			fmt.Fprintf(out, "### %s\n\n`pemi-lab bench %s`: median of %s.\n\n", name, name, seedCount(members))
 			if name == scenario.GroupAssess {
 				assessments(out, members)
-				continue
+			} else {
+				figures(out, members)
 			}
-			figures(out, members)
-			copies(out, members)
-			targets(out, members)
 		}
 	}
 	for _, result := range results.Scenarios {
@@ -61,67 +59,84 @@ func seedCount(members []*bench.Result) string {
 	return fmt.Sprintf("%d seeds", most)
 }
 
+// figures has a row for each scenario: its medians in each mode, what auto cost, and its targets.
 func figures(out io.Writer, members []*bench.Result) {
-	modes, metrics := modesOf(members...), members[0].Scenario.Metrics()
-	header := []string{"Scenario", "Figure"}
-	if len(metrics) == 1 {
-		header = []string{capital(heading(metrics[0]))}
+	modes, metrics := modesOf(members...), shown(members[0])
+	var names []string
+	for _, metric := range metrics {
+		names = append(names, heading(metric))
 	}
+	header := []string{capital(strings.Join(names, " / "))}
 	for _, mode := range modes {
 		header = append(header, "`"+string(mode)+"`")
 	}
-	var rows [][]string
-	for _, result := range members {
-		label := title(result)
-		for _, metric := range metrics {
-			row := []string{label}
-			if len(metrics) > 1 {
-				row, label = append(row, heading(metric)), ""
-			}
-			for _, mode := range modes {
-				row = append(row, spread(result, mode, metric))
-			}
-			rows = append(rows, row)
-		}
-	}
-	markdownTable(out, header, rows)
-}
-
-func copies(out io.Writer, members []*bench.Result) {
-	modes := slices.DeleteFunc(modesOf(members...), func(mode scenario.Mode) bool { return !makesCopies(mode) })
-	var header []string
-	for _, mode := range modes {
-		header = append(header, "`"+string(mode)+"`")
-	}
-	header = []string{strings.Join(header, " / ")}
-	for _, metric := range truthMetrics {
-		header = append(header, capital(heading(metric)))
-	}
+	header = append(header, "Copies / pings, %", "Target")
 	var rows [][]string
 	for _, result := range members {
 		row := []string{title(result)}
-		for _, metric := range truthMetrics {
-			var cells []string
-			for _, mode := range modes {
-				cells = append(cells, median(result, mode, metric))
+		for _, mode := range modes {
+			if mode == scenario.Auto && len(metrics) == 1 {
+				row = append(row, spread(result, mode, metrics[0]))
+			} else {
+				row = append(row, medians(result, mode, metrics...))
 			}
-			row = append(row, strings.Join(cells, " / "))
 		}
-		if slices.ContainsFunc(modesOf(result), makesCopies) {
-			rows = append(rows, row)
-		}
+		rows = append(rows, append(row, medians(result, scenario.Auto, scenario.CopiedBytes, scenario.Pings), targets(result)))
 	}
 	markdownTable(out, header, rows)
 }
 
-func targets(out io.Writer, members []*bench.Result) {
-	var rows [][]string
-	for _, result := range members {
-		for _, v := range result.Verdicts {
-			rows = append(rows, []string{title(result), fmt.Sprintf("`%s`: %s", v.Mode, v.Target), v.Measured, map[bool]string{true: "yes", false: "**no**"}[v.Met]})
+func shown(result *bench.Result) []scenario.Metric {
+	if result.Scenario.Work.Frames.Count > 0 {
+		return []scenario.Metric{scenario.DelayP90, scenario.DelayP99, scenario.JitterP90}
+	}
+	return result.Scenario.Metrics()
+}
+
+func medians(result *bench.Result, mode scenario.Mode, metrics ...scenario.Metric) string {
+	if result.Modes[mode] == nil {
+		return absent
+	}
+	var cells []string
+	for _, metric := range metrics {
+		cells = append(cells, median(result, mode, metric))
+	}
+	return strings.Join(cells, " / ")
+}
+
+// targets shows the chief one, and any other that was missed.
+func targets(result *bench.Result) string {
+	var cells []string
+	for i, v := range result.Verdicts {
+		if cell := fmt.Sprintf("%s (%s)", v.Measured, v.Target); !v.Met {
+			cells = append(cells, "**short:** "+cell)
+		} else if i == 0 {
+			cells = append(cells, cell)
 		}
 	}
-	markdownTable(out, []string{"Scenario", "Target", "Measured", "Met"}, rows)
+	return strings.Join(cells, "; ")
+}
+
+var tableMarks = regexp.MustCompile(`(?s)<!-- table ([\w-]+) -->\n.*?<!-- end -->`)
+
+// Insert replaces what stands between "<!-- table GROUP -->" and "<!-- end -->" in a
+// document, for each group that has figures.
+func Insert(document string, results *bench.Results) string {
+	return tableMarks.ReplaceAllStringFunc(document, func(old string) string {
+		name := tableMarks.FindStringSubmatch(old)[1]
+		members := measured(results, name)
+		if len(members) == 0 {
+			return old
+		}
+		var table strings.Builder
+		if name == scenario.GroupAssess {
+			_, tallies := scoreAssessments(members)
+			assessScore(&table, tallies)
+		} else {
+			figures(&table, members)
+		}
+		return fmt.Sprintf("<!-- table %s -->\n%s<!-- end -->", name, &table)
+	})
 }
 
 func markdownTable(out io.Writer, header []string, rows [][]string) {

@@ -44,6 +44,7 @@ func Catalogue() []Scenario {
 		group(GroupSizes, sizes()),
 		group(GroupLossRate, lossRates()),
 		group(GroupReplay, replays()),
+		group("cellular", cellular()),
 		group(GroupAssess, assessments()),
 	)
 }
@@ -219,4 +220,16 @@ func replays() (list []Scenario) {
 		define("replay-slow-video", "quic-go at 500 kbit/s", nil, handovers, replay, func(s *Setup) { s.Work.Frames.Size /= 6 }),
 		define("handovers", "quic-go, bursts but no trace", nil, handovers),
 	)
+}
+
+// cellular speeds the trace up, so that it carries the stream and the bursts decide the delay.
+func cellular() (list []Scenario) {
+	const faster = 5
+	fewerLate := []Target{{Mode: Auto, Metric: DelayP99, Against: Paper, Times: 1}}
+	for _, stack := range paperStacks {
+		list = append(list,
+			define("cellular-"+string(stack), fmt.Sprintf("%s, at %d times the rate", stack, faster), fewerLate, stacks(stack, stack), handovers, replay, func(s *Setup) { s.Faster = faster }),
+			define("outages-"+string(stack), string(stack)+", bursts but no trace", nil, stacks(stack, stack), handovers))
+	}
+	return list
 }

@@ -25,7 +25,9 @@ type Scenario struct {
 type Setup struct {
 	LAN, WAN emulator.Link
 	// Replay takes the LAN's rate from the user's Mahimahi trace.
-	Replay         bool
+	Replay bool
+	// Faster, if set, multiplies the trace's rate.
+	Faster         int
 	IPv6           bool
 	Server, Client peers.Stack
 	Work           peers.Work
