@@ -163,6 +163,7 @@ func TestClientsGetIPv6WhileTheUplinkHasIt(t *testing.T) {
 	noError(t, n.Router.Sysctl("net/ipv6/conf/wan0/accept_ra", "1"))
 	noError(t, n.Router.Sysctl("net/ipv6/conf/wan0/autoconf", "0"))
 
+	n.shell("sysctl -w net.ipv6.conf.lan0.addr_gen_mode=1; ip -6 address flush dev lan0") // as NetworkManager leaves it
 	// The uplink's own default route comes from its router's advertisements.
 	n.shell(fmt.Sprint("ip -6 route del default via ", n.Server.IPv6))
 	before := n.routingSetup()

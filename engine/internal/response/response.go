@@ -15,6 +15,9 @@ const (
 	answerRounds = 5
 	// fall is between CUBIC's cut to 0.7 (RFC 9438) and the dip in BBR's cycle, to 0.88.
 	fall = 0.8
+	// A cut lasts, unlike a stall or the end of a download. So no round counts as
+	// less than dip, and one alone makes no fall.
+	dip = 0.65
 	// leastRound keeps a late wake-up of ours from passing for a change of rate.
 	leastRound = 20 * time.Millisecond
 	// A burst of over bulkPackets is a download, not a frame or a part of a page.
@@ -69,11 +72,12 @@ func (w *Watch) Packet(now event.Time, size int, gap time.Duration, p *path.Path
 
 func (w *Watch) endRound(rate float32, server *Server) {
 	level := (rate + w.previous) / 2
+	low := (max(rate, dip*w.highest) + max(w.previous, dip*w.highest)) / 2
 	w.previous = rate
 	switch {
 	case w.rounds == 0:
 		w.highest = level
-	case level < fall*w.highest:
+	case low < fall*w.highest:
 		w.rounds, w.highest = 0, level
 		server.fell()
 	default:

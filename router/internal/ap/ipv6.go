@@ -25,6 +25,15 @@ func ownIPv6(cfg config.AP, name string) netip.Prefix {
 	return own
 }
 
+// linkLocal is the address that advertisements come from, on an interface that has no
+// other. NetworkManager leaves one like that.
+func linkLocal(own netip.Prefix) netip.Prefix {
+	prefix := own.Addr().As16()
+	raw := [16]byte{0: 0xfe, 1: 0x80}
+	copy(raw[10:], prefix[:6])
+	return netip.PrefixFrom(netip.AddrFrom16(raw), 64)
+}
+
 // uplinkHasIPv6 is false if IPv6 would leave by another way than IPv4, and so pass by a VPN.
 func uplinkHasIPv6(name string, own netip.Prefix) bool {
 	out4, _ := lan.Lookup("", netip.Addr{}, lan.Outside4)

@@ -104,7 +104,7 @@ func (j *journal) undo() error {
 }
 
 func (j *journal) undoLink(link netlink.Link) (errs []error) {
-	errs = append(errs, removeAddress(link, j.Address), removeAddress(link, j.Address6))
+	errs = append(errs, removeAddress(link, j.Address), removeAddress(link, j.Address6), removeAddress(link, linkLocal(j.Address6)))
 	if j.WasDown || j.WasStation {
 		errs = append(errs, netlink.LinkSetDown(link))
 	}

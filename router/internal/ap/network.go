@@ -226,7 +226,10 @@ func (n *network) serveIPv6() error {
 	if !wanted {
 		return removeAddress(link, own)
 	}
-	return n.add(link, own)
+	if !slices.ContainsFunc(lan.Addresses(n.name), func(p netip.Prefix) bool { return p.Addr().Is6() && p.Addr().IsLinkLocalUnicast() }) {
+		err = n.add(link, linkLocal(own))
+	}
+	return errors.Join(err, n.add(link, own))
 }
 
 func (n *network) install(last *ruleSet, rules ruleSet) error {
