@@ -2,25 +2,11 @@
 # Radios that cannot serve, other kinds of network, and a hotspot that is not ours.
 . ./guest.sh
 
-# wifi LINE... writes a config for our access point.
-wifi() { printf '%s\n' '[ap]' 'ssid = "faults"' 'passphrase = "a|id=b #c\"d"' "$@" >$config; }
-
 # refused PATTERN checks that `up` fails for that cause, and leaves the host as it was.
 refused() {
 	host_state >before
 	says "$1" timeout 60 pemi-router up
 	host_state | diff before -
-}
-
-up() {
-	pemi-router up 2>>router.log &
-	router=$!
-	eventually status_has '.lans[0].attached'
-}
-
-down() {
-	pemi-router down
-	wait $router
 }
 
 build_network

@@ -20,6 +20,8 @@ finish() {
 	else
 		journalctl --no-pager -o cat -u pemi-router | uniq | tail -n 30
 		tail -n 8 ./*.log
+		ip -brief address
+		in_client ip -brief address
 		echo "FAIL: $2"
 	fi
 	sleep 1 # for the serial port
@@ -116,4 +118,18 @@ leave() {
 	wpa terminate >/dev/null
 	eventually not wpa ping
 	in_client ip address flush dev wlan1
+}
+
+# wifi LINE... writes a config for our access point.
+wifi() { printf '%s\n' '[ap]' 'ssid = "faults"' 'passphrase = "a|id=b #c\"d"' "$@" >$config; }
+
+up() {
+	pemi-router up 2>>router.log &
+	router=$!
+	eventually status_has '.lans[0].attached'
+}
+
+down() {
+	pemi-router down
+	wait $router
 }

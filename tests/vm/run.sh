@@ -1,11 +1,11 @@
 #!/bin/sh
 # Boots Debian under qemu, with simulated radios and no outside network, and runs
 # scenarios against the built package. Each gets a fresh boot.
-# Usage: [IMAGE=dir] tests/vm/run.sh [appliance|faults|firewalls]...
+# Usage: [IMAGE=dir] tests/vm/run.sh [appliance|radio|faults|firewalls]...
 set -eu
 cd "$(dirname "$0")/../.."
 
-[ $# -gt 0 ] || set -- appliance faults firewalls
+[ $# -gt 0 ] || set -- appliance radio faults firewalls
 image=${IMAGE:-bin/vm}
 logs=results/vm
 
@@ -23,6 +23,9 @@ mkdir -p "$work/payload" $logs
 for version in 1.0.0 1.0.1; do
 	VERSION=$version DIST=$work/payload packaging/packages.sh deb:amd64
 done
+mkdir "$work/release"
+git archive cbc1598 | tar -x -C "$work/release"
+VERSION=0.9.0 DIST=$work/payload "$work/release/packaging/packages.sh" deb:amd64
 cp tests/vm/guest.sh "$work/payload"
 
 for scenario; do
