@@ -89,3 +89,12 @@ func TestAServerThatStartsToSlowDownGetsItsRepairsBack(t *testing.T) {
 		t.Errorf("response %q, with %.0f%% of the losses repaired", got.status.Response, 100*got.recall())
 	}
 }
+
+func TestRepairedFramesAreNotTakenForADownload(t *testing.T) {
+	_, s := downloads(paperLink().with(func(s *scenario) { s.lan.loss = 0.05 }), 1)
+	s.lan.loss = 0.01
+	cfg := DefaultConfig()
+	if got := s.with(video).run(&cfg, 1).status; got.Response != Slows || got.Bulk {
+		t.Errorf("response %q, and bulk = %v", got.Response, got.Bulk)
+	}
+}

@@ -63,7 +63,7 @@ func (f *Flow) Needed(now event.Time) bool {
 }
 
 // Bulk reports that the sender has had more to send for a good while.
-func (f *Flow) Bulk() bool { return f.server.Limits(&f.watch) }
+func (f *Flow) Bulk() bool { return f.server.Limits(&f.watch, f.out.Repaired > 0) }
 
 // Reason says whether the flow is helped. It is empty if there is nothing to say.
 func (f *Flow) Reason(now event.Time) event.Reason {

@@ -58,5 +58,7 @@ func (s *Server) Spares(w *Watch) bool {
 }
 
 // Limits reports that the sender's window, and not its application, sets the flow's
-// rate. A flow that pauses may be either, unless its sender is known to slow down.
-func (s *Server) Limits(w *Watch) bool { return w.Bulk() && (w.steady || s.Response == event.Slows) }
+// rate. A flow that pauses is taken for frames, unless unrepaired losses explain the pauses.
+func (s *Server) Limits(w *Watch, repaired bool) bool {
+	return w.Bulk() && (w.steady || s.Response == event.Slows && !repaired)
+}

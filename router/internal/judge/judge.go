@@ -111,7 +111,7 @@ func Judge(e *Evidence, mix Mix) report.Judgement {
 
 func benefit(speedup float64, are string) string {
 	if speedup == 0 {
-		return "pages and frames " + are + " spared the wait for a second sending"
+		return "lost packets " + are + " replaced without a wait for the server"
 	}
 	return fmt.Sprintf("downloads %s about %.1f times as fast", are, speedup)
 }
