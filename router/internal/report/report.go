@@ -130,7 +130,7 @@ type Flow struct {
 	// Reason is a stable code, and Explanation the same in plain words.
 	Reason      string `json:"reason"`
 	Explanation string `json:"explanation"`
-	// Response is what the sender does after a loss: "slows", "ignores-loss" or "unknown".
+	// Response is what the sender does after a loss: "slows-down", "ignores-loss" or "unknown".
 	Response string `json:"response"`
 	// InKernel says that the kernel forwards the flow alone for now.
 	InKernel bool `json:"in_kernel"`

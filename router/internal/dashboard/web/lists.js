@@ -69,7 +69,7 @@ function updateFlow(element, flow) {
       flow.direction !== "none" && flow.direction,
       flow.quic_version && `QUIC ${flow.quic_version}`,
       flow.wan_rtt_ms && `about ${figure(flow.wan_rtt_ms)} ms away`,
-      { slows: "slows on loss", "ignores-loss": "ignores loss" }[flow.response],
+      { "slows-down": "slows on loss", "ignores-loss": "ignores loss" }[flow.response],
     ),
     why: join(idle && `idle for ${duration(flow.idle_seconds)}`, why, flow.in_kernel && "left to the kernel for now"),
   });
