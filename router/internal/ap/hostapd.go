@@ -39,8 +39,12 @@ type wifi struct {
 func (w *wifi) ensure(ctx context.Context, name string) error {
 	if device, found := findRadio(name); found && w.hostapd.run != nil {
 		if w.beaconed && !device.Active {
-			w.hostapd.log.Warn("the network is no longer on the air; starting hostapd again")
-			w.hostapd.stop()
+			select {
+			case <-w.hostapd.run.exited: // its own last words say more
+			case <-time.After(time.Second):
+				w.hostapd.log.Warn("the network is no longer on the air; starting hostapd again")
+				w.hostapd.stop()
+			}
 		}
 		w.beaconed = device.Active
 	}
