@@ -42,6 +42,8 @@ type Watch struct {
 	// rounds is what is left of answerRounds; telling says that no fall would mean something.
 	rounds  int8
 	telling bool
+	// shrugs counts the losses in a row with no fall. Each flow fills the queue anew.
+	shrugs int8
 }
 
 // Packet takes a packet and the pause before it. A pause ends a burst if it is
@@ -79,12 +81,13 @@ func (w *Watch) endRound(rate float32, server *Server) {
 	case w.rounds == 0:
 		w.highest = level
 	case low < fall*w.highest:
-		w.rounds, w.highest = 0, level
+		w.rounds, w.shrugs, w.highest = 0, 0, level
 		server.fell()
 	default:
 		w.highest = max(w.highest, level)
 		if w.rounds--; w.rounds == 0 && w.telling {
-			server.shrugged()
+			w.shrugs = min(w.shrugs+1, shrugs)
+			server.shrugged(w.shrugs)
 		}
 	}
 }

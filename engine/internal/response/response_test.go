@@ -25,3 +25,23 @@ func TestOnlyAFallThatLastsIsACut(t *testing.T) {
 		}
 	}
 }
+
+// Each flow's slow start fills the queue, which then hides a cut or two.
+func TestShrugsDoNotAddUpOverFlows(t *testing.T) {
+	var server Server
+	shrugOff := func(losses int) {
+		w := Watch{highest: 100, previous: 100, telling: true}
+		for range losses {
+			for w.rounds = answerRounds; w.Asking(); {
+				w.endRound(100, &server)
+			}
+		}
+	}
+	shrugOff(2)
+	if shrugOff(2); server.Response != "" {
+		t.Errorf("after two flows with two each: %q", server.Response)
+	}
+	if shrugOff(3); server.Response != event.Ignores {
+		t.Errorf("after three in one flow: %q", server.Response)
+	}
+}

@@ -22,8 +22,8 @@ type Server struct {
 	// copies counts those for bulk flows since the sender last slowed down.
 	copies, backoff float32
 	testing         bool
-	// streak counts shrugs in a row, or falls if negative.
-	streak int8
+	// falls counts those in a row.
+	falls int8
 }
 
 // Copied counts copies for a bulk flow, to which a cut would cost so many packets.
@@ -35,14 +35,14 @@ func (s *Server) Copied(copies int, cut float64, hurried bool) {
 	s.testing = s.testing || float64(s.copies*copyCost) >= cut*float64(max(s.backoff, 1))
 }
 
-func (s *Server) shrugged() {
-	if s.streak = min(max(s.streak, 0)+1, shrugs); s.streak == shrugs {
+func (s *Server) shrugged(inARow int8) {
+	if s.falls = 0; inARow == shrugs {
 		s.Response = event.Ignores
 	}
 }
 
 func (s *Server) fell() {
-	if s.streak = max(min(s.streak, 0)-1, -falls); s.Response == event.Ignores && s.streak > -falls {
+	if s.falls = min(s.falls+1, falls); s.Response == event.Ignores && s.falls < falls {
 		return
 	}
 	if s.testing {
