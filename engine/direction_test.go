@@ -58,9 +58,10 @@ func TestAutoKeepsTheFirstPacketOfAResponse(t *testing.T) {
 	s.see(Packet{From: WAN, Size: 30})
 	s.see(Packet{From: LAN, Size: 400})
 	s.wait(60 * ms)
-	s.see(Packet{From: WAN, Size: 30})
-	if d := s.see(Packet{From: WAN, Size: 1300}); !d.Keep {
-		t.Errorf("decision = %+v, want it kept although the request was dominant", d)
+	for _, size := range []int{30, 1300} {
+		if d := s.see(Packet{From: WAN, Size: size}); !d.Keep {
+			t.Errorf("%d bytes: decision = %+v, want it kept although the request was dominant", size, d)
+		}
 	}
 }
 

@@ -17,8 +17,8 @@ type direction struct {
 	smallest int
 	current  [2]volume
 	previous [2]int
-	// asking is what the LAN may yet send as a request, and not as an upload.
-	asking int
+	// asked is what the LAN has sent beyond what it got. Up to fewPackets that is a request.
+	asked int
 }
 
 // fewPackets, in bytes, is more than a request or a round trip's ACKs come to.
@@ -31,9 +31,9 @@ func (d *direction) data(s event.Side) int {
 	return d.current[s].bytes - d.current[s].datagrams*d.smallest
 }
 
-func (d *direction) count(now event.Time, p event.Packet, period time.Duration, ratio float64) {
+func (d *direction) count(now event.Time, p event.Packet, period time.Duration, ratio float64, favour bool) {
 	if now-d.began >= period {
-		d.decide(ratio)
+		d.decide(ratio, favour && d.asked < fewPackets)
 		d.began = now
 	}
 	if d.smallest == 0 || p.Size < d.smallest {
@@ -43,25 +43,25 @@ func (d *direction) count(now event.Time, p event.Packet, period time.Duration, 
 	d.current[p.From].datagrams++
 }
 
-func (d *direction) decide(ratio float64) {
+func (d *direction) decide(ratio float64, request bool) {
 	d.previous = [2]int{d.data(event.LAN), d.data(event.WAN)}
 	d.current = [2]volume{}
 	d.balanced = min(d.previous[event.LAN], d.previous[event.WAN]) > fewPackets
 	for _, s := range [...]event.Side{event.LAN, event.WAN} {
-		if float64(d.previous[s]) > ratio*float64(d.previous[s.Other()]) && (s == event.WAN || d.asking <= 0) {
+		if float64(d.previous[s]) > ratio*float64(d.previous[s.Other()]) && (s == event.WAN || !request) {
 			d.sender, d.decided, d.balanced = s, true, false
 		}
 	}
 }
 
 // favourDownload turns to the LAN as receiver without waiting for the period's
-// end, because the first packets of a response matter most. The next request
+// end, because the first packets of a response matter most. A request
 // does not turn it back.
 func (d *direction) favourDownload(p event.Packet, ratio float64) {
 	if data := p.Size - d.smallest; p.From == event.WAN {
-		d.asking = min(d.asking+data, fewPackets)
+		d.asked = max(d.asked-data, 0)
 	} else {
-		d.asking = max(d.asking-data, -fewPackets)
+		d.asked = min(d.asked+data, 2*fewPackets)
 	}
 	if d.sender == event.LAN && float64(d.data(event.WAN)) > ratio*float64(d.data(event.LAN)+d.previous[event.LAN]) {
 		d.sender = event.WAN

@@ -71,7 +71,7 @@ func (p *Path) Turns(now event.Time, d event.Packet) bool {
 	if d.Kind != event.Short {
 		return false // padding and certificates say nothing about the direction
 	}
-	p.direction.count(now, d, p.Period(), p.cfg.DominanceRatio)
+	p.direction.count(now, d, p.Period(), p.cfg.DominanceRatio, p.FavourDownloads)
 	if p.FavourDownloads {
 		p.direction.favourDownload(d, p.cfg.DominanceRatio)
 	}
