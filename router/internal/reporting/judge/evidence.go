@@ -26,18 +26,19 @@ type Evidence struct {
 	// Echoes counts all answers, and QueuedEchoes those from a standing queue.
 	Echoes, QueuedEchoes float64
 
-	// A bulk flow is one whose sender has more to send. Rounds counts their round trips.
-	BulkPackets, Rounds float64
+	// A bulk flow is one whose sender has more to send. Rounds counts their round trips,
+	// and Untimed their packets while the length of one was a guess.
+	BulkPackets, Rounds, Untimed float64
 	// Slowing and Ignoring count the bulk packets by their sender's response to loss.
 	Slowing, Ignoring float64
 
 	rates rates
 }
 
-func (e *Evidence) counts() [17]*float64 {
+func (e *Evidence) counts() [18]*float64 {
 	return [...]*float64{
 		&e.Packets, &e.Bytes, &e.UploadBytes, &e.TwoWayBytes, &e.Read, &e.Repairs, &e.Exposed, &e.Skips, &e.Copies,
-		&e.Pings, &e.LostPings, &e.Echoes, &e.QueuedEchoes, &e.BulkPackets, &e.Rounds, &e.Slowing, &e.Ignoring,
+		&e.Pings, &e.LostPings, &e.Echoes, &e.QueuedEchoes, &e.BulkPackets, &e.Rounds, &e.Untimed, &e.Slowing, &e.Ignoring,
 	}
 }
 

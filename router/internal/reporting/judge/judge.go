@@ -11,15 +11,6 @@ import (
 )
 
 const (
-	// A sender that cuts its window at each loss keeps C/√p packets in flight at a
-	// loss rate of p (Mathis et al., 1997). C² is renoC2 if it halves the window, and
-	// gentleC2 if it cuts to 0.7 as most QUIC stacks do.
-	renoC2, gentleC2 = 1.5, 2.6
-	// worthwhile is the least speed-up that counts as a gain. Rates alone spread by a tenth.
-	// Holes alone may be a queue's overflows, so then the speed-up must be evident.
-	worthwhile, evident = 1.3, 1.5
-	// delayingLoss hits about one in ten of a call's frames or a page's objects.
-	delayingLoss = 0.004
 	// LeastPackets is the fewest in which a link that loses 1% most often loses one.
 	LeastPackets = 70
 	// After enoughPackets, more would change little.
@@ -89,11 +80,11 @@ func Judge(e *Evidence, mix Mix) report.Judgement {
 	_, mayGain := e.gain(loss.high)
 	_, hurts := e.gain(e.holes().low)
 	switch {
-	case gains && e.Repairs >= proof:
+	case gains && e.repaired(loss.best):
 		return say(report.Gain, Helping, "%s; the router repaired about %s, and %s", loses, text.Count(int(e.Repairs), "packet"), benefit(j.Speedup, "are"))
 	case gains:
 		return say(report.Gain, Lossy, "%s; with repairs, %s", loses, benefit(j.Speedup, "would be"))
-	case proven && e.shrugs():
+	case proven && e.shrugs(loss.best):
 		return say(report.NoGain, string(engine.IgnoresLoss), "%s, but the senders keep their speed whatever is lost", loses)
 	case queued:
 		return say(report.NoGain, FullLink, "the last hop is full, and its queue's losses must reach the senders")
@@ -114,34 +105,6 @@ func benefit(speedup float64, are string) string {
 		return "lost packets " + are + " replaced without a wait for the server"
 	}
 	return fmt.Sprintf("downloads %s about %.1f times as fast", are, speedup)
-}
-
-// bulk reports that speed is what matters, rather than delay.
-func (e *Evidence) bulk() bool { return e.BulkPackets > e.Packets/2 }
-
-func (e *Evidence) shrugs() bool { return e.bulk() && e.Ignoring > e.Slowing }
-
-// headroom is how much faster than usual the line has been seen to go.
-func (e *Evidence) headroom() float64 {
-	median, peak, _ := e.rates.spread()
-	return peak / median
-}
-
-// gain says what repairing this loss rate is worth: a speed-up, if the traffic is bulk.
-func (e *Evidence) gain(loss float64) (speedup float64, gains bool) {
-	window := e.BulkPackets / e.Rounds
-	switch {
-	case !e.bulk():
-		return 0, loss >= delayingLoss
-	case e.shrugs():
-		return 1, false
-	case e.Repairs >= proof:
-		speedup = max(window*math.Sqrt(loss/gentleC2), 1)
-	default:
-		// The window stands for a rate of cuts, of which this loss is a part.
-		speedup = min(1/math.Sqrt(max(1-loss*window*window/renoC2, 0)), e.headroom())
-	}
-	return speedup, speedup >= worthwhile
 }
 
 // Weighed is a client's judgement, and the bytes that it speaks for.

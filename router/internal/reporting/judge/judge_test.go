@@ -21,6 +21,8 @@ type story struct {
 	repairs, deaf, frames bool
 	response              engine.Response
 	queue, length         time.Duration
+	// stall holds the packets up for so long each second, and then lets them go at once.
+	stall time.Duration
 }
 
 func (s story) tell(seed uint64) (log *Log) {
@@ -42,8 +44,9 @@ func (s story) tell(seed uint64) (log *Log) {
 				status.Copies += 5
 			}
 		}
-		if log.Packet(now, packetSize); witness.Due(now) {
-			log.Sample(now, &witness, &status, engine.Auto)
+		seen := max(now, now.Truncate(time.Second)+s.stall)
+		if log.Packet(seen, packetSize); witness.Due(seen) {
+			log.Sample(seen, &witness, &status, engine.Auto)
 		}
 		if now >= lastPing+5*ms {
 			number := log.Ping()
@@ -73,7 +76,9 @@ func TestVerdicts(t *testing.T) {
 		"lossy uplink":                 {story{low: 2, high: 6, uplink: 0.01}, report.NoGain, UplinkLoss},
 		"lossy uplink, copied in vain": {story{low: 2, high: 6, uplink: 0.01, deaf: true, repairs: true}, report.NoGain, UplinkLoss},
 		"BBR":                          {story{low: 6, high: 10, lastHop: 0.01, response: engine.Ignores}, report.NoGain, string(engine.IgnoresLoss)},
+		"BBR that seems to slow":       {story{low: 6, high: 12, lastHop: 0.03, response: engine.Slows}, report.NoGain, string(engine.IgnoresLoss)},
 		"a full line despite loss":     {story{low: 9, high: 10, lastHop: 0.01}, report.NoGain, FullLink},
+		"a full line that stalls":      {story{low: 10, high: 10, lastHop: 0.005, stall: 60 * ms}, report.NoGain, FullLink},
 		"a queue that drops":           {story{low: 5, high: 10, lastHop: 0.01, queue: 40 * ms}, report.NoGain, FullLink},
 		"slow for reasons of its own":  {story{low: 0.5, high: 2, lastHop: 0.001}, report.NoGain, Clean},
 		"half a second of a download":  {story{low: 2, high: 6, lastHop: 0.01, length: 500 * ms}, report.Unknown, TooShort},
@@ -136,5 +141,13 @@ func TestOverallPrefersAGainAndThenTheBusiest(t *testing.T) {
 		if got := Overall(clients[:count]); got.Reason != want {
 			t.Errorf("%d clients: %s, want %s", count, got.Reason, want)
 		}
+	}
+}
+
+func TestAFewRepairsTakeNoCreditForASenderThatKeepsItsSpeed(t *testing.T) {
+	e := story{low: 10, high: 10, lastHop: 0.03, response: engine.Slows}.tell(1).Total
+	e.Repairs = e.Exposed / 50
+	if got := Judge(&e, Mix{}); got.Reason != string(engine.IgnoresLoss) {
+		t.Errorf("got %+v", got)
 	}
 }

@@ -32,6 +32,7 @@ type Log struct {
 
 	slotBegan, bulkUntil engine.Time
 	slotBytes            int
+	pace                 pace
 	pings                pings
 }
 
@@ -60,12 +61,24 @@ func (l *Log) age(now engine.Time) {
 // Packet takes a QUIC datagram on its way to the client.
 func (l *Log) Packet(now engine.Time, size int) {
 	if elapsed := now - l.slotBegan; elapsed >= slot {
+		rate := l.pace.rate(float64(l.slotBytes), elapsed.Seconds())
 		if l.age(now); now < l.bulkUntil {
-			l.Total.rates.add(float64(l.slotBytes) / elapsed.Seconds())
+			l.Total.rates.add(rate)
 		}
 		l.slotBegan, l.slotBytes = now, 0
 	}
 	l.slotBytes += size
+}
+
+// pace is the last slot's rate, and how far that fell short of the one before.
+type pace struct{ last, before, owed float64 }
+
+// rate leaves out the bytes that only make up for a stall, since they would pass for
+// a faster line.
+func (p *pace) rate(bytes, seconds float64) float64 {
+	rate := max((bytes-p.owed)/seconds, min(bytes/seconds, p.before))
+	*p = pace{last: rate, before: p.last, owed: max(p.last-rate, 0) * seconds}
+	return rate
 }
 
 // Witness is a flow's counts as they last went into a log. The zero value is ready.
@@ -112,6 +125,9 @@ func (l *Log) Sample(now engine.Time, w *Witness, s *engine.Status, profile engi
 		l.bulkUntil = now + 2*slot
 		e.BulkPackets += packets
 		e.Rounds += float64(took) / float64(cmp.Or(s.RTT[engine.WAN], usualRTT)+s.RTT[engine.LAN])
+		if s.RTT[engine.WAN] == 0 {
+			e.Untimed += packets
+		}
 		switch s.Response {
 		case engine.Slows:
 			e.Slowing += packets

@@ -11,6 +11,9 @@ const (
 	// recall is the share of the losses that show as holes, as a rule. It is down to
 	// leastRecall while a receiver has more holes than its ACKs have room for.
 	recall, leastRecall = 0.5, 0.1
+	// A queue's overflows make holes too, so the estimate gives the way down no more than
+	// mostlyDown of the pings' loss. That is within √2 of the truth, if it is half or all.
+	mostlyDown = math.Sqrt2 / 2
 	// After vainCopies with no repair, the holes are not the last hop's.
 	vainCopies = 32
 )
@@ -55,7 +58,7 @@ func (e *Evidence) lastHop() (loss rate, source string, proven bool) {
 			loss.high = min(loss.high, ceiling)
 		}
 		if holes.best < both.high {
-			loss.best = min(max(holes.best, loss.best), both.best)
+			loss.best = min(max(holes.best, loss.best), mostlyDown*both.best)
 		}
 		source, proven = fromPings, e.LostPings >= proof
 		if loss.low > holes.high/leastRecall {

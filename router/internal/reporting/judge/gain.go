@@ -1,0 +1,63 @@
+package judge
+
+import "math"
+
+const (
+	// A sender that cuts its window at each loss keeps C/√p packets in flight at a
+	// loss rate of p (Mathis et al., 1997). C² is renoC2 if it halves the window, and
+	// gentleC2 if it cuts to 0.7 as most QUIC stacks do.
+	renoC2, gentleC2 = 1.5, 2.6
+	// One that keeps defiance times as many, with no repairs to explain it, does not cut.
+	defiance = 3
+	// About half of the repairs are confirmed. Under fewRepairs of the losses, most get through.
+	fewRepairs = 1.0 / 20
+	// worthwhile is the least speed-up that counts as a gain. Rates alone spread by a tenth.
+	// Holes alone may be a queue's overflows, so then the speed-up must be evident.
+	worthwhile, evident = 1.3, 1.5
+	// delayingLoss hits about one in ten of a call's frames or a page's objects.
+	delayingLoss = 0.004
+)
+
+// bulk reports that speed is what matters, rather than delay.
+func (e *Evidence) bulk() bool { return e.BulkPackets > e.Packets/2 }
+
+func (e *Evidence) window() float64 { return e.BulkPackets / e.Rounds }
+
+// events is how often a sender would hear of this loss: a run of packets is one hole.
+func (e *Evidence) events(loss float64) float64 { return min(loss, e.holes().best) }
+
+// repaired reports that the router hides enough of this loss to matter.
+func (e *Evidence) repaired(loss float64) bool {
+	return e.Repairs >= proof && (!e.bulk() || e.Repairs >= fewRepairs*e.events(loss)*e.Read)
+}
+
+// shrugs reports senders that this loss does not slow. The engine sees that after
+// single losses, unless the rate swings for other reasons; the window shows it then.
+func (e *Evidence) shrugs(loss float64) bool {
+	if !e.bulk() || e.Ignoring > e.Slowing {
+		return e.bulk()
+	}
+	return !e.repaired(loss) && e.Untimed < e.BulkPackets/10 && e.window()*math.Sqrt(e.events(loss)/gentleC2) > defiance
+}
+
+// headroom is how much faster than usual the line has been seen to go.
+func (e *Evidence) headroom() float64 {
+	median, peak, _ := e.rates.spread()
+	return peak / median
+}
+
+// gain says what repairing this loss rate is worth: a speed-up, if the traffic is bulk.
+func (e *Evidence) gain(loss float64) (speedup float64, gains bool) {
+	switch window := e.window(); {
+	case !e.bulk():
+		return 0, loss >= delayingLoss
+	case e.shrugs(loss):
+		return 1, false
+	case e.repaired(loss):
+		speedup = max(window*math.Sqrt(loss/gentleC2), 1)
+	default:
+		// The window stands for a rate of cuts, of which this loss is a part.
+		speedup = min(1/math.Sqrt(max(1-loss*window*window/renoC2, 0)), e.headroom())
+	}
+	return speedup, speedup >= worthwhile
+}
