@@ -6,11 +6,8 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
-	"os"
 	"strings"
 	"time"
-
-	"golang.org/x/term"
 
 	"github.com/pemi-router/pemi-router/router/internal/config"
 	"github.com/pemi-router/pemi-router/router/internal/reporting/control"
@@ -91,7 +88,7 @@ func show[T any](ctx context.Context, client control.Client, route string, w io.
 			table(&frame, answer)
 		}
 		if view.Watch && !view.JSON {
-			err = redraw(w, frame.String())
+			err = display.Redraw(w, frame.String())
 		} else {
 			_, err = frame.WriteTo(w)
 		}
@@ -113,21 +110,4 @@ func writeJSON(w io.Writer, v any, indent bool) {
 		encoder.SetIndent("", "  ")
 	}
 	_ = encoder.Encode(v)
-}
-
-// redraw replaces what a terminal shows with as much of the frame as fits.
-// Anything else gets the frames one after another.
-func redraw(w io.Writer, frame string) error {
-	if file, ok := w.(*os.File); ok {
-		if _, height, err := term.GetSize(int(file.Fd())); err == nil {
-			lines := strings.Split(strings.TrimSuffix(frame, "\n"), "\n")
-			if fit := height - 2; fit > 0 && len(lines) > fit+1 {
-				lines = append(lines[:fit], fmt.Sprintf("... and %d more lines", len(lines)-fit))
-			}
-			const homeAndClear = "\x1b[H\x1b[J"
-			frame = homeAndClear + strings.Join(lines, "\n")
-		}
-	}
-	_, err := fmt.Fprintln(w, frame)
-	return err
 }
