@@ -214,8 +214,8 @@ func TestStallsAreNotTakenForLoss(t *testing.T) {
 	}
 }
 
+// It runs alone: on a starved host the emulated uplink has no steady rate to find.
 func TestHelpedFlowGivesWayOnAFullUplink(t *testing.T) {
-	t.Parallel()
 	n := newNetwork(t, testbed.Options{
 		Clients: 2, Seed: 1,
 		LAN: &emulator.Link{RTT: 2 * time.Millisecond, Rate: 100e6, Loss: 0.01}, WAN: &emulator.Link{RTT: uplinkRTT, Rate: 4e6},
