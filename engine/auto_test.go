@@ -257,3 +257,47 @@ func TestASlowKeyExchangeDoesNotMisleadTheSearchWithoutPings(t *testing.T) {
 	s.play("pBpBpB")
 	s.wantCopyOf(lost, 5)
 }
+
+// A receiver whose replies stay full shows no new hole until the line has run empty. If
+// the sender pauses within a round trip, its probe timeout ends the hold.
+func TestFullRepliesAreHeldOnceUntilTheSenderPauses(t *testing.T) {
+	for pairs, longest := range map[int]time.Duration{30: 4 * ms, 3: 22*ms + 500*us} {
+		s := lossy(t)
+		full := func(pairs int) { s.replies(slices.Repeat([]int{32 * rangeBytes}, pairs)...) }
+		full(100)
+		s.actions, s.holding = nil, nil
+		for i := 0; i < 100 && len(s.holding) == 0; i++ {
+			full(1)
+		}
+		full(pairs)
+		lastPacket := s.now - ms
+		s.want("while the sender goes on", Release)
+		s.wait(30 * ms)
+		if len(s.holding) != pairs+1 || s.stillHeld() > 0 || s.released > lastPacket+longest {
+			t.Fatalf("held %d replies until %v after the last packet, want %d and %v", len(s.holding), s.released-lastPacket, pairs+1, longest)
+		}
+		s.holding = nil
+		if full(300); len(s.holding) > 0 {
+			t.Errorf("held %d more soon after a drain in vain", len(s.holding))
+		}
+	}
+}
+
+func TestAHoleInTheFirstReplyShowsAgainstEarlierFlows(t *testing.T) {
+	for name, c := range map[string]struct {
+		sameServer, copied bool
+	}{"the same server": {true, true}, "another": {false, false}} {
+		first := lossy(t)
+		s := first.sibling()
+		if c.sameServer {
+			s.Flow = first.client.NewFlowTo(first.server)
+		}
+		s.shakeHands()
+		lost := s.play("pppppppp")[5]
+		s.actions = nil
+		s.play("BpBp")
+		if copies := s.ids(Resend); slices.Contains(copies, lost) != c.copied {
+			t.Errorf("%s: copies %v after the loss of %d", name, copies, lost)
+		}
+	}
+}

@@ -6,7 +6,6 @@ import (
 	"github.com/pemi-router/pemi-router/engine/internal/auto"
 	"github.com/pemi-router/pemi-router/engine/internal/paper"
 	"github.com/pemi-router/pemi-router/engine/internal/path"
-	"github.com/pemi-router/pemi-router/engine/internal/response"
 )
 
 // Client is what the engine has learnt about one LAN host.
@@ -55,7 +54,7 @@ func (c *Client) Hurry(on bool) { c.auto.Hurried = on }
 func (c *Client) NewFlow() *Flow { return c.NewFlowTo(&Server{}) }
 
 // Server is what the engine has learnt about one far end. The zero value is ready.
-type Server struct{ learnt response.Server }
+type Server struct{ learnt auto.Server }
 
 // NewFlowTo is [Client.NewFlow] for a flow that shares what is learnt about its far end.
 func (c *Client) NewFlowTo(server *Server) *Flow {

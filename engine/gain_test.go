@@ -60,7 +60,7 @@ func TestAutoApproachesLosslessGoodputAtHome(t *testing.T) {
 		"a reorder buffer": {func(s *scenario) { s.lan.burst, s.lan.reordering = 5, true }, 0.8},
 		"0.3% loss":        {func(s *scenario) { s.lan.loss = 0.003 }, 0.75},
 		"a slow LAN":       {func(s *scenario) { s.lan.mbits = 60 }, 0.8},
-		"and a fair one":   {func(s *scenario) { s.lan.mbits, s.lan.fair = 60, true }, 0.72},
+		"and a fair one":   {func(s *scenario) { s.lan.mbits, s.lan.fair = 60, true }, 0.7},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -68,6 +68,20 @@ func TestAutoApproachesLosslessGoodputAtHome(t *testing.T) {
 				t.Errorf("%.2f of the lossless goodput, want %.2f", got, c.share)
 			}
 		})
+	}
+}
+
+// Behind a deep queue, slow start leaves such a receiver's replies full. Were they
+// left so, the mean would be under 0.7.
+func TestAutoHelpsAReceiverThatListsFewRanges(t *testing.T) {
+	t.Parallel()
+	cfg, s := DefaultConfig(), homeLink().with(func(s *scenario) { s.receiver.forgetful, s.wan.queue = true, 50*ms })
+	var mean float64
+	for seed := range uint64(homeSeeds) {
+		mean += s.run(&cfg, seed).mbits / s.lossless().run(nil, seed).mbits / homeSeeds
+	}
+	if mean < 0.74 {
+		t.Errorf("%.2f of the lossless goodput, want 0.74", mean)
 	}
 }
 

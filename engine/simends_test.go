@@ -38,6 +38,8 @@ type habit struct {
 	countsECN bool
 	// wobbles adds a byte to every fourth reply.
 	wobbles bool
+	// forgetful makes it list 32 ranges at most, and remember only its last 32 replies.
+	forgetful bool
 }
 
 var (
@@ -53,14 +55,16 @@ type simReceiver struct {
 	ranges      []pnRange
 	ignoreBelow int
 	largestAt   Time
-	flushed     Time
-	pending     int
-	prompt      int
-	acks        int
-	received    int
-	flushing    bool
-	chunks      map[int]Time
-	random      *rand.Rand
+	// tops is the largest number in each reply that a forgetful receiver remembers.
+	tops     []int
+	flushed  Time
+	pending  int
+	prompt   int
+	acks     int
+	received int
+	flushing bool
+	chunks   map[int]Time
+	random   *rand.Rand
 }
 
 func (r *simReceiver) has(n int) bool {
@@ -91,7 +95,10 @@ func (r *simReceiver) receive(p simPacket) {
 	if _, ok := r.chunks[p.chunk]; !ok {
 		r.chunks[p.chunk] = r.clock.now
 	}
-	if r.ignoreBelow = max(r.ignoreBelow, p.ackOfAck+1); r.ranges[0].low < r.ignoreBelow {
+	if len(r.tops) == 0 || p.ackOfAck >= r.tops[0] {
+		r.ignoreBelow = max(r.ignoreBelow, p.ackOfAck+1)
+	}
+	if r.ranges[0].low < r.ignoreBelow {
 		r.ranges = slices.DeleteFunc(r.ranges, func(g pnRange) bool { return g.high < r.ignoreBelow })
 		r.ranges[0].low = max(r.ranges[0].low, r.ignoreBelow)
 	}
@@ -150,12 +157,16 @@ func (r *simReceiver) flush() {
 	r.flushing, r.pending, r.flushed = false, 0, r.clock.now
 	r.acks++
 	a := simAck{number: r.acks, ranges: slices.Clone(r.ranges), ping: r.acks%20 == 0}
+	if r.forgetful {
+		a.ranges, a.ping = a.ranges[max(len(a.ranges)-33, 0):], r.acks%4 == 0
+		r.tops = append(r.tops[max(len(r.tops)-31, 0):], r.ranges[len(r.ranges)-1].high)
+	}
 	const overhead = 1 + 4 + 2 + 16 + 2 // header, tag, frame type, range count
 	a.size = overhead + varintSize(r.ranges[len(r.ranges)-1].high) + varintSize(int((r.clock.now-r.largestAt).Microseconds()/8))
-	for i, g := range r.ranges {
+	for i, g := range a.ranges {
 		a.size += varintSize(g.high - g.low)
 		if i > 0 {
-			a.size += varintSize(g.low - r.ranges[i-1].high - 2)
+			a.size += varintSize(g.low - a.ranges[i-1].high - 2)
 		}
 	}
 	if a.ping || r.wobbles && r.acks%4 == 0 {

@@ -40,12 +40,19 @@ type Client struct {
 	account spend.Account
 }
 
+// Server is what a client's flows from one address share.
+type Server struct {
+	response.Server
+	opening gate.Opening
+}
+
 // Flow is the policy for one flow.
 type Flow struct {
-	client *Client
-	path   *path.Path
-	out    *outbox.Outbox
-	server *response.Server
+	client  *Client
+	path    *path.Path
+	out     *outbox.Outbox
+	server  *response.Server
+	opening *gate.Opening
 
 	watch   response.Watch
 	trail   locate.Trail
@@ -53,6 +60,7 @@ type Flow struct {
 	holes   []hole // by slot
 	foreign spend.Rate
 	hold    hold
+	drain   drain
 	tail    tail
 	volume  volume
 	flowlet struct {
@@ -74,9 +82,9 @@ type Flow struct {
 func (c *Client) ProbeRefused() { c.link.Excuse() }
 
 // NewFlow returns the policy for a flow of this client.
-func (c *Client) NewFlow(p *path.Path, out *outbox.Outbox, server *response.Server) *Flow {
+func (c *Client) NewFlow(p *path.Path, out *outbox.Outbox, server *Server) *Flow {
 	p.FavourDownloads = true
-	return &Flow{client: c, path: p, out: out, server: server, trail: locate.NewTrail(&c.link, out.NextPacket)}
+	return &Flow{client: c, path: p, out: out, server: &server.Server, opening: &server.opening, trail: locate.NewTrail(&c.link, out.NextPacket)}
 }
 
 // download reports that the data goes to the LAN. Of an upload, a copy would be
@@ -110,6 +118,7 @@ func (f *Flow) Packet(now event.Time, p event.Packet, gap time.Duration) event.D
 		return d
 	}
 	f.foreign.Packet()
+	f.drain.packet(f.gate.Full())
 	f.clean = min(f.clean+1, f.path.Watched)
 	c.account.Forwarded(p.Size, c.MaxCopyShare, f.window())
 	f.duplicate(now, d.ID, p)

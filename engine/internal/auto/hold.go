@@ -80,6 +80,6 @@ func (f *Flow) expose() {
 
 // open releases the replies newest first, so that the older tell the sender nothing new.
 func (f *Flow) open() {
-	f.hold.closed = false
+	f.hold.closed, f.drain.on = false, false
 	f.out.Release(f.out.Holding())
 }

@@ -27,9 +27,12 @@ type hole struct {
 	filledAt event.Time
 }
 
+// run reports a run of losses, given the chance that the hole is ours and open.
+func (h *hole) run(open float64) bool { return h.IsRun() && open > likely }
+
 // read shows a reply's size to the gate.
 func (f *Flow) read(now event.Time, size, covered int) {
-	prior := gate.Prior{Number: int(min(f.path.Datagrams[event.WAN], 1<<20)) - f.trail.Uncovered()}
+	prior := gate.Prior{Number: int(min(f.path.Datagrams[event.WAN], 1<<20)) - f.trail.Uncovered(), Opening: f.opening}
 	if now-f.path.LastPacket < f.client.link.Lag()+longestStall {
 		// The count is rough, so it is averaged with the receiver's habit.
 		prior.Packets = (float64(covered) + 1/max(f.path.ReplyRatio(), 0.05)) / 2
@@ -56,7 +59,7 @@ func (f *Flow) read(now event.Time, size, covered int) {
 			f.holes = append(f.holes, hole{})
 		}
 		h := &f.holes[slot]
-		f.client.account.SetDoubt(float64(f.client.link.Doubt()) / float64(f.rtt()))
+		f.client.account.SetDoubt(float64(f.client.link.Doubt())/float64(f.rtt()), f.heldBack())
 		*h = hole{Hole: h.Hole, quota: f.client.account.Quota()}
 		h.Begin(previous, f.lastAck)
 	}

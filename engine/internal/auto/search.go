@@ -13,8 +13,8 @@ const (
 	trialLags = 3
 	// maxStage bounds the copies that leave at once for one hole.
 	maxStage = 128
-	// With provenRun, a run of losses is worth more than the trial has left.
-	provenRun = 0.75
+	// With a chance of plainRun, a run of losses is worth more than the trial has left.
+	plainRun = 0.75
 	// patientPrice is the most that a copy is reckoned at when deciding to wait,
 	// since packets that are still on their way will earn budget.
 	patientPrice = 16
@@ -23,12 +23,15 @@ const (
 // search sends the copies that pay, and keeps the gate closed while they may
 // yet avert a cut.
 func (f *Flow) search(now event.Time) {
+	if f.draining(now) {
+		return
+	}
 	if f.gate.Live == 0 {
 		f.open()
 		return
 	}
 	stake, copies := f.stake(), f.out.Copies
-	active := f.client.Acts && !f.path.Balanced() && !f.congested(now, stake) && !f.server.Spares(&f.watch)
+	active := f.active(now, stake)
 	var hope float64
 	for slot := range f.gate.Live.All() {
 		h := &f.holes[slot]
@@ -58,38 +61,45 @@ func (f *Flow) search(now event.Time) {
 	f.weighHold(now, min(hope, 1), stake)
 }
 
-// stage copies the likeliest packets of a hole, once those on their way are
-// more likely in vain than not. It returns the chance that the hole can still be
-// filled, if it is ours.
-func (f *Flow) stage(now event.Time, h *hole, open float64, stake spend.Stake) float64 {
-	account, lag := &f.client.account, f.client.link.Lag()
-	end := f.holdLimit(now)
-	if !account.Lossy(now) && now >= h.Seen.At+trialLags*lag {
-		return h.Flying()
+// urgency says whether a hole is ready for more copies, and what it costs to put one off.
+func (f *Flow) urgency(now event.Time, h *hole, open float64, stake spend.Stake) (ready bool, delay float64) {
+	if h.run(open) { // no part of it will do, so there is nothing to wait for
+		return true, stake.Cut()
 	}
-	// A second reply tells a hole from noise, and is worth a short wait.
-	confirmed := h.replies > 1 || now >= h.Seen.At+min(lag, f.replyGap(stake))
-	// A copy that is put off may prove needless, but keeps the sender waiting. In
-	// the last stage it is now or never.
-	delay := stake.Wait(lag)
-	if now+2*lag > end && account.Lossy(now) {
-		delay = open * stake.Cut()
+	// A second reply tells a hole from noise, and is worth a short wait. So are copies
+	// on their way, until they are more likely in vain than not.
+	lag := f.client.link.Lag()
+	ready = (h.replies > 1 || now >= h.Seen.At+min(lag, f.replyGap(stake))) && h.Flying() < 0.5
+	if now+2*lag > f.holdLimit(now) && f.client.account.Lossy(now) { // it is now or never
+		return ready, open * stake.Cut()
 	}
-	// No part of a run will do, so there is nothing to wait for.
-	run := h.Run() > 0.5 && open > likely
-	outage := run && h.Outage()
-	if run {
-		confirmed, delay = true, stake.Cut()
+	return ready, stake.Wait(lag)
+}
+
+// admitRun makes room for a run of losses that is too plain to be foreign. It reports
+// that a lost ping proves it, so that its copies are no part of the trial.
+func (f *Flow) admitRun(now event.Time, h *hole) (proven bool) {
+	if h.Outage() {
+		f.client.account.Suffered(now)
 	}
-	if outage {
-		account.Suffered(now)
-	}
-	if outage || run && h.Run() > provenRun {
-		account.Lend()
+	if h.Outage() || h.Run() > plainRun {
+		f.client.account.Lend()
 		h.quota = maxStage
 	}
+	return h.Outage()
+}
+
+// stage copies the likeliest packets of a hole. It returns the chance that the hole
+// can still be filled, if it is ours.
+func (f *Flow) stage(now event.Time, h *hole, open float64, stake spend.Stake) float64 {
+	account := &f.client.account
+	if !account.Lossy(now) && now >= h.Seen.At+trialLags*f.client.link.Lag() {
+		return h.Flying()
+	}
+	ready, delay := f.urgency(now, h, open, stake)
+	proven := h.run(open) && f.admitRun(now, h)
 	var chosen [maxStage]event.PacketID
-	count, ready := 0, confirmed && (run || h.Flying() < 0.5)
+	var count int
 	id, chance := h.Best(&f.trail)
 	for ; ready && count < min(h.quota, maxStage) && account.Quota() > 0; id, chance = h.Best(&f.trail) {
 		price := account.Price(stake, f.trail.Size(id))
@@ -98,7 +108,7 @@ func (f *Flow) stage(now event.Time, h *hole, open float64, stake spend.Stake) f
 		}
 		f.trail.Copy(now, id)
 		h.Copied(chance)
-		if !outage {
+		if !proven {
 			account.Searched(1)
 		}
 		chosen[count] = id

@@ -51,6 +51,17 @@ func (f *Flow) congested(now event.Time, stake spend.Stake) bool {
 	return f.crowded && f.client.GiveWay && stake.Squeezes() || stake.Fills(f.client.link.Queue(now))
 }
 
+// heldBack reports a sender that holes have slowed to well below what the line carries.
+// One cut at a full queue leaves it more.
+func (f *Flow) heldBack() bool {
+	return f.server.Response == event.Slows && f.window() < f.client.account.Window()*2/3
+}
+
+// active reports that the flow's holes may be repaired.
+func (f *Flow) active(now event.Time, stake spend.Stake) bool {
+	return f.client.Acts && !f.path.Balanced() && !f.congested(now, stake) && !f.server.Spares(&f.watch)
+}
+
 // Needed reports whether the flow stands to gain from being watched.
 func (f *Flow) Needed(now event.Time) bool {
 	switch {

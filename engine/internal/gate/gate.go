@@ -58,6 +58,8 @@ type Prior struct {
 	Number  int
 	// Delayed says that the receiver waited before it, which may lengthen the ACK's delay field.
 	Delayed bool
+	// Opening, if set, is shared with the client's other flows to this server.
+	Opening *Opening
 	// Fill is the chance that a copy has filled each hole since the last call.
 	Fill [Slots]float64
 }
@@ -71,8 +73,10 @@ type Gate struct {
 	// settled is the floor when no hole was last in doubt, and lowest its recent
 	// minimum. The difference is old ranges, which the receiver may drop at any time.
 	settled, lowest float32
-	// ungrown is the floor before the packet numbers outgrew one byte.
+	// ungrown is the floor before the packet numbers outgrew one byte, and opening
+	// says that they have yet to.
 	ungrown int16
+	opening bool
 	habits  habits
 }
 
@@ -87,6 +91,9 @@ func (g *Gate) Floor() int {
 // HasOldRange reports that the floor includes a hole.
 func (g *Gate) HasOldRange() bool { return float32(g.Floor()) > g.lowest+1 }
 
+// Full reports that the floor holds as many ranges as some receivers ever list.
+func (g *Gate) Full() bool { return g.Floor() >= int(g.ungrown)+fullRanges*rangeBytes }
+
 // Readable reports that a reply may be little but an ACK frame.
 func (g *Gate) Readable(size int) bool {
 	if len(g.beam) == 0 {
@@ -97,14 +104,13 @@ func (g *Gate) Readable(size int) bool {
 
 // Read takes a readable reply, and returns the holes that it may be the first to show.
 func (g *Gate) Read(size int, prior *Prior) (born Set) {
+	if len(g.beam) == 0 {
+		g.begin(size, prior)
+	}
 	before := g.Floor()
-	switch {
-	case len(g.beam) == 0:
-		g.habits = usualHabits
-		g.beam, g.lowest = append(g.beam, reading{state{floor: int16(size)}, 1}), float32(size)
-	case g.Live == 0 && size == g.Floor() && !g.beam[0].overflow && g.beam[0].chance > 0.9:
+	if g.Live == 0 && size == before && !g.beam[0].overflow && g.beam[0].chance > 0.9 {
 		g.beam, g.beam[0].chance = g.beam[:1], 1
-	default:
+	} else {
 		var next successors
 		for _, r := range g.beam {
 			g.branch(&next, r, size, prior)
@@ -118,6 +124,9 @@ func (g *Gate) Read(size int, prior *Prior) (born Set) {
 	g.habits.learn(size-g.Floor()-rangeBytes*g.beam[0].open.len(), g.Floor()-before)
 	if prior.Number < growthFrom {
 		g.ungrown = g.beam[0].floor
+	} else if g.opening {
+		g.opening = false
+		prior.Opening.learn(g.ungrown)
 	}
 	if g.Live == 0 {
 		if g.settled = float32(g.Floor()); prior.Number < growthTo {
@@ -127,6 +136,14 @@ func (g *Gate) Read(size int, prior *Prior) (born Set) {
 		g.lowest = min(g.settled, g.lowest+(g.settled-g.lowest)/rangeMemory)
 	}
 	return born
+}
+
+func (g *Gate) begin(size int, prior *Prior) {
+	g.habits, g.ungrown = usualHabits, int16(size)
+	if g.opening = prior.Opening != nil && prior.Number < growthFrom; g.opening {
+		g.ungrown = prior.Opening.floor(size)
+	}
+	g.beam, g.lowest = append(g.beam, reading{state{floor: g.ungrown}, 1}), float32(g.ungrown)
 }
 
 // Silence takes a time without replies. A copy that fills a hole draws one at once.

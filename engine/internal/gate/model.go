@@ -10,6 +10,8 @@ const (
 	// At 16,384 they each take two more, just as a hole does. Packets that were
 	// dropped upstream bring that forward in our count.
 	lateGrowthFrom, lateGrowthTo = 15400, 16500
+	// fullRanges is the lowest of the stacks' limits on the ranges in one ACK frame.
+	fullRanges = 32
 	// undecided is a height above the lowest floor from which a step either way is usual.
 	undecided = 0.2
 	// Longer datagrams are taken to carry data: the first that is read, any beyond

@@ -41,7 +41,7 @@ func (t *Trail) Acked(now event.Time, replyRatio float64) Sighting {
 	cadence = min(math.Round(cadence), 2)
 	c.pace += (min((covered-c.covered)/cadence, 2) - c.pace) / 8
 	c.read += cadence + max(c.covered-c.read, 0)*max(c.pace-keepingUp, 0)/3
-	if c.read = min(max(c.read, float64(t.packets.First)+1), covered); sparse || t.silence.run > 0.5 {
+	if c.read = min(max(c.read, float64(t.packets.First)+1), covered); sparse || t.silence.isRun() {
 		c.read = covered
 	}
 	c.covered, c.behind = covered, 0

@@ -1,6 +1,7 @@
 package locate
 
 import (
+	"slices"
 	"time"
 
 	"github.com/pemi-router/pemi-router/engine/internal/event"
@@ -57,17 +58,17 @@ func (l *Link) Sample(rtt time.Duration) {
 	d.samples[d.sampled%len(d.samples)] = rtt
 	d.sampled++
 	samples := d.samples[:min(d.sampled, len(d.samples))]
-	var most int
-	for _, s := range samples {
-		most = max(most, agreeing(samples, s))
+	var votes [len(d.samples)]int
+	for i, s := range samples {
+		votes[i] = agreeing(samples, s)
 	}
-	centre := event.Never
-	for _, s := range samples {
-		if 2*agreeing(samples, s) > most {
-			centre = min(centre, s)
+	centre, alone, most := event.Never, false, slices.Max(votes[:])
+	for i, s := range samples {
+		if 2*votes[i] > most && s < centre {
+			centre, alone = s, votes[i] == 1
 		}
 	}
-	if agreeing(samples, centre) == 1 {
+	if alone {
 		centre = max(centre, d.centre/2)
 	}
 	d.centre, d.least, d.spread = centre, centre, max(centre/3, wakeUpSpread)

@@ -46,6 +46,9 @@ func (h *Hole) Begin(previous, seen Sighting) {
 // Run is the chance that the hole is a run of losses, all of which must be copied.
 func (h *Hole) Run() float64 { return h.Seen.silence.run }
 
+// IsRun reports that this is more likely than not.
+func (h *Hole) IsRun() bool { return h.Seen.silence.isRun() }
+
 // Outage reports that a marker was lost in the silence before it.
 func (h *Hole) Outage() bool { return h.Seen.silence.outage }
 
@@ -53,7 +56,7 @@ func (h *Hole) Outage() bool { return h.Seen.silence.outage }
 func (h *Hole) weigh(t *Trail) {
 	silence, lag := &h.Seen.silence, t.link.Lag()
 	last := t.sentBy(h.Seen.At - t.link.Least()/4)
-	if h.Run() > 0.5 {
+	if h.IsRun() {
 		last = min(last, t.sentBy(silence.began-lag)+maxCandidates*3/4)
 		t.writeOff(silence.began-lag, h.Seen.At-lag)
 	}

@@ -46,6 +46,8 @@ type silence struct {
 	outage bool
 }
 
+func (s *silence) isRun() bool { return s.run > 0.5 }
+
 // Silence takes the time between two replies that so many packets are apart. It returns
 // the chance that a hole which the second one shows is a run that began it.
 func (t *Trail) Silence(from, to event.Time, packets int) float64 {

@@ -26,6 +26,9 @@ const (
 	// clean link under 1%.
 	leastTrial, trialShare  = 16, 0.0025
 	leastWindow, mostWindow = 0.5, 0.7
+	// Between those, a trial is enough for trialSearches. While holes hold the sender back,
+	// not all of them are skipped numbers, and it is enough for twice as many.
+	trialSearches = 4
 	// What is left of a trial should have leastProspect of finding a repair.
 	leastProspect = 0.28
 	// Each repair earns another trial, and mostTrials can be saved up.
@@ -99,9 +102,16 @@ func (a *Account) Lend() {
 // Window is the largest that a flow of the client has had.
 func (a *Account) Window() float64 { return a.window }
 
-// SetDoubt takes the share of a round trip within which a loss can be placed. It falls
-// slowly, so that a trial does not shrink far below what it has spent.
-func (a *Account) SetDoubt(share float64) { a.doubt = max(a.doubt*7/8, min(4*share, mostWindow)) }
+// SetDoubt takes the share of a round trip within which a loss can be placed, and whether
+// holes hold the sender back. The result falls slowly, so that a trial does
+// not shrink far below what it has spent.
+func (a *Account) SetDoubt(share float64, heldBack bool) {
+	windows := min(trialSearches*share, mostWindow)
+	if heldBack {
+		windows = 2 * trialSearches * share
+	}
+	a.doubt = max(a.doubt*7/8, windows)
+}
 
 func (a *Account) trial() float64 { return max(leastTrial, a.window*max(leastWindow, a.doubt)) }
 

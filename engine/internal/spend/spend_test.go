@@ -94,3 +94,16 @@ func TestATrialIsLentOnlyOnceBetweenRepairs(t *testing.T) {
 		}
 	}
 }
+
+func TestATrialGrowsOnlyWhereSearchesAreWideAndTheSenderIsHeldBack(t *testing.T) {
+	for _, c := range []struct {
+		share    float64
+		heldBack bool
+		quota    int
+	}{{0.05, false, 50}, {0.05, true, 50}, {0.25, false, 70}, {0.25, true, 200}} {
+		a := earned(1000, 200)
+		if a.SetDoubt(c.share, c.heldBack); a.Quota() != c.quota {
+			t.Errorf("%+v: a quota of %d", c, a.Quota())
+		}
+	}
+}

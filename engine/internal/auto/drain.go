@@ -1,0 +1,57 @@
+package auto
+
+import "github.com/pemi-router/pemi-router/engine/internal/event"
+
+// A reply that is full of old ranges shows no new hole. The receiver forgets them
+// when the sender acknowledges a reply, but some remember only their last few dozen,
+// and on a fast line that news always comes too late. It is in time once the line has
+// run empty, so replies are held until the sender has used up its window.
+
+const (
+	// staleRounds is how many round trips a queue's overflow may keep the replies full by itself.
+	staleRounds = 6
+	// A drain idles the line for a round trip, so each puts the next off by drainBackoff.
+	drainBackoff = 4
+)
+
+// drain is the state of that remedy.
+type drain struct {
+	// full counts the packets since the replies had room.
+	full int32
+	// backoff is zero until the first drain.
+	backoff float32
+	on      bool
+}
+
+func (d *drain) packet(full bool) {
+	if d.full = min(d.full+1, 1<<30); !full {
+		d.full = 0
+	}
+}
+
+// draining starts, continues or ends a drain, and reports whether one is under way.
+func (f *Flow) draining(now event.Time) bool {
+	d, c := &f.drain, f.client
+	if d.full > 0 && !f.hold.closed && f.watch.Bulk() && f.drainPays(now) {
+		*d = drain{on: true, backoff: max(d.backoff, 1) * drainBackoff}
+		f.hold.closed, f.hold.since = true, now
+	}
+	if d.on {
+		empty := max(f.hold.since+f.rtt(), f.path.LastPacket+c.link.Lag())
+		if f.hold.review = min(empty, f.holdLimit(now), f.hold.since+c.MaxHold); now >= f.hold.review {
+			f.open()
+		}
+	}
+	return d.on
+}
+
+// drainPays weighs the idle round trip against the losses that would go unseen, if
+// the flow lasted as long again.
+func (f *Flow) drainPays(now event.Time) bool {
+	stake, account := f.stake(), &f.client.account
+	if float64(f.drain.full) <= staleRounds*float64(max(f.drain.backoff, 1))*stake.Window || !f.active(now, stake) {
+		return false
+	}
+	unseen := account.Losses().PerPacket() * float64(f.path.Watched)
+	return account.Lossy(now) || f.drain.backoff == 0 && unseen*stake.Cut() > stake.Wait(stake.RTT)
+}
