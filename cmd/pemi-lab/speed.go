@@ -18,10 +18,11 @@ func speedCommand() *cli.Command {
 		Flags: []cli.Flag{
 			&cli.IntFlag{Name: "rounds", Value: 5, Usage: "take the median of `N` rounds"},
 			&cli.StringFlag{Name: "json", Usage: "write the figures to `FILE`"},
+			intoFlag(),
 			routerFlag(),
 		},
 		Action: func(c *cli.Context) error {
-			options := lab.SpeedOptions{Rounds: c.Int("rounds"), Router: c.String("router"), JSON: c.String("json")}
+			options := lab.SpeedOptions{Rounds: c.Int("rounds"), Router: c.String("router"), JSON: c.String("json"), Into: c.StringSlice("into")}
 			if c.Args().Present() {
 				var err error
 				if options.Measures, err = operands(c); err != nil {

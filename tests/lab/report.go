@@ -30,9 +30,13 @@ func Insert(files []string, document string) error {
 }
 
 func insert(results *bench.Results, document string) error {
+	return rewrite(document, func(text string) string { return publish.Insert(text, results) })
+}
+
+func rewrite(document string, change func(string) string) error {
 	text, err := os.ReadFile(document)
 	if err != nil {
 		return err
 	}
-	return os.WriteFile(document, []byte(publish.Insert(string(text), results)), 0o644)
+	return os.WriteFile(document, []byte(change(string(text))), 0o644)
 }

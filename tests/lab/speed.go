@@ -7,6 +7,7 @@ import (
 	"io"
 	"os"
 
+	"github.com/pemi-router/pemi-router/tests/internal/publish"
 	"github.com/pemi-router/pemi-router/tests/internal/speed"
 )
 
@@ -17,6 +18,8 @@ type SpeedOptions struct {
 	Rounds   int
 	// Router and JSON are paths, and may be empty.
 	Router, JSON string
+	// Into lists the Markdown files whose table "speed" is rewritten.
+	Into []string
 }
 
 const maxRounds = 100
@@ -43,9 +46,12 @@ func Speed(ctx context.Context, typed SpeedOptions, out io.Writer) (err error) {
 	if err := enter(); err != nil {
 		return err
 	}
-	if err := (BenchOptions{JSON: typed.JSON}).prepareOutputs(); err != nil {
+	if err := (BenchOptions{JSON: typed.JSON, Into: typed.Into}).prepareOutputs(); err != nil {
 		return err
 	}
 	figures, err := speed.Run(ctx, options)
+	for i := 0; err == nil && i < len(typed.Into); i++ {
+		err = rewrite(typed.Into[i], func(text string) string { return publish.InsertTable(text, "speed", speed.Table(figures)) })
+	}
 	return errors.Join(err, speed.Print(out, figures), writeJSON(typed.JSON, map[string]any{"figures": figures}))
 }

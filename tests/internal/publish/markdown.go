@@ -122,20 +122,35 @@ var tableMarks = regexp.MustCompile(`(?s)<!-- table ([\w-]+) -->\n.*?<!-- end --
 // Insert replaces what stands between "<!-- table GROUP -->" and "<!-- end -->" in a
 // document, for each group that has figures. "paper" stands for the paper's figures beside ours.
 func Insert(document string, results *bench.Results) string {
-	return tableMarks.ReplaceAllStringFunc(document, func(old string) string {
-		name := tableMarks.FindStringSubmatch(old)[1]
-		var table strings.Builder
+	return replaceTables(document, func(table io.Writer, name string) {
 		switch members := measured(results, name); {
 		case name == scenario.WholePaper:
-			Claims(&table, results)
+			Claims(table, results)
 		case len(members) == 0:
 		case name == scenario.GroupAssess:
 			_, tallies := scoreAssessments(members)
-			assessScore(&table, tallies)
+			assessScore(table, tallies)
 		default:
-			figures(&table, members)
+			figures(table, members)
 		}
-		if table.Len() == 0 {
+	})
+}
+
+// InsertTable is [Insert] for one table, whose first row is its header.
+func InsertTable(document, name string, rows [][]string) string {
+	return replaceTables(document, func(table io.Writer, marked string) {
+		if marked == name {
+			markdownTable(table, rows[0], rows[1:])
+		}
+	})
+}
+
+// replaceTables leaves a table as it is if write has nothing for its name.
+func replaceTables(document string, write func(table io.Writer, name string)) string {
+	return tableMarks.ReplaceAllStringFunc(document, func(old string) string {
+		name := tableMarks.FindStringSubmatch(old)[1]
+		var table strings.Builder
+		if write(&table, name); table.Len() == 0 {
 			return old
 		}
 		return fmt.Sprintf("<!-- table %s -->\n%s<!-- end -->", name, &table)

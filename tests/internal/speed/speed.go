@@ -126,13 +126,21 @@ func Run(ctx context.Context, o Options) (figures []Figure, err error) {
 	return figures, nil
 }
 
+// Table has a header, and a row for each figure.
+func Table(figures []Figure) [][]string {
+	rows := [][]string{{"Measure", "Kernel", "Router", "Result", "Target", "Note"}}
+	for _, f := range figures {
+		rows = append(rows, []string{f.Name, quantity(f.Kernel, f.Unit), quantity(f.Router, f.Unit), quantity(f.Result, f.ResultIs), f.target(), f.Note})
+	}
+	return rows
+}
+
 // Print writes the figures as a table.
 func Print(out io.Writer, figures []Figure) error {
-	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
-	fmt.Fprintln(table, "MEASURE\tKERNEL\tROUTER\tRESULT\tTARGET\tNOTE")
-	for _, f := range figures {
-		fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%s\t%s\n", f.Name,
-			quantity(f.Kernel, f.Unit), quantity(f.Router, f.Unit), quantity(f.Result, f.ResultIs), f.target(), f.Note)
+	table, rows := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0), Table(figures)
+	fmt.Fprintln(table, strings.ToUpper(strings.Join(rows[0], "\t")))
+	for _, row := range rows[1:] {
+		fmt.Fprintln(table, strings.Join(row, "\t"))
 	}
 	return table.Flush()
 }
