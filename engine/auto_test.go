@@ -301,3 +301,16 @@ func TestAHoleInTheFirstReplyShowsAgainstEarlierFlows(t *testing.T) {
 		}
 	}
 }
+
+func TestANewFlowsOtherFramesAreNotTakenForHoles(t *testing.T) {
+	first := lossy(t)
+	s := first.sibling()
+	s.Flow = first.client.NewFlowTo(first.server)
+	s.shakeHands()
+	s.play("pp..")
+	for _, size := range []int{83, replySize - 2, replySize, replySize} {
+		if s.see(Packet{From: LAN, Size: size}).Hold {
+			t.Errorf("a reply of %d bytes is held", size)
+		}
+	}
+}

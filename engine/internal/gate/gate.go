@@ -77,7 +77,9 @@ type Gate struct {
 	// says that they have yet to.
 	ungrown int16
 	opening bool
-	habits  habits
+	// others counts the replies before the first ACK.
+	others int8
+	habits habits
 }
 
 // Floor is the likeliest size of a reply with none of our holes; zero at first.
@@ -104,8 +106,8 @@ func (g *Gate) Readable(size int) bool {
 
 // Read takes a readable reply, and returns the holes that it may be the first to show.
 func (g *Gate) Read(size int, prior *Prior) (born Set) {
-	if len(g.beam) == 0 {
-		g.begin(size, prior)
+	if len(g.beam) == 0 && !g.begin(size, prior) {
+		return 0
 	}
 	before := g.Floor()
 	if g.Live == 0 && size == before && !g.beam[0].overflow && g.beam[0].chance > 0.9 {
@@ -136,14 +138,6 @@ func (g *Gate) Read(size int, prior *Prior) (born Set) {
 		g.lowest = min(g.settled, g.lowest+(g.settled-g.lowest)/rangeMemory)
 	}
 	return born
-}
-
-func (g *Gate) begin(size int, prior *Prior) {
-	g.habits, g.ungrown = usualHabits, int16(size)
-	if g.opening = prior.Opening != nil && prior.Number < growthFrom; g.opening {
-		g.ungrown = prior.Opening.floor(size)
-	}
-	g.beam, g.lowest = append(g.beam, reading{state{floor: g.ungrown}, 1}), float32(g.ungrown)
 }
 
 // Silence takes a time without replies. A copy that fills a hole draws one at once.

@@ -100,3 +100,13 @@ func TestARiseNearPacket16384IsDoubted(t *testing.T) {
 		t.Errorf("%.2f holes, and %.2f elsewhere", late, usual)
 	}
 }
+
+func TestAFloorThatHasChangedIsLearntAnew(t *testing.T) {
+	for _, change := range []int{-4, 12} {
+		opening := Opening{floor - int16(change), floor - int16(change)}
+		r := &reader{prior: Prior{Ours: 0.01, Foreign: 0.001, Packets: 2, Number: 10, Opening: &opening}}
+		if open := r.read(0, 0, 0, 0, 0, 0); open != 0 || r.Floor() != floor {
+			t.Errorf("after a change of %d: floor %d, and %.2f holes", change, r.Floor(), open)
+		}
+	}
+}
