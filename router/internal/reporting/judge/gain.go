@@ -40,6 +40,12 @@ func (e *Evidence) shrugs(loss float64) bool {
 	return !e.repaired(loss) && e.Untimed < e.BulkPackets/10 && e.window()*math.Sqrt(e.events(loss)/gentleC2) > defiance
 }
 
+// mayBeNothing reports that the repairs gain nothing, if the loss is at the low end of its
+// range. Unlike a gain without repairs, theirs has no measured rate to bound it.
+func (e *Evidence) mayBeNothing(loss rate) bool {
+	return e.bulk() && e.repaired(loss.best) && e.window()*math.Sqrt(loss.low/gentleC2) < 1
+}
+
 // headroom is how much faster than usual the line has been seen to go.
 func (e *Evidence) headroom() float64 {
 	median, peak, _ := e.rates.spread()

@@ -73,7 +73,7 @@ func Judge(e *Evidence, mix Mix) report.Judgement {
 	}
 	speedup, gains := e.gain(loss.best)
 	queued := e.QueuedEchoes > e.Echoes/2
-	doubtful := queued && e.Repairs < proof || source == fromHoles && e.bulk() && speedup < evident
+	doubtful := queued && e.Repairs < proof || source == fromHoles && e.bulk() && speedup < evident || e.mayBeNothing(loss)
 	if gains = gains && proven && !doubtful; gains && e.bulk() && !math.IsInf(speedup, 1) {
 		j.Speedup = math.Round(10*speedup) / 10
 	}

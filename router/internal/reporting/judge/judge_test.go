@@ -151,3 +151,11 @@ func TestAFewRepairsTakeNoCreditForASenderThatKeepsItsSpeed(t *testing.T) {
 		t.Errorf("got %+v", got)
 	}
 }
+
+func TestAHandfulOfRepairsInALongDownloadIsNoGain(t *testing.T) {
+	e := story{low: 40, high: 40}.tell(1).Total
+	e.Repairs, e.Exposed, e.LostPings = 12, 100, 3
+	if got := Judge(&e, Mix{}); got.Reason != FullLink {
+		t.Errorf("got %+v", got)
+	}
+}
