@@ -48,11 +48,10 @@ type Server struct {
 
 // Flow is the policy for one flow.
 type Flow struct {
-	client  *Client
-	path    *path.Path
-	out     *outbox.Outbox
-	server  *response.Server
-	opening *gate.Opening
+	client *Client
+	path   *path.Path
+	out    *outbox.Outbox
+	server *Server
 
 	watch   response.Watch
 	trail   locate.Trail
@@ -84,7 +83,7 @@ func (c *Client) ProbeRefused() { c.link.Excuse() }
 // NewFlow returns the policy for a flow of this client.
 func (c *Client) NewFlow(p *path.Path, out *outbox.Outbox, server *Server) *Flow {
 	p.FavourDownloads = true
-	return &Flow{client: c, path: p, out: out, server: &server.Server, opening: &server.opening, trail: locate.NewTrail(&c.link, out.NextPacket)}
+	return &Flow{client: c, path: p, out: out, server: server, trail: locate.NewTrail(&c.link, out.NextPacket)}
 }
 
 // download reports that the data goes to the LAN. Of an upload, a copy would be
@@ -113,7 +112,7 @@ func (f *Flow) Packet(now event.Time, p event.Packet, gap time.Duration) event.D
 	f.trail.Trim(max(min(now, f.path.LastReply), now-longestStall)-f.path.Period()-2*path.ReplyDelay-c.link.RTT(), c.KeptLimit-1)
 	f.trail.Add(now, p.Size, d.Keep, gap, f.path.FlowletTimeout())
 	f.volume.add(now, p.Size, f.rtt())
-	f.watch.Packet(now, p.Size, gap, f.path, f.server)
+	f.watch.Packet(now, p.Size, gap, f.path, &f.server.Server)
 	if !f.path.Answered(now) {
 		return d
 	}

@@ -29,18 +29,18 @@ func (d *drain) packet(full bool) {
 	}
 }
 
+func (d *drain) stale(window float64) bool {
+	return float64(d.full) > staleRounds*float64(max(d.backoff, 1))*window
+}
+
 // draining starts, continues or ends a drain, and reports whether one is under way.
 func (f *Flow) draining(now event.Time) bool {
-	d, c := &f.drain, f.client
-	if d.full > 0 && !f.hold.closed && f.watch.Bulk() && f.drainPays(now) {
+	d := &f.drain
+	if d.stale(f.window()) && !f.hold.closed && f.client.MaxHold > 0 && f.watch.Bulk() && f.drainPays(now) {
 		*d = drain{on: true, backoff: max(d.backoff, 1) * drainBackoff}
-		f.hold.closed, f.hold.since = true, now
 	}
-	if d.on {
-		empty := max(f.hold.since+f.rtt(), f.path.LastPacket+c.link.Lag())
-		if f.hold.review = min(empty, f.holdLimit(now), f.hold.since+c.MaxHold); now >= f.hold.review {
-			f.open()
-		}
+	if d.on && !f.holdUntil(now, max(f.hold.began(now)+f.rtt(), f.path.LastPacket+f.client.link.Lag())) {
+		f.open()
 	}
 	return d.on
 }
@@ -49,7 +49,7 @@ func (f *Flow) draining(now event.Time) bool {
 // the flow lasted as long again.
 func (f *Flow) drainPays(now event.Time) bool {
 	stake, account := f.stake(), &f.client.account
-	if float64(f.drain.full) <= staleRounds*float64(max(f.drain.backoff, 1))*stake.Window || !f.active(now, stake) {
+	if !f.active(now, stake) {
 		return false
 	}
 	unseen := account.Losses().PerPacket() * float64(f.path.Watched)

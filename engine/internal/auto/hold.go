@@ -26,34 +26,45 @@ type hold struct {
 	since, copied, review event.Time
 }
 
+// began is the start of this hold, or of one that starts now.
+func (h *hold) began(now event.Time) event.Time {
+	if h.closed {
+		return h.since
+	}
+	return now
+}
+
 // holdLimit is when replies must leave for the sender's probe timeout not to
 // fire. That runs from its last packet, so the uplink's round trip cancels out.
 // If a stall has made it fire already, the next is further off.
 func (f *Flow) holdLimit(now event.Time) event.Time {
-	if f.hold.closed {
-		now = f.hold.since
-	}
 	from := f.tail.sent + f.client.link.RTT()
-	if now > from+2*path.ReplyDelay {
-		from = now
+	if began := f.hold.began(now); began > from+2*path.ReplyDelay {
+		from = began
 	}
 	return from + probeSlack
 }
 
 // weighHold closes or opens the gate, given the chance that holding averts a cut.
 func (f *Flow) weighHold(now event.Time, hope float64, stake spend.Stake) {
-	h, until := &f.hold, f.holdLimit(now)
-	if !h.closed {
-		h.since = now
-	}
-	if until = min(until, max(h.since, h.copied)+stake.Patience(hope, f.client.account.Lossy(now))); f.client.MaxHold > 0 {
-		until = min(until, h.since+f.client.MaxHold)
-	}
-	if hope*stake.Cut() < 1 || now >= until {
+	patience := stake.Patience(hope, f.client.account.Lossy(now))
+	if hope*stake.Cut() < 1 || !f.holdUntil(now, max(f.hold.began(now), f.hold.copied)+patience) {
 		f.expose()
 		return
 	}
-	h.closed, h.review = true, min(until, now+max(f.client.link.Lag()/4, leastReview))
+	f.hold.review = min(f.hold.review, now+max(f.client.link.Lag()/4, leastReview))
+}
+
+// holdUntil closes the gate until a time, or as long as any hold may last. It reports false if that is past.
+func (f *Flow) holdUntil(now, until event.Time) bool {
+	since := f.hold.began(now)
+	if until = min(until, f.holdLimit(now)); f.client.MaxHold > 0 {
+		until = min(until, since+f.client.MaxHold)
+	}
+	if now < until {
+		f.hold.closed, f.hold.since, f.hold.review = true, since, until
+	}
+	return now < until
 }
 
 // holdReply holds the reply in hand if the gate is closed.

@@ -32,7 +32,7 @@ func (h *hole) run(open float64) bool { return h.IsRun() && open > likely }
 
 // read shows a reply's size to the gate.
 func (f *Flow) read(now event.Time, size, covered int) {
-	prior := gate.Prior{Number: int(min(f.path.Datagrams[event.WAN], 1<<20)) - f.trail.Uncovered(), Opening: f.opening}
+	prior := gate.Prior{Number: int(min(f.path.Datagrams[event.WAN], 1<<20)) - f.trail.Uncovered(), Opening: &f.server.opening}
 	if now-f.path.LastPacket < f.client.link.Lag()+longestStall {
 		// The count is rough, so it is averaged with the receiver's habit.
 		prior.Packets = (float64(covered) + 1/max(f.path.ReplyRatio(), 0.05)) / 2
@@ -124,7 +124,7 @@ func (f *Flow) close(slot int) {
 	}
 	f.client.link.Exposed()
 	f.out.Exposed++
-	f.watch.Heard(open > likely, f.window(), f.server)
+	f.watch.Heard(open > likely, f.window(), &f.server.Server)
 	if open > 3*slight {
 		f.clean = 0
 	}

@@ -15,8 +15,8 @@ const (
 	// undecided is a height above the lowest floor from which a step either way is usual.
 	undecided = 0.2
 	// Longer datagrams are taken to carry data: the first that is read, any beyond
-	// the floor by more than 32 ranges, and any with over 256 ranges.
-	largestFirstReply, largestRise, largestReply = 100, 32 * rangeBytes, 600
+	// the floor by more than fullRanges, and any with over 256 ranges.
+	largestFirstReply, largestRise, largestReply = 100, fullRanges * rangeBytes, 600
 )
 
 // Chances for each reply, rounded from those of six receivers in the lab.

@@ -41,6 +41,9 @@ func (d *direction) count(now event.Time, p event.Packet, period time.Duration, 
 	}
 	d.current[p.From].bytes += p.Size
 	d.current[p.From].datagrams++
+	if favour {
+		d.favourDownload(p, ratio)
+	}
 }
 
 func (d *direction) decide(ratio float64, request bool) {

@@ -72,9 +72,6 @@ func (p *Path) Turns(now event.Time, d event.Packet) bool {
 		return false // padding and certificates say nothing about the direction
 	}
 	p.direction.count(now, d, p.Period(), p.cfg.DominanceRatio, p.FavourDownloads)
-	if p.FavourDownloads {
-		p.direction.favourDownload(d, p.cfg.DominanceRatio)
-	}
 	return p.direction.sender != p.Sender
 }
 
