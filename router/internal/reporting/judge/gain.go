@@ -23,6 +23,9 @@ func (e *Evidence) bulk() bool { return e.BulkPackets > e.Packets/2 }
 
 func (e *Evidence) window() float64 { return e.BulkPackets / e.Rounds }
 
+// overLaw is the window, over that of a sender which cuts at each loss.
+func (e *Evidence) overLaw(loss float64) float64 { return e.window() * math.Sqrt(loss/gentleC2) }
+
 // events is how often a sender would hear of this loss: a run of packets is one hole.
 func (e *Evidence) events(loss float64) float64 { return min(loss, e.holes().best) }
 
@@ -34,16 +37,14 @@ func (e *Evidence) repaired(loss float64) bool {
 // shrugs reports senders that this loss does not slow. The engine sees that after
 // single losses, unless the rate swings for other reasons; the window shows it then.
 func (e *Evidence) shrugs(loss float64) bool {
-	if !e.bulk() || e.Ignoring > e.Slowing {
-		return e.bulk()
-	}
-	return !e.repaired(loss) && e.Untimed < e.BulkPackets/10 && e.window()*math.Sqrt(e.events(loss)/gentleC2) > defiance
+	defies := !e.repaired(loss) && e.Untimed < e.BulkPackets/10 && e.overLaw(e.events(loss)) > defiance
+	return e.bulk() && (e.Ignoring > e.Slowing || defies)
 }
 
 // mayBeNothing reports that the repairs gain nothing, if the loss is at the low end of its
 // range. Unlike a gain without repairs, theirs has no measured rate to bound it.
 func (e *Evidence) mayBeNothing(loss rate) bool {
-	return e.bulk() && e.repaired(loss.best) && e.window()*math.Sqrt(loss.low/gentleC2) < 1
+	return e.bulk() && e.repaired(loss.best) && e.overLaw(loss.low) < 1
 }
 
 // headroom is how much faster than usual the line has been seen to go.
@@ -60,7 +61,7 @@ func (e *Evidence) gain(loss float64) (speedup float64, gains bool) {
 	case e.shrugs(loss):
 		return 1, false
 	case e.repaired(loss):
-		speedup = max(window*math.Sqrt(loss/gentleC2), 1)
+		speedup = max(e.overLaw(loss), 1)
 	default:
 		// The window stands for a rate of cuts, of which this loss is a part.
 		speedup = min(1/math.Sqrt(max(1-loss*window*window/renoC2, 0)), e.headroom())
