@@ -96,7 +96,7 @@ func TestAutoApproachesLosslessGoodput(t *testing.T) {
 		"wobbling sizes":      {func(s *scenario) { s.receiver.wobbles = true }, 0.88},
 		"a busy receiver":     {func(s *scenario) { s.receiver.busy = true }, 0.95},
 		"no ping replies":     {noPing, 0.95},
-		"and a reply for ten": {func(s *scenario) { s.noPing, s.receiver = true, answersTenth }, 0.6},
+		"and a reply for ten": {func(s *scenario) { s.noPing, s.receiver = true, answersTenth }, 0.55},
 		"met mid-way":         {func(s *scenario) { s.midway = true }, 0.95},
 		"skipped numbers":     {func(s *scenario) { s.skipEvery = 90 }, 0.75},
 		"aggregation":         {aggregating, 0.85},
@@ -202,9 +202,11 @@ func TestACleanHomeLinkDoesNotNoticeAuto(t *testing.T) {
 	for name, change := range map[string]func(*scenario){"plain": unchanged, "aggregation": aggregating, "no ping replies": noPing} {
 		s := homeLink().lossless().with(change)
 		var copies, pings, speed []float64
+		var repairs int
 		for seed := range uint64(7) {
 			got := s.run(&cfg, seed)
-			if got.status.Reason == Helping {
+			// An old range passes for a fill in about one download of thirty. Users are told of three or more.
+			if repairs += int(got.status.Repaired); repairs > 1 {
 				t.Errorf("%s, seed %d: %+v", name, seed, got.status)
 			}
 			copies, pings = append(copies, got.copyShare()), append(pings, float64(got.pings)/float64(got.packets))

@@ -1,52 +1,82 @@
 package locate
 
 import (
-	"math"
 	"time"
 
 	"github.com/pemi-router/pemi-router/engine/internal/event"
 )
 
+// Some receivers answer each packet. The count of their replies then says how far they have
+// read, even behind a backlog that the markers do not meet. Other receivers merge their
+// replies when they fall behind, so their count says little.
+
 const (
-	// Counting replies works for a receiver that answers each packet or every second
-	// one, and then to within leastBacklog replies.
-	mostCadence, leastBacklog = 3.5, 6
-	// One that replies as fast as packets reach it, or down to keepingUp of that,
-	// has no backlog. The count is then drawn towards the clock.
-	keepingUp = 0.7
+	// A receiver answers each packet if it has fewer than eachCadence to a reply.
+	eachCadence = 1.5
+	// replyStep is the packets that a reply counts for, since some replies are lost.
+	replyStep = 1.01
+	// The count holds while it comes within closePackets of those that can have arrived. Its
+	// trust is the share of the last trustMemory replies for which it did, and firstTrust at first.
+	closePackets, trustMemory, firstTrust = 4, 1000, 0.5
+	// The count is off by countSpread packets, and by countDrift of those since it last
+	// caught up. After longestCount it starts afresh.
+	countSpread, countDrift, longestCount = 0.6, 0.013, 1000
 )
 
-// Sighting is when a reply came. If the receiver is working through a backlog, by
-// the count of its replies it is only as far as it should have been at counted.
+// Sighting is a reply, with what was known when it came.
 type Sighting struct {
-	At, counted event.Time
-	silence     silence
+	At      event.Time
+	count   count
+	silence silence
 }
 
-// count follows how far the receiver has read, by the number of its replies.
+// count is how far the receiver has read.
 type count struct {
-	read, covered float64
-	// cadence is the packets to a reply.
-	cadence float64
-	// pace is the packets that lately fell due for each one that was read.
-	pace   float64
-	behind time.Duration
+	// next is the first packet that it has not, and since the replies since it had read all.
+	next         float64
+	since, trust float32
+}
+
+// chance is how likely a packet is to be the one at which the count stands.
+func (c *count) chance(n uint64) float32 {
+	spread := countSpread + countDrift*float64(c.since)
+	density, _ := splitT(float64(n)-c.next, spread, spread)
+	return float32(density)
+}
+
+// advance takes a reply. The packets before arrived can have been read, and those before stale must have been.
+func (c *count) advance(stale, arrived float64) {
+	if c.next == 0 {
+		c.next, c.trust = arrived, firstTrust
+	}
+	c.next, c.since = c.next+replyStep, c.since+1
+	if c.trust -= c.trust / trustMemory; c.next > arrived-closePackets {
+		c.trust += 1.0 / trustMemory
+	}
+	if c.next < stale {
+		c.trust /= 2
+	}
+	if c.next < stale || c.next >= arrived || c.since > longestCount {
+		c.next, c.since = arrived, 0
+	}
 }
 
 // Acked follows [Trail.Reply] and [Trail.Silence] for a reply with an ACK in it.
 func (t *Trail) Acked(now event.Time, replyRatio float64) Sighting {
-	c, covered, cadence := &t.count, float64(t.covered), 1/min(max(replyRatio, 0.01), 1)
-	sparse := cadence > mostCadence
-	c.cadence = cadence
-	cadence = min(math.Round(cadence), 2)
-	c.pace += (min((covered-c.covered)/cadence, 2) - c.pace) / 8
-	c.read += cadence + max(c.covered-c.read, 0)*max(c.pace-keepingUp, 0)/3
-	if c.read = min(max(c.read, float64(t.packets.First)+1), covered); sparse || t.silence.isRun() {
-		c.read = covered
+	if t.cadence = 1 / min(max(replyRatio, 0.01), 1); t.cadence > eachCadence {
+		t.count = count{}
+		return Sighting{At: now, silence: t.silence}
 	}
-	c.covered, c.behind = covered, 0
-	if n := uint64(c.read + 0.5); c.read+leastBacklog*cadence < covered && t.packets.Has(n-1) {
-		c.behind = t.packets.At(t.covered-1).at - t.packets.At(n-1).at
+	arrived, hole := float64(t.sentBy(now-t.link.Least())), t.count
+	hole.next = min(hole.next, arrived-2) // a packet has passed the hole
+	t.count.advance(float64(t.sentBy(now-t.link.Lag()-reach)), arrived)
+	return Sighting{now, hole, t.silence}
+}
+
+// backlog is how long a packet waits to be read if the count is right, and the chance of that.
+func (t *Trail) backlog() (wait time.Duration, chance float64) {
+	if next := uint64(t.count.next); next+2*closePackets < t.covered && t.packets.Has(next) {
+		return t.packets.At(t.covered-1).at - t.packets.At(next).at, float64(t.count.trust)
 	}
-	return Sighting{now, now - c.behind, t.silence}
+	return 0, 0
 }

@@ -52,7 +52,8 @@ func (h *Hole) IsRun() bool { return h.Seen.silence.isRun() }
 // Outage reports that a marker was lost in the silence before it.
 func (h *Hole) Outage() bool { return h.Seen.silence.outage }
 
-// weigh spreads the chance over the packets, by when the one after each was due.
+// weigh spreads the chance over the packets, by when the one after each was due,
+// and by the count of replies.
 func (h *Hole) weigh(t *Trail) {
 	silence, lag := &h.Seen.silence, t.link.Lag()
 	last := t.sentBy(h.Seen.At - t.link.Least()/4)
@@ -60,22 +61,21 @@ func (h *Hole) weigh(t *Trail) {
 		last = min(last, t.sentBy(silence.began-lag)+maxCandidates*3/4)
 		t.writeOff(silence.began-lag, h.Seen.At-lag)
 	}
-	first := max(t.sentBy(h.previous.counted-lag-reach), t.packets.First+1, max(last, maxCandidates)-maxCandidates) - 1
+	first := max(t.sentBy(h.previous.At-lag-reach), t.packets.First+1, max(last, maxCandidates)-maxCandidates) - 1
 	count := max(int(int64(last-first))-1, 0)
 	h.first, h.chances = event.PacketID(first), slices.Grow(h.chances[:0], count)[:count]
 	h.echoes, h.provisional = t.link.answered, false
 	var span, run [maxCandidates + 1]float32
-	var prompts, spans, runs, unheard float32
+	var peak, prompts, spans, runs, unheard float32
 	k := t.link.kernel()
 	for i := range h.chances {
 		next := t.packets.At(first + uint64(i) + 1)
 		due, _ := t.link.due(next.stamp)
 		h.provisional = int32(next.marker-uint32(h.echoes)) >= 0
 		density, shown := k.at(h.Seen.At - due)
-		byCount, _ := k.at(h.Seen.counted - due)
-		_, shownBefore := k.at(h.previous.counted - due)
-		h.chances[i], span[i] = float32(density+byCount), float32(max(shown-shownBefore, 0))
-		prompts, spans = prompts+h.chances[i], spans+span[i]
+		_, shownBefore := k.at(h.previous.At - due)
+		h.chances[i], span[i] = float32(density), float32(max(shown-shownBefore, 0))
+		peak, prompts, spans = max(peak, h.chances[i]), prompts+h.chances[i], spans+span[i]
 		if h.Run() > 0 { // markers that were held back say nothing of where the silence began
 			_, heard := k.at(silence.began - next.at - t.link.smoothed)
 			inside := float32((1 - heard) * (1 - heard))
@@ -84,8 +84,11 @@ func (h *Hole) weigh(t *Trail) {
 		}
 	}
 	prompt, inRun := silentPackets/(silentPackets+spans), float32(h.Run())
+	// The count has a say where packets come too thick for the clock to tell them apart.
+	counted := h.Seen.count.trust * (1 - peak/prompts)
 	for i := range h.chances {
 		single := prompt*h.chances[i]/prompts + (1-prompt)*span[i]/max(spans, 1e-20)
+		single += counted * (h.Seen.count.chance(first+uint64(i)) - single)
 		h.chances[i] = (1-inRun)*single + inRun*run[i]/max(runs, 1e-20)
 	}
 }

@@ -27,7 +27,7 @@ func stream(rtt func(sent event.Time) time.Duration) *Trail {
 
 func shownAt(trail *Trail, previous, seen event.Time) *Hole {
 	h := &Hole{}
-	h.Begin(Sighting{At: previous, counted: previous}, Sighting{At: seen, counted: seen})
+	h.Begin(Sighting{At: previous}, Sighting{At: seen})
 	h.Advance(seen, trail)
 	return h
 }
@@ -125,5 +125,48 @@ func TestScatteredSamplesDoNotMoveTheLag(t *testing.T) {
 	}
 	if got := link.RTT(); got < 2300*time.Microsecond || got > 2500*time.Microsecond {
 		t.Errorf("lag %v, want about 2.4 ms", got)
+	}
+}
+
+// slowReader sends ten packets a millisecond to a receiver that answers so many at a time. From
+// packet 300 on it takes half as long again as they take to come, and 400 is lost.
+func slowReader(cadence int) (*Trail, *Hole) {
+	link := &Link{}
+	trail := NewTrail(link, 0)
+	link.Mark(0)
+	link.Echo(2*ms, 0)
+	var sent int
+	var previous, seen Sighting
+	for read := cadence - 1; read <= 401; read += cadence {
+		now := 2*ms + 100*us + event.Time(read)*100*us + event.Time(max(read-300, 0))*50*us
+		for ; event.Time(sent)*100*us <= now; sent++ {
+			trail.Add(event.Time(sent)*100*us, 1300, true, 0, 0)
+		}
+		if ratio := 1 / float64(cadence); read != 400 {
+			trail.Reply(now, ratio)
+			previous, seen = seen, trail.Acked(now, ratio)
+		}
+	}
+	h := &Hole{}
+	h.Begin(previous, seen)
+	h.Advance(seen.At, &trail)
+	return &trail, h
+}
+
+func TestTheCountOfRepliesPlacesAHoleBehindABacklog(t *testing.T) {
+	trail, h := slowReader(1)
+	for range 16 {
+		id, _ := h.Best(trail)
+		if id == 400 {
+			return
+		}
+		trail.Copy(h.Seen.At, id)
+	}
+	t.Error("16 copies missed packet 400; the clock says 450")
+}
+
+func TestRepliesThatMayBeMergedAreNotCounted(t *testing.T) {
+	if _, h := slowReader(2); h.chance(400) > 0.002 {
+		t.Errorf("packet 400 has a chance of %.3f, though the clock says 450", h.chance(400))
 	}
 }

@@ -53,7 +53,7 @@ func (s *silence) isRun() bool { return s.run > 0.5 }
 func (t *Trail) Silence(from, to event.Time, packets int) float64 {
 	t.silence = silence{began: from}
 	s, seen := &t.silence, &t.link.silences
-	if cadence := t.count.cadence; float64(packets) > cadence && cadence != 0 {
+	if cadence := t.cadence; float64(packets) > cadence && cadence != 0 {
 		s.began, s.outage = t.link.lastHeard(from, to)
 		if owed := t.sentBy(s.began-t.link.RTT()) + uint64(math.Ceil(cadence)) - 1; t.packets.Has(owed) {
 			s.late = to - t.packets.At(owed).at - t.link.smoothed

@@ -42,6 +42,8 @@ type Trail struct {
 	// covered is the first packet that no reply can have covered yet.
 	covered uint64
 	count   count
+	// cadence is the packets to a reply, on average.
+	cadence float64
 	silence silence
 	// edge is the first packet after a pause, until a reply comes.
 	edge      uint64
@@ -151,11 +153,15 @@ func (t *Trail) Overdue(now event.Time) int {
 // reports whether the marker behind one is still on its way.
 func (t *Trail) Land(now event.Time) (waiting bool) {
 	k := t.link.kernel()
-	now -= t.count.behind // a copy waits in the receiver's backlog too
+	wait, waits := t.backlog() // a copy waits in it too
 	for n := t.copies.First; n < t.copies.Next; n++ {
 		if c := t.copies.At(n); c.landed < 0.998 {
 			due, pending := t.link.due(c.stamp)
 			_, landed := k.at(now - due)
+			if waits > 0 {
+				_, later := k.at(now - due - wait)
+				landed += waits * (later - landed)
+			}
 			if pending {
 				landed, waiting = min(landed, pendingLanding), true
 			}
