@@ -49,7 +49,7 @@ func (f *Flow) read(now event.Time, size, covered int) {
 			prior.Fill[slot] = max(h.Advance(now, &f.trail))
 		}
 	}
-	born, previous := f.gate.Read(size, &prior), f.lastAck
+	born, previous := f.gate.Read(size, &prior), f.lastAck.At
 	isAck := size >= f.gate.Floor()-1
 	if isAck || born != 0 {
 		f.lastAck = f.trail.Acked(now, f.path.ReplyRatio())

@@ -24,8 +24,9 @@ const (
 
 // Hole is where a hole may be.
 type Hole struct {
-	// Seen is the reply that first showed it, and previous the one before that.
-	Seen, previous Sighting
+	// Seen is the reply that first showed it, and previous when the one before that came.
+	Seen     Sighting
+	previous event.Time
 	// chances says for each packet from first on how likely it was to be the one, before any copy.
 	first   event.PacketID
 	chances []float32
@@ -39,7 +40,7 @@ type Hole struct {
 }
 
 // Begin starts afresh, and keeps the memory.
-func (h *Hole) Begin(previous, seen Sighting) {
+func (h *Hole) Begin(previous event.Time, seen Sighting) {
 	*h = Hole{Seen: seen, previous: previous, chances: h.chances[:0]}
 }
 
@@ -61,7 +62,7 @@ func (h *Hole) weigh(t *Trail) {
 		last = min(last, t.sentBy(silence.began-lag)+maxCandidates*3/4)
 		t.writeOff(silence.began-lag, h.Seen.At-lag)
 	}
-	first := max(t.sentBy(h.previous.At-lag-reach), t.packets.First+1, max(last, maxCandidates)-maxCandidates) - 1
+	first := max(t.sentBy(h.previous-lag-reach), t.packets.First+1, max(last, maxCandidates)-maxCandidates) - 1
 	count := max(int(int64(last-first))-1, 0)
 	h.first, h.chances = event.PacketID(first), slices.Grow(h.chances[:0], count)[:count]
 	h.echoes, h.provisional = t.link.answered, false
@@ -73,7 +74,7 @@ func (h *Hole) weigh(t *Trail) {
 		due, _ := t.link.due(next.stamp)
 		h.provisional = int32(next.marker-uint32(h.echoes)) >= 0
 		density, shown := k.at(h.Seen.At - due)
-		_, shownBefore := k.at(h.previous.At - due)
+		_, shownBefore := k.at(h.previous - due)
 		h.chances[i], span[i] = float32(density), float32(max(shown-shownBefore, 0))
 		peak, prompts, spans = max(peak, h.chances[i]), prompts+h.chances[i], spans+span[i]
 		if h.Run() > 0 { // markers that were held back say nothing of where the silence began

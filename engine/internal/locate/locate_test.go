@@ -27,7 +27,7 @@ func stream(rtt func(sent event.Time) time.Duration) *Trail {
 
 func shownAt(trail *Trail, previous, seen event.Time) *Hole {
 	h := &Hole{}
-	h.Begin(Sighting{At: previous}, Sighting{At: seen})
+	h.Begin(previous, Sighting{At: seen})
 	h.Advance(seen, trail)
 	return h
 }
@@ -148,7 +148,7 @@ func slowReader(cadence int) (*Trail, *Hole) {
 		}
 	}
 	h := &Hole{}
-	h.Begin(previous, seen)
+	h.Begin(previous.At, seen)
 	h.Advance(seen.At, &trail)
 	return &trail, h
 }
