@@ -85,27 +85,35 @@ func TestAutoHelpsAReceiverThatListsFewRanges(t *testing.T) {
 	}
 }
 
+// These runs scatter widely, so the median takes more seeds.
+func TestAutoHelpsASparseReceiverThatIgnoresPings(t *testing.T) {
+	t.Parallel()
+	s := paperLink().with(func(s *scenario) { s.noPing, s.receiver = true, answersTenth })
+	if got := shareOfLossless(t, s, 5*seeds); got < 0.6 {
+		t.Errorf("%.2f of the lossless goodput, want 0.60", got)
+	}
+}
+
 func TestAutoApproachesLosslessGoodput(t *testing.T) {
 	for name, c := range map[string]struct {
 		change func(*scenario)
 		share  float64
 	}{
-		"a reply for two":     {unchanged, 0.95},
-		"a reply for each":    {func(s *scenario) { s.receiver = answersEach }, 0.95},
-		"a reply for ten":     {sparse, 0.85},
-		"wobbling sizes":      {func(s *scenario) { s.receiver.wobbles = true }, 0.88},
-		"a busy receiver":     {func(s *scenario) { s.receiver.busy = true }, 0.95},
-		"no ping replies":     {noPing, 0.95},
-		"and a reply for ten": {func(s *scenario) { s.noPing, s.receiver = true, answersTenth }, 0.55},
-		"met mid-way":         {func(s *scenario) { s.midway = true }, 0.95},
-		"skipped numbers":     {func(s *scenario) { s.skipEvery = 90 }, 0.75},
-		"aggregation":         {aggregating, 0.85},
-		"stalls":              {stalling, 0.65},
-		"bursts of loss":      {func(s *scenario) { s.lan.burst = 3 }, 0.9},
-		"a 50 Mbit/s path":    {func(s *scenario) { s.wan.mbits = 50 }, 0.85},
-		"a 20 ms LAN":         {func(s *scenario) { s.lan.rtt = 20 * ms }, 0.83},
-		"a 200 ms uplink":     {func(s *scenario) { s.wan.rtt, s.wan.queue = 200*ms, 200*ms }, 0.95},
-		"a slow LAN's wait":   {func(s *scenario) { s.lan.mbits, s.wan.mbits, s.batch = 10, 100, 6 }, 0.45},
+		"a reply for two":   {unchanged, 0.95},
+		"a reply for each":  {func(s *scenario) { s.receiver = answersEach }, 0.95},
+		"a reply for ten":   {sparse, 0.85},
+		"wobbling sizes":    {func(s *scenario) { s.receiver.wobbles = true }, 0.88},
+		"a busy receiver":   {func(s *scenario) { s.receiver.busy = true }, 0.95},
+		"no ping replies":   {noPing, 0.95},
+		"met mid-way":       {func(s *scenario) { s.midway = true }, 0.95},
+		"skipped numbers":   {func(s *scenario) { s.skipEvery = 90 }, 0.75},
+		"aggregation":       {aggregating, 0.85},
+		"stalls":            {stalling, 0.65},
+		"bursts of loss":    {func(s *scenario) { s.lan.burst = 3 }, 0.9},
+		"a 50 Mbit/s path":  {func(s *scenario) { s.wan.mbits = 50 }, 0.85},
+		"a 20 ms LAN":       {func(s *scenario) { s.lan.rtt = 20 * ms }, 0.83},
+		"a 200 ms uplink":   {func(s *scenario) { s.wan.rtt, s.wan.queue = 200*ms, 200*ms }, 0.95},
+		"a slow LAN's wait": {func(s *scenario) { s.lan.mbits, s.wan.mbits, s.batch = 10, 100, 6 }, 0.45},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
