@@ -167,6 +167,22 @@ func TestAFlowIsWatchedForAsLongAsItsWindowMakesALossMatter(t *testing.T) {
 	}
 }
 
+func TestAPauseDoesNotEndTheWatchOnAFastFlow(t *testing.T) {
+	s := steady(t)
+	for segment := range 3 {
+		for range 1000 {
+			s.see(Packet{From: LAN, Size: replySize})
+			for range 4 {
+				s.see(Packet{From: WAN, Size: 1300})
+			}
+			if s.wait(time.Millisecond); !s.Needed(s.now) {
+				t.Fatalf("not needed in segment %d", segment+1)
+			}
+		}
+		s.wait(time.Second)
+	}
+}
+
 func TestACleanFlowIsNeededAgainOnceLossShows(t *testing.T) {
 	s := steady(t)
 	if s.play(strings.Repeat("bp", 5000)); s.Needed(s.now) {

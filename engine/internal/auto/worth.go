@@ -24,11 +24,16 @@ func (m *meter) add(now event.Time, size int, period time.Duration) {
 func (m *meter) bytes() int64 { return max(m.current, m.previous) }
 
 // volume measures a flow by round trips, and by whole seconds so that frames even out.
-type volume struct{ roundTrip, second meter }
+type volume struct {
+	roundTrip, second meter
+	// peak is the most bytes in a round trip so far.
+	peak int64
+}
 
 func (v *volume) add(now event.Time, size int, rtt time.Duration) {
 	v.roundTrip.add(now, size, rtt)
 	v.second.add(now, size, time.Second)
+	v.peak = max(v.peak, v.roundTrip.bytes())
 }
 
 func (v *volume) below(bitsPerSecond int) bool { return 8*v.second.bytes() <= int64(bitsPerSecond) }
@@ -69,8 +74,8 @@ func (f *Flow) Needed(now event.Time) bool {
 		return true
 	case !f.download() || f.path.Balanced():
 		return min(f.aside, f.path.Watched) < spend.LeastProof
-	default:
-		return f.client.account.Lossy(now) || float64(min(f.clean, f.path.Watched)) < f.stake().Proof()
+	default: // a pause does not make the sender's window smaller
+		return f.client.account.Lossy(now) || float64(min(f.clean, f.path.Watched)) < spend.Proof(float64(f.volume.peak)/path.FullPacket)
 	}
 }
 

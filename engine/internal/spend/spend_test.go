@@ -47,8 +47,8 @@ func TestCopiesInVainStopUntilARepairOrALongWait(t *testing.T) {
 
 func TestAStakeGrowsWithTheSquareOfTheWindow(t *testing.T) {
 	small, large := Stake{Window: 50, Reach: 50, RTT: 20 * ms}, Stake{Window: 100, Reach: 100, RTT: 20 * ms}
-	if large.Cut() != 4*small.Cut() || large.Proof() != 4*small.Proof() {
-		t.Errorf("cuts %v and %v, proofs %v and %v", small.Cut(), large.Cut(), small.Proof(), large.Proof())
+	if large.Cut() != 4*small.Cut() || Proof(100) != 4*Proof(50) {
+		t.Errorf("cuts %v and %v, proofs %v and %v", small.Cut(), large.Cut(), Proof(50), Proof(100))
 	}
 	if small.Young = true; small.Cut() < large.Cut() {
 		t.Error("a cut in slow start costs less than one later")

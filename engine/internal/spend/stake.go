@@ -64,9 +64,9 @@ func (s Stake) Patience(chance float64, lossy bool) time.Duration {
 }
 
 // Proof is the packets that must pass without a loss to show that the link does
-// not hold this window back. A window of W needs a loss rate under 1.5/W² (Mathis
+// not hold a window back. A window of W needs a loss rate under 1.5/W² (Mathis
 // et al., 1997), and three times as many clean packets show that with 95% confidence.
-func (s Stake) Proof() float64 { return max(2*s.Window*s.Window, LeastProof) }
+func Proof(window float64) float64 { return max(2*window*window, LeastProof) }
 
 // Squeezes reports a flow that is large enough to matter to others on a full link.
 func (s Stake) Squeezes() bool { return s.Window > slightWindow }
