@@ -3,9 +3,9 @@ package tunnel
 import "time"
 
 const (
-	// Waking for each frame costs as much as handling it. So while at least two
+	// Waking for each frame costs as much as handling it. So while at least three
 	// frames come in each gatherTime, they are left to gather for that long.
-	gatherTime = 250 * time.Microsecond
+	gatherTime = 375 * time.Microsecond
 	paceWindow = 16 * gatherTime
 )
 
@@ -19,7 +19,7 @@ type pace struct {
 // nap returns how long to wait without watching for frames.
 func (p *pace) nap(now time.Time) time.Duration {
 	if elapsed := now.Sub(p.began); elapsed >= paceWindow {
-		*p = pace{began: now, heavy: time.Duration(p.frames)*gatherTime >= 2*elapsed}
+		*p = pace{began: now, heavy: time.Duration(p.frames)*gatherTime >= 3*elapsed}
 	}
 	if p.heavy {
 		return gatherTime
