@@ -167,7 +167,7 @@ func (f *Flow) Sample(now event.Time, rtt time.Duration) {
 	if !f.download() {
 		f.path.RTT[event.WAN].Add(now, rtt)
 	} else if f.path.ReplyRatio() > 0.25 {
-		f.client.link.Sample(rtt)
+		f.client.link.Sample(rtt, 0)
 	}
 }
 

@@ -12,15 +12,13 @@ const (
 	slight = 0.02
 	// With more than likely it is reported as a loss, and a fill with more than sure as a repair.
 	likely, sure = 0.2, 0.6
-	// A fill that is less than sure counts in part, from hinted on.
-	hinted = 0.12
 )
 
 // hole is a hole that the gate has reported.
 type hole struct {
 	locate.Hole
-	// replies counts those that may show it, and quota the copies that it may yet have.
-	replies, quota int
+	// replies counts those that may show it.
+	replies int
 	// real says that a second reply bore it out, and located that Hole is in use.
 	real, located bool
 	// filledAt is the reply since which it has most likely been filled.
@@ -60,7 +58,7 @@ func (f *Flow) read(now event.Time, size, covered int) {
 		}
 		h := &f.holes[slot]
 		f.client.account.SetDoubt(float64(f.client.link.Doubt())/float64(f.rtt()), f.heldBack())
-		*h = hole{Hole: h.Hole, quota: f.client.account.Quota()}
+		*h = hole{Hole: h.Hole}
 		h.Begin(previous, f.lastAck)
 	}
 	for slot := range f.gate.Live.All() {
@@ -86,9 +84,7 @@ func (f *Flow) listen(now event.Time) {
 	if float64(f.trail.Overdue(now)-1)*f.path.ReplyRatio() > 2 {
 		return
 	}
-	if since, _ := f.client.link.SinceMark(now); f.trail.Land(now) && since > 2*f.client.link.Lag() {
-		f.mark(now, true) // the fence may be lost
-	}
+	f.trail.Land(now)
 	var fill [gate.Slots]float64
 	for slot := range f.gate.Live.All() {
 		if h := &f.holes[slot]; h.located {
@@ -119,10 +115,7 @@ func (f *Flow) close(slot int) {
 		}
 		return
 	}
-	if filled > hinted && !f.foreign.Frequent() { // or old ranges would often pass for fills
-		account.Hint(f.path.LastReply, filled)
-	}
-	f.client.link.Exposed()
+	account.Hint(filled)
 	f.out.Exposed++
 	f.watch.Heard(open > likely, f.window(), &f.server.Server)
 	if open > 3*slight {

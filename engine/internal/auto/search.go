@@ -15,9 +15,6 @@ const (
 	maxStage = 128
 	// With a chance of plainRun, a run of losses is worth more than the trial has left.
 	plainRun = 0.75
-	// patientPrice is the most that a copy is reckoned at when deciding to wait,
-	// since packets that are still on their way will earn budget.
-	patientPrice = 16
 )
 
 // search sends the copies that pay, and keeps the gate closed while they may
@@ -36,7 +33,7 @@ func (f *Flow) search(now event.Time) {
 	for slot := range f.gate.Live.All() {
 		h := &f.holes[slot]
 		open, _ := f.gate.Chances(slot)
-		if open < slight && (h.replies < 2 || open < slight/4 || !f.client.account.Lossy(now)) {
+		if open < slight {
 			if active && h.replies < exposingReplies && f.client.account.Lossy(now) {
 				hope += open // worth a wait for the next reply, if not a copy
 			}
@@ -69,24 +66,7 @@ func (f *Flow) urgency(now event.Time, h *hole, open float64, stake spend.Stake)
 	// A second reply tells a hole from noise, and is worth a short wait. So are copies
 	// on their way, until they are more likely in vain than not.
 	lag := f.client.link.Lag()
-	ready = (h.replies > 1 || now >= h.Seen.At+min(lag, f.replyGap(stake))) && h.Flying() < 0.5
-	if now+2*lag > f.holdLimit(now) && f.client.account.Lossy(now) { // it is now or never
-		return ready, open * stake.Cut()
-	}
-	return ready, stake.Wait(lag)
-}
-
-// admitRun makes room for a run of losses that is too plain to be foreign. It reports
-// that a lost ping proves it, so that its copies are no part of the trial.
-func (f *Flow) admitRun(now event.Time, h *hole) (proven bool) {
-	if h.Outage() {
-		f.client.account.Suffered(now)
-	}
-	if h.Outage() || h.Run() > plainRun {
-		f.client.account.Lend()
-		h.quota = maxStage
-	}
-	return h.Outage()
+	return (h.replies > 1 || now >= h.Seen.At+min(lag, f.replyGap(stake))) && h.Flying() < 0.5, stake.Wait(lag)
 }
 
 // stage copies the likeliest packets of a hole. It returns the chance that the hole
@@ -97,20 +77,23 @@ func (f *Flow) stage(now event.Time, h *hole, open float64, stake spend.Stake) f
 		return h.Flying()
 	}
 	ready, delay := f.urgency(now, h, open, stake)
-	proven := h.run(open) && f.admitRun(now, h)
+	switch {
+	case h.run(open) && h.Outage(): // a lost ping proves it
+		account.Suffered(now)
+	case h.run(open) && h.Run() > plainRun:
+		account.Lend()
+	}
 	var chosen [maxStage]event.PacketID
 	var count int
 	id, chance := h.Best(&f.trail)
-	for ; ready && count < min(h.quota, maxStage) && account.Quota() > 0; id, chance = h.Best(&f.trail) {
+	for ; ready && count < maxStage && account.MaySearch(); id, chance = h.Best(&f.trail) {
 		price := account.Price(stake, f.trail.Size(id))
 		if open*chance < max(price/stake.Cut(), account.Reserve(now)) || chance*delay < price*h.Flying() || !account.Pay(f.trail.Size(id)) {
 			break
 		}
 		f.trail.Copy(now, id)
 		h.Copied(chance)
-		if !proven {
-			account.Searched(1)
-		}
+		account.Searched()
 		chosen[count] = id
 		count++
 	}
@@ -119,7 +102,7 @@ func (f *Flow) stage(now event.Time, h *hole, open float64, stake spend.Stake) f
 	for _, id := range slices.Backward(chosen[:count]) {
 		f.out.Resend(id)
 	}
-	if h.quota -= count; min(h.quota, account.Quota()) > 0 && open*chance*stake.Cut() >= min(account.Price(stake, f.trail.Size(id)), patientPrice) && f.client.MaxCopyShare > 0 {
+	if account.MaySearch() && open*chance*stake.Cut() >= account.Price(stake, f.trail.Size(id)) && f.client.MaxCopyShare > 0 {
 		return 1
 	}
 	return h.Flying()

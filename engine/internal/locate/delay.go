@@ -50,7 +50,8 @@ func (d *delay) repair(now event.Time, took time.Duration) {
 // Sample takes a round trip that was seen in passing, which matters until pings or
 // repairs say more. Many samples include a wait, and a few time the reply to an older
 // packet. Those scatter, so the estimate is the shortest that enough others agree with.
-func (l *Link) Sample(rtt time.Duration) {
+// Doubt is how much too long all of them may be.
+func (l *Link) Sample(rtt, doubt time.Duration) {
 	d := &l.receiver
 	if l.rtt != 0 || d.repairs >= delayMemory/2 || d.handshake != 0 && rtt > d.handshake*5/4 {
 		return
@@ -62,21 +63,23 @@ func (l *Link) Sample(rtt time.Duration) {
 	for i, s := range samples {
 		votes[i] = agreeing(samples, s)
 	}
-	centre, alone, most := event.Never, false, slices.Max(votes[:])
+	centre, most := event.Never, slices.Max(votes[:])
 	for i, s := range samples {
-		if 2*votes[i] > most && s < centre {
-			centre, alone = s, votes[i] == 1
+		if 2*votes[i] > most {
+			centre = min(centre, s)
 		}
 	}
-	if alone {
-		centre = max(centre, d.centre/2)
+	// One sample may be a third too long. Each that agrees with it narrows that.
+	scatter := centre / 3
+	for _, s := range samples {
+		scatter += min((s - centre).Abs(), centre/3)
 	}
-	d.centre, d.least, d.spread = centre, centre, max(centre/3, wakeUpSpread)
+	d.centre, d.least, d.spread = centre, centre, max(scatter/time.Duration(len(samples)), min(doubt, centre/3), wakeUpSpread)
 }
 
 // Handshake takes a round trip that waited for no timer, so that longer samples can be left out.
 func (l *Link) Handshake(rtt time.Duration) {
-	l.Sample(rtt)
+	l.Sample(rtt, 0)
 	l.receiver.handshake = rtt
 }
 
@@ -88,12 +91,4 @@ func agreeing(samples []time.Duration, low time.Duration) (count int) {
 		}
 	}
 	return count
-}
-
-// Exposed says that the sender has heard of a hole. It slows down, so a queue
-// that only the repairs showed may be gone.
-func (l *Link) Exposed() {
-	d := &l.receiver
-	queue := d.centre - d.least
-	d.centre, d.spread = d.centre-queue/2, max(d.spread, queue/4)
 }

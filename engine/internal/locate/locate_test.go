@@ -102,7 +102,7 @@ func TestOnlyALastingQueueStands(t *testing.T) {
 func TestASteadyStreamDoesNotShortenTheLagOfAClientThatIgnoresPings(t *testing.T) {
 	const spacing, lag = 1050 * time.Microsecond, 2250 * time.Microsecond
 	var link Link
-	link.Sample(1700 * time.Microsecond)
+	link.Sample(1700*time.Microsecond, 0)
 	trail := NewTrail(&link, 0)
 	for now := time.Duration(0); now < time.Second; now += 50 * time.Microsecond {
 		if now%spacing == 0 {
@@ -121,7 +121,7 @@ func TestASteadyStreamDoesNotShortenTheLagOfAClientThatIgnoresPings(t *testing.T
 func TestScatteredSamplesDoNotMoveTheLag(t *testing.T) {
 	var link Link
 	for _, micros := range []time.Duration{3570, 2412, 2500, 476, 2470, 901, 215, 1724, 2352, 301, 581, 6900, 147} {
-		link.Sample(micros * time.Microsecond)
+		link.Sample(micros*time.Microsecond, 0)
 	}
 	if got := link.RTT(); got < 2300*time.Microsecond || got > 2500*time.Microsecond {
 		t.Errorf("lag %v, want about 2.4 ms", got)
@@ -151,6 +151,27 @@ func slowReader(cadence int) (*Trail, *Hole) {
 	h.Begin(previous.At, seen)
 	h.Advance(seen.At, &trail)
 	return &trail, h
+}
+
+func TestSamplesThatAgreeNarrowTheSearch(t *testing.T) {
+	const rtt = 2400 * time.Microsecond
+	after := func(doubt time.Duration, samples ...time.Duration) time.Duration {
+		var link Link
+		for _, sample := range samples {
+			link.Sample(sample, doubt)
+		}
+		return link.Doubt()
+	}
+	alone := after(0, rtt)
+	if got := after(0, rtt, rtt, rtt); got > alone/2 {
+		t.Errorf("a doubt of %v after three samples that agree, and %v after one", got, alone)
+	}
+	if got := after(0, rtt, 2*rtt, 3*rtt); got != alone {
+		t.Errorf("a doubt of %v after three that scatter, want %v", got, alone)
+	}
+	if got := after(rtt/2, rtt, rtt, rtt); got != alone {
+		t.Errorf("a doubt of %v after three that may all time the wrong packet, want %v", got, alone)
+	}
 }
 
 func TestTheCountOfRepliesPlacesAHoleBehindABacklog(t *testing.T) {

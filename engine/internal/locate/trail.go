@@ -130,7 +130,8 @@ func (t *Trail) Reply(now event.Time, replyRatio float64) int {
 	// A receiver answers the first packet or the second (RFC 9000, Section 13.2.2), unless
 	// it is sparing. Timing the first makes a sample too long, but never too short.
 	if t.hasEdge && t.packets.Has(t.edge+1) && t.packets.Has(t.edge) && replyRatio > 0.25 {
-		t.link.Sample(now - t.packets.At(t.edge).at)
+		first := t.packets.At(t.edge).at
+		t.link.Sample(now-first, t.packets.At(t.edge+1).at-first)
 	}
 	t.hasEdge, t.lastReply = false, now
 	centre, _ := t.link.receiver.estimate()
@@ -149,9 +150,8 @@ func (t *Trail) Overdue(now event.Time) int {
 	return int(int64(t.sentBy(now-t.link.Lag()) - max(t.covered, t.packets.First)))
 }
 
-// Land brings up to date how likely each copy is to have been answered. It
-// reports whether the marker behind one is still on its way.
-func (t *Trail) Land(now event.Time) (waiting bool) {
+// Land brings up to date how likely each copy is to have been answered.
+func (t *Trail) Land(now event.Time) {
 	k := t.link.kernel()
 	wait, waits := t.backlog() // a copy waits in it too
 	for n := t.copies.First; n < t.copies.Next; n++ {
@@ -163,12 +163,11 @@ func (t *Trail) Land(now event.Time) (waiting bool) {
 				landed += waits * (later - landed)
 			}
 			if pending {
-				landed, waiting = min(landed, pendingLanding), true
+				landed = min(landed, pendingLanding)
 			}
 			if now-c.at > t.link.Least()/2 {
 				c.landed = float32(landed)
 			}
 		}
 	}
-	return waiting
 }

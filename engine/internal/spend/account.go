@@ -7,7 +7,6 @@
 package spend
 
 import (
-	"math"
 	"time"
 
 	"github.com/pemi-router/pemi-router/engine/internal/event"
@@ -33,8 +32,6 @@ const (
 	leastProspect = 0.28
 	// Each repair earns another trial, and mostTrials can be saved up.
 	mostTrials = 8
-	// convincingHints is the sum of the chances of a fill that counts as one.
-	convincingHints = 0.8
 	// LossMemory is how long a client counts as lossy after a repair.
 	LossMemory = 20 * time.Second
 )
@@ -48,8 +45,6 @@ type Account struct {
 	window, doubt float64
 	losses        Rate
 	lossyUntil    event.Time
-	hints         float64
-	hinted        event.Time
 	pings         pings
 	// duplicatesPaid meters the duplicates of slow flows as a virtual clock.
 	duplicatesPaid event.Time
@@ -82,8 +77,8 @@ func (a *Account) Pay(size int) bool {
 	return true
 }
 
-// Searched charges copies for a hole to the trial, until a repair makes up for them.
-func (a *Account) Searched(copies int) { a.debt += float64(copies) }
+// Searched charges a copy for a hole to the trial, until a repair makes up for it.
+func (a *Account) Searched() { a.debt++ }
 
 // Suffered takes a sign of loss that proves less than a repair: a lost ping, alone or in a run.
 func (a *Account) Suffered(now event.Time) {
@@ -115,8 +110,8 @@ func (a *Account) SetDoubt(share float64, heldBack bool) {
 
 func (a *Account) trial() float64 { return max(leastTrial, a.window*max(leastWindow, a.doubt)) }
 
-// Quota is the most copies for one hole: half of those that may yet be sent in vain.
-func (a *Account) Quota() int { return int(math.Ceil(math.Floor(a.trial()-a.debt) / 2)) }
+// MaySearch reports that the trial has room for a copy.
+func (a *Account) MaySearch() bool { return a.debt+1 <= a.trial() }
 
 // TrialSpent reports that little of the trial is left.
 func (a *Account) TrialSpent() bool { return a.debt > a.trial()*3/4 }
@@ -135,18 +130,9 @@ func (a *Account) Repaired(now event.Time) {
 	a.debt, a.lossyUntil = max(min(a.debt, 0)-a.trial(), -mostTrials*a.trial()), now+LossMemory
 }
 
-// Hint takes a hole that a copy has filled with some chance. Such chances add up to a repair.
-func (a *Account) Hint(now event.Time, chance float64) {
-	if now-a.hinted > LossMemory {
-		a.hints = 0
-	}
-	if a.hints, a.hinted = a.hints+chance, now; a.hints >= convincingHints {
-		a.hints = 0
-		a.Repaired(now)
-	} else {
-		a.debt -= chance * chance * a.trial()
-	}
-}
+// Hint takes a hole that a copy has filled with too low a chance to call it a repair.
+// Old ranges often give a low one, so it counts squared.
+func (a *Account) Hint(chance float64) { a.debt -= chance * chance * a.trial() }
 
 // Lossy reports that the client has lost something lately.
 func (a *Account) Lossy(now event.Time) bool { return now < a.lossyUntil }

@@ -15,6 +15,20 @@ func earned(packets int, window float64) *Account {
 	return a
 }
 
+// room counts the copies that the trial has left.
+func room(a Account) (copies int) {
+	for ; a.MaySearch(); copies++ {
+		a.Searched()
+	}
+	return copies
+}
+
+func spendTrial(a *Account) {
+	for a.MaySearch() {
+		a.Searched()
+	}
+}
+
 func TestThePriceRisesAsTheBudgetRunsDown(t *testing.T) {
 	a, copies := earned(1005, 50), 0
 	for last := 0.0; a.Price(Stake{}, 1200) > last && a.Pay(1200); copies++ {
@@ -35,12 +49,11 @@ func TestCopiesInVainStopUntilARepairOrALongWait(t *testing.T) {
 			}
 		},
 	} {
-		a, copies := earned(1000, 10), 0
-		for ; a.Quota() > 0; copies++ {
-			a.Searched(1)
-		}
-		if recover(a); copies != leastTrial || a.Quota() < leastTrial/4 {
-			t.Errorf("%d copies in vain, and after %s a quota of %d", copies, name, a.Quota())
+		a := earned(1000, 10)
+		copies := room(*a)
+		spendTrial(a)
+		if recover(a); copies != leastTrial || room(*a) < leastTrial/2 {
+			t.Errorf("%d copies in vain, and after %s room for %d", copies, name, room(*a))
 		}
 	}
 }
@@ -70,17 +83,11 @@ func TestHolesAreOursAsOftenAsTheyHaveBeen(t *testing.T) {
 	}
 }
 
-func TestUnsureFillsAddUpToARepairIfTheyComeTogether(t *testing.T) {
-	for apart, want := range map[time.Duration]bool{time.Second: true, 2 * LossMemory: false} {
-		a, now := earned(1000, 100), time.Minute
-		before := a.Quota()
-		for range 3 {
-			now += apart
-			a.Hint(now, 0.3)
-		}
-		if a.Lossy(now) != want || a.Quota() <= before {
-			t.Errorf("%v apart: lossy %v, and the quota went from %d to %d", apart, a.Lossy(now), before, a.Quota())
-		}
+func TestAnUnsureFillExtendsTheTrialButProvesNoLoss(t *testing.T) {
+	a := earned(1000, 200)
+	spendTrial(a)
+	if a.Hint(0.5); room(*a) != 25 || a.Lossy(time.Second) {
+		t.Errorf("room for %d copies, lossy %v; want a quarter of the trial alone", room(*a), a.Lossy(time.Second))
 	}
 }
 
@@ -88,9 +95,9 @@ func TestUnsureFillsAddUpToARepairIfTheyComeTogether(t *testing.T) {
 func TestATrialIsLentOnlyOnceBetweenRepairs(t *testing.T) {
 	a := earned(1000, 100)
 	for i, want := range []bool{true, false} {
-		a.Searched(2 * a.Quota())
-		if a.Lend(); a.Quota() > 0 != want || a.Lossy(time.Second) {
-			t.Errorf("loan %d: quota %d, lossy %v", i+1, a.Quota(), a.Lossy(time.Second))
+		spendTrial(a)
+		if a.Lend(); a.MaySearch() != want || a.Lossy(time.Second) {
+			t.Errorf("loan %d: room for %d, lossy %v", i+1, room(*a), a.Lossy(time.Second))
 		}
 	}
 }
@@ -99,11 +106,11 @@ func TestATrialGrowsOnlyWhereSearchesAreWideAndTheSenderIsHeldBack(t *testing.T)
 	for _, c := range []struct {
 		share    float64
 		heldBack bool
-		quota    int
-	}{{0.05, false, 50}, {0.05, true, 50}, {0.25, false, 70}, {0.25, true, 200}} {
+		room     int
+	}{{0.05, false, 100}, {0.05, true, 100}, {0.25, false, 140}, {0.25, true, 400}} {
 		a := earned(1000, 200)
-		if a.SetDoubt(c.share, c.heldBack); a.Quota() != c.quota {
-			t.Errorf("%+v: a quota of %d", c, a.Quota())
+		if a.SetDoubt(c.share, c.heldBack); room(*a) != c.room {
+			t.Errorf("%+v: room for %d", c, room(*a))
 		}
 	}
 }
