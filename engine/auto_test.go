@@ -125,6 +125,25 @@ func TestARunOfLossesIsCopiedWhole(t *testing.T) {
 	}
 }
 
+// While a radio holds back what follows a loss, the receiver's own probes still get out.
+func TestRepliesWithoutAnACKDoNotEndASilence(t *testing.T) {
+	for _, probes := range []int{0, 1, 2} {
+		s := steady(t)
+		s.pingRTT = 0
+		lost := s.play("b" + strings.Repeat("p", 20))[:3]
+		s.wait(30 * ms)
+		for range probes {
+			s.see(Packet{From: LAN, Size: replySize - 6})
+		}
+		s.play("p.........RRR")
+		for _, id := range lost {
+			if copies := s.ids(Resend); !slices.Contains(copies, id) {
+				t.Errorf("after %d probes: copies %v, want %d among them", probes, copies, id)
+			}
+		}
+	}
+}
+
 func TestNothingIsHeldWithoutRoomOrPermission(t *testing.T) {
 	s := steady(t, func(c *Config) { c.MaxHold = 0 })
 	s.wantCopyOf(s.loseOne(), 3)

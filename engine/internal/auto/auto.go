@@ -67,8 +67,10 @@ type Flow struct {
 		packets int
 	}
 
-	// lastAck is the last reply that the gate took for an ACK.
+	// lastAck is the last reply that the gate took for an ACK, and covered counts
+	// the packets that the next one can be the first to cover.
 	lastAck    locate.Sighting
+	covered    int
 	lastRepair event.Time
 	// clean counts the packets since a hole that may have been a loss, and
 	// aside those since the flow was last a plain download.
@@ -154,9 +156,9 @@ func (f *Flow) Reply(now event.Time, p event.Packet) event.Decision {
 	if p.Kind != event.Short || f.trail.Len() == 0 {
 		return event.Decision{}
 	}
-	covered := f.trail.Reply(now, f.path.ReplyRatio())
+	f.covered = min(f.covered+f.trail.Reply(now, f.path.ReplyRatio()), f.client.KeptLimit)
 	if f.gate.Readable(p.Size) {
-		f.read(now, p.Size, covered)
+		f.read(now, p.Size)
 	}
 	f.search(now)
 	return f.holdReply(p)
@@ -198,7 +200,7 @@ func (f *Flow) expiry() event.Time {
 	switch {
 	case f.trail.Len() == 0 && f.flowlet.packets == 0:
 		return event.Never
-	case f.path.Unanswered > 2 && f.client.account.Lossy(f.path.LastPacket):
+	case f.path.Unanswered > 2: // the radio may have stalled
 		return f.path.LastPacket + f.path.Retention() + longestStall
 	}
 	return max(f.path.LastPacket, min(f.path.LastReply, f.path.LastPacket+longestStall)) + f.path.Retention()
@@ -236,7 +238,7 @@ func (f *Flow) forget() {
 	f.endFlowlet()
 	f.trail.Trim(event.Never, 0)
 	f.path.Forget()
-	f.tail.due = 0
+	f.tail.due, f.covered = 0, 0
 }
 
 // OldestKept is the first packet that may still be resent.

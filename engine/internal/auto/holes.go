@@ -29,16 +29,16 @@ type hole struct {
 func (h *hole) run(open float64) bool { return h.IsRun() && open > likely }
 
 // read shows a reply's size to the gate.
-func (f *Flow) read(now event.Time, size, covered int) {
+func (f *Flow) read(now event.Time, size int) {
 	prior := gate.Prior{Number: int(min(f.path.Datagrams[event.WAN], 1<<20)) - f.trail.Uncovered(), Opening: &f.server.opening}
 	if now-f.path.LastPacket < f.client.link.Lag()+longestStall {
 		// The count is rough, so it is averaged with the receiver's habit.
-		prior.Packets = (float64(covered) + 1/max(f.path.ReplyRatio(), 0.05)) / 2
+		prior.Packets = (float64(f.covered) + 1/max(f.path.ReplyRatio(), 0.05)) / 2
 	}
 	prior.Delayed = now-f.path.LastPacket > f.client.link.Lag()
 	prior.Ours, prior.Foreign = spend.Expect(f.client.account.Losses(), &f.foreign, prior.Packets)
 	// A foreign hole brings no silence with it.
-	prior.Ours /= prior.Ours + (1-prior.Ours)*(1-f.trail.Silence(f.lastAck.At, now, covered))
+	prior.Ours /= prior.Ours + (1-prior.Ours)*(1-f.trail.Silence(f.lastAck.At, now, f.covered))
 	if f.gate.Live != 0 {
 		f.trail.Land(now)
 	}
@@ -50,7 +50,7 @@ func (f *Flow) read(now event.Time, size, covered int) {
 	born, previous := f.gate.Read(size, &prior), f.lastAck.At
 	isAck := size >= f.gate.Floor()-1
 	if isAck || born != 0 {
-		f.lastAck = f.trail.Acked(now, f.path.ReplyRatio())
+		f.lastAck, f.covered = f.trail.Acked(now, f.path.ReplyRatio()), 0
 	}
 	for slot := range born.All() {
 		for slot >= len(f.holes) {

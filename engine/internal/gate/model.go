@@ -29,6 +29,9 @@ const (
 	// The floor may leap or fall to any size. It is likelier to rise where fields
 	// grow, and to fall while it holds old ranges.
 	leap, fall, growth, oldRangeFall = 0.0002, 0.001, 0.1, 0.02
+	// A reply far below the lowest floor is likelier a probe with no ACK in it. Probes come
+	// in pairs (RFC 9002, Section 6.2.4), so such a fall is rarer than two odd sizes in a row.
+	deepFall = otherSize * otherSize / 4
 	// overflowStart is the share of foreign holes that begin an overflow. During one,
 	// a reply shows one more hole or several with the next two chances.
 	overflowStart, overflowHole, overflowHoles = 0.08, 0.2, 0.02
@@ -145,6 +148,8 @@ func (g *Gate) stepChance(s state, step int, prior *Prior) (chance, overflow flo
 	switch {
 	case step < -1 && float32(int(s.floor)+step) > g.lowest-1 && g.settled >= g.lowest+1:
 		return oldRangeFall, 0
+	case step < -1 && prior.Number >= growthTo && float32(int(s.floor)+step) < min(g.lowest, float32(g.ungrown))-1:
+		return deepFall, 0
 	case step < -1:
 		return fall, 0
 	case step > 0 && prior.Number >= growthFrom && prior.Number < growthTo && s.floor+int16(step) <= g.ungrown+maxGrowth:
