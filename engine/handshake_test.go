@@ -18,7 +18,17 @@ func TestHandshakeTimesBothEnds(t *testing.T) {
 		"plain": {[]step{{0, LAN, Initial}, {50 * ms, WAN, Handshake}, {3 * ms, LAN, Handshake}}, 3 * ms, 50 * ms},
 		"split hello and 0-RTT": {[]step{
 			{0, LAN, ZeroRTT}, {ms, LAN, Initial}, {ms, LAN, Initial}, {ms, LAN, ZeroRTT},
-			{49 * ms, WAN, Initial}, {ms, WAN, Handshake}, {3 * ms, LAN, Handshake},
+			{49 * ms, WAN, Initial}, {0, WAN, Handshake}, {3 * ms, LAN, Handshake},
+		}, 3 * ms, 50 * ms},
+		"a slow client's hello is answered in parts": {[]step{
+			{0, LAN, Initial}, {45 * ms, LAN, Initial}, {5 * ms, WAN, Initial}, {46 * ms, WAN, Initial}, {3 * ms, LAN, Handshake},
+		}, 3 * ms, 50 * ms},
+		"the same with a retry": {[]step{
+			{0, LAN, Initial}, {45 * ms, LAN, Initial}, {5 * ms, WAN, Retry}, {2 * ms, LAN, Initial},
+			{60 * ms, WAN, Handshake}, {9 * ms, LAN, Handshake},
+		}, 2 * ms, 50 * ms},
+		"a slow server acknowledges first": {[]step{
+			{0, LAN, Initial}, {50 * ms, WAN, Initial}, {200 * ms, WAN, Handshake}, {3 * ms, LAN, Handshake},
 		}, 3 * ms, 50 * ms},
 		"a repeated hello is timed from the repeat": {[]step{
 			{0, LAN, Initial}, {time.Second, LAN, Initial}, {50 * ms, WAN, Handshake}, {3 * ms, LAN, Handshake},

@@ -51,9 +51,11 @@ func New(cfg *Config) Path {
 func (p *Path) Observe(now event.Time, d event.Packet) (rtt time.Duration, ok bool) {
 	p.Datagrams[d.From]++
 	p.Bytes[d.From] += uint64(d.Size)
-	known := &p.RTT[d.From]
-	if rtt, ok := p.handshake.observe(now, d); ok && (known.Smoothed == 0 || rtt < known.Smoothed) {
-		known.Reset(now, rtt)
+	known, before := &p.RTT[d.From], p.handshake.rtt(d.From)
+	// The handshake may revise its own figure, but only lower one from elsewhere.
+	if rtt, ok := p.handshake.observe(now, d); ok && (known.Smoothed == before || rtt < known.Smoothed) {
+		*known = RTT{}
+		known.Add(now, rtt)
 	}
 	if d.Kind != event.Short {
 		return 0, false
