@@ -20,6 +20,10 @@ func TestHandshakeTimesBothEnds(t *testing.T) {
 			{0, LAN, ZeroRTT}, {ms, LAN, Initial}, {ms, LAN, Initial}, {ms, LAN, ZeroRTT},
 			{49 * ms, WAN, Initial}, {0, WAN, Handshake}, {3 * ms, LAN, Handshake},
 		}, 3 * ms, 50 * ms},
+		"a flight's spacing counts, up to that of the hello": {[]step{
+			{0, LAN, ZeroRTT}, {ms, LAN, Initial}, {ms, LAN, Initial}, {ms, LAN, ZeroRTT},
+			{49 * ms, WAN, Initial}, {ms, WAN, Handshake}, {3 * ms, LAN, Handshake},
+		}, 3 * ms, 51 * ms},
 		"a slow client's hello is answered in parts": {[]step{
 			{0, LAN, Initial}, {45 * ms, LAN, Initial}, {5 * ms, WAN, Initial}, {46 * ms, WAN, Initial}, {3 * ms, LAN, Handshake},
 		}, 3 * ms, 50 * ms},

@@ -32,12 +32,12 @@ const (
 	handshakeDone
 )
 
-// observe returns the round trip to p.From, if p says something new about it.
-func (h *handshake) observe(now event.Time, p event.Packet) (rtt time.Duration, ok bool) {
+// observe takes a datagram, which may change the round trip to p.From.
+func (h *handshake) observe(now event.Time, p event.Packet) {
 	if h.stage == handshakeDone || p.Kind == event.ZeroRTT {
-		return 0, false
+		return
 	}
-	before, stage := h.rtt(p.From), h.stage
+	stage := h.stage
 	h.advance(p)
 	answers := h.stage != stage && stage != awaitHello
 	if most := &h.fromFirst[p.From]; answers && (*most == 0 || now-h.began < *most) {
@@ -49,7 +49,6 @@ func (h *handshake) observe(now event.Time, p event.Packet) (rtt time.Duration, 
 	if h.last[p.From] = now; h.stage != stage {
 		h.began = now
 	}
-	return h.rtt(p.From), h.rtt(p.From) != before
 }
 
 func (h *handshake) rtt(to event.Side) time.Duration { return min(h.fromFirst[to], h.fromLast[to]) }

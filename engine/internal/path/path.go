@@ -52,9 +52,10 @@ func (p *Path) Observe(now event.Time, d event.Packet) (rtt time.Duration, ok bo
 	p.Datagrams[d.From]++
 	p.Bytes[d.From] += uint64(d.Size)
 	known, before := &p.RTT[d.From], p.handshake.rtt(d.From)
+	p.handshake.observe(now, d)
 	// The handshake may revise its own figure, but only lower one from elsewhere.
-	if rtt, ok := p.handshake.observe(now, d); ok && (known.Smoothed == before || rtt < known.Smoothed) {
-		*known = RTT{}
+	if rtt := p.handshake.rtt(d.From); rtt != before && (known.Smoothed == before || rtt < known.Smoothed) {
+		*known = RTT{} // Reset would keep a figure that was too short as the least
 		known.Add(now, rtt)
 	}
 	if d.Kind != event.Short {
