@@ -73,10 +73,10 @@ type Gate struct {
 	// settled is the floor when no hole was last in doubt, and lowest its recent
 	// minimum. The difference is old ranges, which the receiver may drop at any time.
 	settled, lowest float32
-	// ungrown is the floor before the packet numbers outgrew one byte, and opening
-	// says that they have yet to.
-	ungrown int16
-	opening bool
+	// ungrown is the floor before the packet numbers outgrew one byte. Opening says
+	// that they have yet to, and grown that a reply has come since all of them did.
+	ungrown        int16
+	opening, grown bool
 	// others counts the replies before the first ACK.
 	others int8
 	habits habits
@@ -130,11 +130,13 @@ func (g *Gate) Read(size int, prior *Prior) (born Set) {
 		g.opening = false
 		prior.Opening.learn(g.ungrown)
 	}
+	if !g.grown {
+		// One of the fields that grew may be a range, which can shrink again.
+		g.lowest = max(float32(min(g.beam[0].floor, g.ungrown+maxGrowth))-undecided, float32(g.ungrown))
+		g.grown = prior.Number >= growthTo
+	}
 	if g.Live == 0 {
-		if g.settled = float32(g.Floor()); prior.Number < growthTo {
-			// One of the fields that grew may be a range, which can shrink again.
-			g.lowest = max(g.settled-undecided, float32(g.ungrown))
-		}
+		g.settled = float32(g.Floor())
 		g.lowest = min(g.settled, g.lowest+(g.settled-g.lowest)/rangeMemory)
 	}
 	return born

@@ -110,3 +110,40 @@ func TestAFloorThatHasChangedIsLearntAnew(t *testing.T) {
 		}
 	}
 }
+
+// unproven is on a link that has yet to show a loss of its own.
+func unproven(r *reader) *reader {
+	r.prior.Ours, r.prior.Foreign = 0.003, 0.01
+	return r
+}
+
+func TestAFillMayLengthenTheDelayField(t *testing.T) {
+	r := unproven(settled())
+	for range 10 {
+		r.read(0, 0, 0, 0, 0, 0, -1, -1, -1, -1, -1, -1) // a range comes and goes at 64 packets
+	}
+	r.read(0, 0, 0, 0, 0, 0)
+	slot := slices.Collect(r.Read(floor+2, &r.prior).All())[0]
+	r.read(2, 2)
+	r.prior.Fill[slot] = 0.5
+	r.read(1)
+	if _, filled := r.Chances(slot); filled < 0.5 {
+		t.Errorf("filled with chance %.2f", filled)
+	}
+}
+
+// Were they taken for an old range, each fill could be that range being dropped.
+func TestFieldsThatGrowUnderAHoleAreNoOldRange(t *testing.T) {
+	r := unproven(&reader{})
+	r.prior.Packets = 10
+	for _, extra := range []int{0, 0, 0, 0, 0, 2, 2, 5, 5, 5, 5} {
+		r.read(extra)
+		r.prior.Number += 10
+	}
+	for slot := range r.Live.All() {
+		r.Close(slot)
+	}
+	if r.read(3, 3, 3, 3); r.Floor() != floor+3 || r.HasOldRange() {
+		t.Errorf("floor %d, and %.1f at its lowest; want %d", r.Floor(), r.lowest, floor+3)
+	}
+}

@@ -98,7 +98,8 @@ func (g *Gate) branch(next *successors, r reading, size int, prior *Prior) {
 		}
 	}
 	for fills := Set(0); ; fills = (fills - landing) & landing {
-		s, chance := r.state, float64(r.chance)
+		// The delay field counts from the largest packet, which came before the copy.
+		s, chance, delayed := r.state, float64(r.chance), prior.Delayed || fills != 0
 		s.open, s.filled = s.open&^fills, s.filled|fills
 		for slot := range landing.All() {
 			if fills&(1<<slot) != 0 {
@@ -107,15 +108,15 @@ func (g *Gate) branch(next *successors, r reading, size int, prior *Prior) {
 				chance *= 1 - prior.Fill[slot]
 			}
 		}
-		g.moveFloor(next, s, chance, size, prior)
+		g.moveFloor(next, s, chance, size, delayed, prior)
 		if merged := s; fills != 0 {
 			merged.floor++
-			g.moveFloor(next, merged, chance*merge, size, prior)
+			g.moveFloor(next, merged, chance*merge, size, delayed, prior)
 		}
 		for free := ^g.Live; free != 0 && (s.open&^g.Live).len() < 2 && !s.overflow && size >= int(s.floor); free &= free - 1 {
 			s.open |= free.lowest()
 			chance *= prior.Ours
-			g.moveFloor(next, s, chance, size, prior)
+			g.moveFloor(next, s, chance, size, delayed, prior)
 		}
 		if fills == landing {
 			return
@@ -124,7 +125,7 @@ func (g *Gate) branch(next *successors, r reading, size int, prior *Prior) {
 }
 
 // moveFloor tries the small steps, and those that would explain the size.
-func (g *Gate) moveFloor(next *successors, s state, chance float64, size int, prior *Prior) {
+func (g *Gate) moveFloor(next *successors, s state, chance float64, size int, delayed bool, prior *Prior) {
 	if chance*exact < next.best*negligible/4 {
 		return
 	}
@@ -134,7 +135,7 @@ func (g *Gate) moveFloor(next *successors, s state, chance float64, size int, pr
 			continue
 		}
 		likelihood, overflow := g.stepChance(s, step, prior)
-		likelihood *= chance * g.habits.noise(rest-step, prior.Delayed)
+		likelihood *= chance * g.habits.noise(rest-step, delayed)
 		moved := state{floor: s.floor + int16(step), open: s.open, filled: s.filled}
 		next.add(moved, likelihood*(1-overflow))
 		moved.overflow = true
