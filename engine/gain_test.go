@@ -56,6 +56,7 @@ func TestAutoApproachesLosslessGoodputAtHome(t *testing.T) {
 		"a reply for ten":  {sparse, 0.85},
 		"no ping replies":  {noPing, 0.85},
 		"aggregation":      {aggregating, 0.8},
+		"a starved host":   {func(s *scenario) { s.receiver.starved = true }, 0.75},
 		"bursts of loss":   {func(s *scenario) { s.lan.burst = 4 }, 0.85},
 		"a reorder buffer": {func(s *scenario) { s.lan.burst, s.lan.reordering = 5, true }, 0.8},
 		"0.3% loss":        {func(s *scenario) { s.lan.loss = 0.003 }, 0.75},

@@ -34,6 +34,8 @@ type habit struct {
 	padTo    int
 	// busy makes it slow to answer now and then, as a loaded host is.
 	busy bool
+	// starved makes it read one packet at a time, and stop for a time slice now and then.
+	starved bool
 	// countsECN adds the three ECN counts to each reply.
 	countsECN bool
 	// wobbles adds a byte to every fourth reply.
@@ -58,6 +60,7 @@ type simReceiver struct {
 	// tops is the largest number in each reply that a forgetful receiver remembers.
 	tops     []int
 	flushed  Time
+	readAt   Time
 	pending  int
 	prompt   int
 	acks     int
@@ -83,6 +86,17 @@ func (r *simReceiver) insert(n int) {
 }
 
 func (r *simReceiver) receive(p simPacket) {
+	if !r.starved {
+		r.read(p)
+		return
+	}
+	if r.readAt = max(r.readAt, r.clock.now) + 35*us; r.random.Float64() < 0.01 {
+		r.readAt += scale(3*ms, r.random.ExpFloat64())
+	}
+	r.clock.at(r.readAt, func() { r.read(p) })
+}
+
+func (r *simReceiver) read(p simPacket) {
 	if r.has(p.number) {
 		return
 	}

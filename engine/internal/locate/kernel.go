@@ -5,22 +5,26 @@ import (
 	"time"
 )
 
-// A busy host keeps a receiver waiting for a time slice or more. pauseShare is
-// how often, and pause about how long, in nanoseconds.
-const pauseShare, pause = 0.06, 3e6
+const (
+	// A busy host keeps a receiver waiting for a time slice or more, about pause nanoseconds.
+	pause = 3e6
+	// That befalls leastPauses of the replies, and beyond that as many as have been seen to be late.
+	leastPauses, mostPauses = 0.06, 0.8
+)
 
 // kernel is the distribution of a reply's time after its packet was due, in
 // nanoseconds: Student's t with two degrees of freedom, and now and then a pause.
-type kernel struct{ centre, early, late float64 }
+type kernel struct{ centre, early, late, pauses float64 }
 
 func (l *Link) kernel() kernel {
 	centre, spread := l.receiver.estimate()
+	pauses := min(leastPauses+l.lateShare, mostPauses)
 	if l.rtt == 0 && l.receiver.repairs == 0 { // what was seen in passing is mostly too long
-		return kernel{float64(centre - spread/2), float64(spread), float64(spread)}
+		return kernel{float64(centre - spread/2), float64(spread), float64(spread), pauses}
 	}
 	// A marker that was held up makes the packets before it seem later than they were,
 	// so the link's jitter counts mostly on the early side.
-	return kernel{float64(centre), float64(l.jitter + spread/2), float64(l.jitter/3 + spread*3/4)}
+	return kernel{float64(centre), float64(l.jitter + spread/2), float64(l.jitter/3 + spread*3/4), pauses}
 }
 
 // at returns the density, and the chance of a shorter time.
@@ -28,7 +32,7 @@ func (k kernel) at(d time.Duration) (density, below float64) {
 	x := float64(d) - k.centre
 	density, below = splitT(x, k.early, k.late)
 	paused, pausedBelow := splitT(x, k.early, k.late+pause)
-	return density + pauseShare*(paused-density), below + pauseShare*(pausedBelow-below)
+	return density + k.pauses*(paused-density), below + k.pauses*(pausedBelow-below)
 }
 
 func splitT(x, early, late float64) (density, below float64) {

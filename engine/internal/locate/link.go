@@ -64,6 +64,8 @@ type Link struct {
 
 	receiver delay
 	silences silences
+	// lateShare is the packets whose reply was later than the link's jitter explains.
+	lateShare float64
 }
 
 func (l *Link) stamp(now event.Time) stamp {

@@ -191,3 +191,24 @@ func TestRepliesThatMayBeMergedAreNotCounted(t *testing.T) {
 		t.Errorf("packet 400 has a chance of %.3f, though the clock says 450", h.chance(400))
 	}
 }
+
+func TestAReceiverThatOftenPausesIsSearchedFurtherBack(t *testing.T) {
+	farBack := func(gap time.Duration) (chance float64) {
+		trail := stream(func(event.Time) time.Duration { return 2 * ms })
+		trail.link.markers.First = trail.link.markers.Next // no echo breaks the silences
+		trail.Acked(0, 1)
+		for range 10 {
+			for at := 10 * ms; at < 90*ms; at += gap {
+				trail.Silence(at, at+gap, int(gap/ms))
+			}
+		}
+		h := shownAt(trail, 91*ms+150*us, 92*ms+150*us)
+		for id := range event.PacketID(87) {
+			chance += h.chance(id)
+		}
+		return chance
+	}
+	if prompt, pausing := farBack(ms), farBack(6*ms); prompt > 0.1 || pausing < 3*prompt {
+		t.Errorf("the hole is over 2 ms further back with chance %.2f, and %.2f if replies are prompt", pausing, prompt)
+	}
+}

@@ -19,6 +19,8 @@ const (
 	// The link's own silences outweigh the kernel's pauses after priorPackets, and are
 	// remembered for silenceMemory.
 	priorPackets, silenceMemory = 200, 1 << 14
+	// lateReply is beyond the wake-up of an idle host.
+	lateReply = 2 * time.Millisecond
 )
 
 // silences counts packets by how late their reply was, in doubling steps from a millisecond.
@@ -56,12 +58,13 @@ func (t *Trail) Silence(from, to event.Time, packets int) float64 {
 	if cadence := t.cadence; float64(packets) > cadence && cadence != 0 {
 		s.began, s.outage = t.link.lastHeard(from, to)
 		if owed := t.sentBy(s.began-t.link.RTT()) + uint64(math.Ceil(cadence)) - 1; t.packets.Has(owed) {
-			s.late = to - t.packets.At(owed).at - t.link.smoothed
+			s.late = to - t.packets.At(owed).at - t.link.RTT()
 		}
 	}
 	all := seen.since(0)
-	if step(s.late) > 0 && s.late > t.link.Lag()-t.link.smoothed {
-		_, answered := t.link.kernel().at(s.late)
+	t.link.lateShare = seen.since(step(lateReply+2*t.link.jitter)) / (all + priorPackets)
+	if step(s.late) > 0 && s.late > t.link.Lag()-t.link.RTT() {
+		_, answered := t.link.kernel().at(s.late + t.link.RTT() - t.link.smoothed)
 		coincidence := (seen.since(step(s.late)) + priorPackets*min((1-answered)*float64(packets), 1)) / (all + priorPackets)
 		s.run = max(runShare-coincidence, 0) / (runShare + coincidence)
 	}
