@@ -15,9 +15,9 @@ const (
 	// The packet after a hole draws the reply that shows it (RFC 9000, Section 13.2.1).
 	// But if the receiver read a batch, any packet since the previous reply may be
 	// missing. With silentPackets since then, that is as likely.
-	silentPackets = 16
+	silentPackets = 24
 	// earlyFill is the least chance for each reply that a copy on its way has landed.
-	earlyFill = 0.05
+	earlyFill = 0.07
 	// sureFill is the most, so that one silence never rules a hole out.
 	sureFill = 0.9
 )

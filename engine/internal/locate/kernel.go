@@ -7,13 +7,13 @@ import (
 
 const (
 	// A busy host keeps a receiver waiting for a time slice or more, about pause nanoseconds.
-	pause = 3e6
+	pause = 6e6
 	// That befalls leastPauses of the replies, and beyond that as many as have been seen to be late.
 	leastPauses, mostPauses = 0.06, 0.8
 )
 
 // kernel is the distribution of a reply's time after its packet was due, in
-// nanoseconds: Student's t with two degrees of freedom, and now and then a pause.
+// nanoseconds: Student's t with four degrees of freedom, and now and then a pause.
 type kernel struct{ centre, early, late, pauses float64 }
 
 func (l *Link) kernel() kernel {
@@ -24,7 +24,7 @@ func (l *Link) kernel() kernel {
 	}
 	// A marker that was held up makes the packets before it seem later than they were,
 	// so the link's jitter counts mostly on the early side.
-	return kernel{float64(centre), float64(l.jitter + spread/2), float64(l.jitter/3 + spread*3/4), pauses}
+	return kernel{float64(centre), float64(l.jitter + spread/2), float64(l.jitter/3 + spread*3/5), pauses}
 }
 
 // at returns the density, and the chance of a shorter time.
@@ -41,6 +41,7 @@ func splitT(x, early, late float64) (density, below float64) {
 		scale = late
 	}
 	x /= scale
-	y, both := 1/math.Sqrt(2+x*x), early+late
-	return 2 * y * y * y / both, (early + scale*x*y) / both
+	y, both := 1/math.Sqrt(4+x*x), early+late
+	sine := x * y
+	return 24 * y * y * y * y * y / both, (early + scale*sine*(3-sine*sine)/2) / both
 }

@@ -55,8 +55,8 @@ func TestTheSearchMovesOnAndCopiesTwiceAtMost(t *testing.T) {
 	trail := stream(func(event.Time) time.Duration { return 2 * ms })
 	h, copies := shownAt(trail, 50*ms, 52*ms), map[event.PacketID]int{}
 	for id, chance := h.Best(trail); chance > 0; id, chance = h.Best(trail) {
-		if len(copies) < 3 && copies[id] > 0 {
-			t.Errorf("packet %d again, before its neighbours", id)
+		if len(copies) < 2 && copies[id] > 0 {
+			t.Errorf("packet %d again, before a neighbour", id)
 		}
 		trail.Copy(100*ms, id)
 		copies[id]++

@@ -12,7 +12,7 @@ const (
 	// maxCopies is how often a packet may be copied: a copy can be lost too.
 	maxCopies = 2
 	// copyLoss is the chance of that. Losses come in runs, so it is well above a link's mean.
-	copyLoss = 0.02
+	copyLoss = 0.035
 	// pendingLanding bounds the chance that a copy has landed while the marker
 	// behind it has not, so that a stall cannot pass for a copy in vain.
 	pendingLanding = 0.4
