@@ -198,6 +198,17 @@ func TestACrowdedUplinkStopsRepairsUnlessGivingWayIsOff(t *testing.T) {
 	s.wantCopyOf(s.loseOne(), 3)
 }
 
+// A flow-control frame hides whether the ACK beside it has grown.
+func TestALossyClientsLongReplyWaitsForTheNext(t *testing.T) {
+	for packets := range 30 { // the more it covers, the likelier a hole
+		s := lossy(t, func(c *Config) { c.MaxCopyShare = 0.005 })
+		s.play(strings.Repeat("p", packets))
+		if s.replies(8, 0); len(s.holding) != 1 || s.stillHeld() != 0 {
+			t.Fatalf("after %d more packets, %d replies held and %d still, want the long one until the next", packets, len(s.holding), s.stillHeld())
+		}
+	}
+}
+
 func TestAnOverflowingQueueReachesTheSenderPromptly(t *testing.T) {
 	s := steady(t)
 	for i := 1; i <= 30; i++ {

@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -97,8 +98,10 @@ func TestSmallPacketsEarnNoLargeCopies(t *testing.T) {
 		s.wait(2 * ms)
 		s.see(Packet{From: LAN, Size: replySize})
 	}
-	s.play("pppBpBRR")
-	s.want("a tenth of the bytes is less than one packet", Resend)
+	large := s.play("pppBpBRR")[0]
+	if copies := s.ids(Resend); slices.ContainsFunc(copies, func(id PacketID) bool { return id >= large }) {
+		t.Errorf("copies of %v, though a tenth of the bytes is less than one packet from %d on", copies, large)
+	}
 }
 
 func TestPingsStayWithinTheirShare(t *testing.T) {

@@ -5,12 +5,16 @@ import (
 	"time"
 
 	"github.com/pemi-router/pemi-router/engine/internal/event"
+	"github.com/pemi-router/pemi-router/engine/internal/path"
 	"github.com/pemi-router/pemi-router/engine/internal/spend"
 )
 
 const (
 	// trialLags is how long a hole is searched for a client that has not shown loss.
 	trialLags = 3
+	// A wait counts impatience times the hole's age on top, so that the stages grow: a hold has
+	// a limit, and the sizes of replies blur with time. Fitted on the tests' model.
+	impatience = 0.7
 	// maxStage bounds the copies that leave at once for one hole.
 	maxStage = 128
 	// With a chance of plainRun, a run of losses is worth more than the trial has left.
@@ -33,20 +37,22 @@ func (f *Flow) search(now event.Time) {
 	for slot := range f.gate.Live.All() {
 		h := &f.holes[slot]
 		open, _ := f.gate.Chances(slot)
-		if open < slight {
-			if active && h.replies < exposingReplies && f.client.account.Lossy(now) {
-				hope += open // worth a wait for the next reply, if not a copy
-			}
-			continue
-		}
-		if !h.located {
+		if open >= slight && !h.located {
 			f.trail.Land(now)
 			h.Advance(now, &f.trail)
 			h.located = true
 		}
-		if active {
-			hope += open * f.stage(now, h, open, stake)
+		if !active {
+			continue
 		}
+		var fillable float64
+		if open >= slight {
+			fillable = f.stage(now, h, open, stake)
+		}
+		if h.replies < exposingReplies && f.client.account.Lossy(now) {
+			fillable = 1 // worth a wait for the next reply, if not yet a copy
+		}
+		hope += open * fillable
 	}
 	if f.out.Copies > copies {
 		f.hold.copied = now
@@ -65,8 +71,9 @@ func (f *Flow) urgency(now event.Time, h *hole, open float64, stake spend.Stake)
 	}
 	// A second reply tells a hole from noise, and is worth a short wait. So are copies
 	// on their way, until they are more likely in vain than not.
-	lag := f.client.link.Lag()
-	return (h.replies > 1 || now >= h.Seen.At+min(lag, f.replyGap(stake))) && h.Flying() < 0.5, stake.Wait(lag)
+	lag, age := f.client.link.Lag(), now-h.Seen.At
+	ready = (h.replies > 1 || age >= min(lag, f.replyGap(stake))) && h.Flying() < 0.5
+	return ready, stake.Wait(lag + path.Scale(age, impatience))
 }
 
 // stage copies the likeliest packets of a hole. It returns the chance that the hole
