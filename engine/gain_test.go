@@ -214,7 +214,7 @@ func TestACleanHomeLinkDoesNotNoticeAuto(t *testing.T) {
 		var repairs int
 		for seed := range uint64(7) {
 			got := s.run(&cfg, seed)
-			// An old range passes for a fill in about one download of thirty. Users are told of three or more.
+			// An old range passes for a fill in a few downloads of a hundred. Users are told of three or more.
 			if repairs += int(got.status.Repaired); repairs > 1 {
 				t.Errorf("%s, seed %d: %+v", name, seed, got.status)
 			}
@@ -224,6 +224,19 @@ func TestACleanHomeLinkDoesNotNoticeAuto(t *testing.T) {
 		if middle(copies) > 0.01 || middle(pings) > 0.01 || middle(speed) < 0.97 {
 			t.Errorf("%s: copies %.4f, pings %.4f, and %.3f of the speed alone", name, copies, pings, speed)
 		}
+	}
+}
+
+// With a skipped number in each round trip, old ranges are dropped during most searches.
+func TestSkippedNumbersSeldomPassForRepairs(t *testing.T) {
+	t.Parallel()
+	cfg, s := DefaultConfig(), paperLink().lossless().with(func(s *scenario) { s.skipEvery = 90 })
+	var misled int
+	for seed := range uint64(100) {
+		misled += min(int(s.run(&cfg, seed).status.Repaired), 1)
+	}
+	if misled > 7 {
+		t.Errorf("%d of 100 clean downloads had a repair, want 7 at most", misled)
 	}
 }
 

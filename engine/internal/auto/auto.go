@@ -119,6 +119,7 @@ func (f *Flow) Packet(now event.Time, p event.Packet, gap time.Duration) event.D
 		return d
 	}
 	f.foreign.Packet()
+	f.foreign.Fade()
 	f.drain.packet(f.gate.Full())
 	f.clean = min(f.clean+1, f.path.Watched)
 	c.account.Forwarded(p.Size, c.MaxCopyShare, f.window())
@@ -177,6 +178,7 @@ func (f *Flow) Sample(now event.Time, rtt time.Duration) {
 func (f *Flow) Echo(now, sent event.Time) {
 	if c := f.client; c.link.Echo(now, sent) {
 		c.account.Suffered(now)
+		c.account.Losses().Hole(1)
 	}
 	f.path.RTT[event.LAN].Smoothed = f.client.link.RTT()
 }

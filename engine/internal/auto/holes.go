@@ -11,7 +11,8 @@ const (
 	// A hole with less than slight chance of being ours and open is left alone.
 	slight = 0.02
 	// With more than likely it is reported as a loss, and a fill with more than sure as a repair.
-	likely, sure = 0.2, 0.6
+	// A client's first repair makes it lossy, and must be proven: an old range that is dropped looks much the same.
+	likely, sure, proven = 0.2, 0.6, 0.85
 )
 
 // hole is a hole that the gate has reported.
@@ -106,7 +107,7 @@ func (f *Flow) close(slot int) {
 	if f.gate.HasOldRange() { // or it was noise
 		f.foreign.Hole(max(1-open-filled, 0) * (1 - f.gate.Overflow())) // an overflow says little about the next hole
 	}
-	if filled > sure {
+	if filled > proven || filled > sure && account.Lossy(h.filledAt) {
 		if id, ok := h.Filled(h.filledAt, &f.trail); ok {
 			f.lastRepair = h.filledAt
 			account.Repaired(h.filledAt)
@@ -118,7 +119,7 @@ func (f *Flow) close(slot int) {
 	account.Hint(filled)
 	f.out.Exposed++
 	f.watch.Heard(open > likely, f.window(), &f.server.Server)
-	if open > 3*slight {
+	if open > 3*slight || filled > sure {
 		f.clean = 0
 	}
 	if id, ok := h.Likeliest(); ok && open > likely {

@@ -19,12 +19,12 @@ const (
 	// A copy costs leastPrice, since the last hop mostly has room to spare. It may also
 	// be lacking at the next loss, with a chance of scarcity over the copies left.
 	// A small window's flow has few copies for each loss, and must save them all the same.
-	leastPrice, scarcity, leastScarcity = 0.25, 0.07, 100
+	leastPrice, scarcity, leastScarcity = 0.25, 0.1, 100
 	// A client that has not shown loss may get leastTrial copies in vain, or a
 	// share of its window, and beyond that trialShare of its traffic. That keeps a
 	// clean link under 1%.
-	leastTrial, trialShare  = 16, 0.0025
-	leastWindow, mostWindow = 0.5, 0.7
+	leastTrial, trialShare  = 16, 0.0015
+	leastWindow, mostWindow = 0.4, 0.7
 	// Between those, a trial is enough for trialSearches. While holes hold the sender back,
 	// not all of them are skipped numbers, and it is enough for twice as many.
 	trialSearches = 4

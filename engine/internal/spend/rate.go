@@ -20,6 +20,10 @@ func (r *Rate) Packet() {
 	}
 }
 
+// Fade follows [Rate.Packet] for holes that grow rarer with a flow's age: most senders double the
+// interval between skipped numbers, and slow start ends only once. A hole's weight halves as the age doubles.
+func (r *Rate) Fade() { r.holes -= r.holes / (r.packets + priorPackets) }
+
 // Hole counts a hole that is of this kind with some chance.
 func (r *Rate) Hole(chance float64) { r.holes += float32(chance) }
 
@@ -33,4 +37,4 @@ func Expect(losses, foreign *Rate, packets float64) (isOurs, isForeign float64) 
 }
 
 // Frequent reports more holes than a sender's skipped numbers explain.
-func (r *Rate) Frequent() bool { return r.holes > 4 && r.PerPacket() > 1.0/priorPackets }
+func (r *Rate) Frequent() bool { return r.holes > 3 && r.PerPacket() > 0.5/priorPackets }

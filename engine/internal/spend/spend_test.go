@@ -44,7 +44,7 @@ func TestCopiesInVainStopUntilARepairOrALongWait(t *testing.T) {
 		"a repair":    func(a *Account) { a.Repaired(time.Second) },
 		"a lost ping": func(a *Account) { a.Suffered(time.Second) },
 		"a long wait": func(a *Account) {
-			for range 5000 {
+			for range 6000 {
 				a.Forwarded(1200, 0.1, 10)
 			}
 		},
@@ -83,10 +83,24 @@ func TestHolesAreOursAsOftenAsTheyHaveBeen(t *testing.T) {
 	}
 }
 
+func TestSkippedNumbersThatGrowRarerAreSoonForgotten(t *testing.T) {
+	var foreign Rate
+	for age := 1; age <= 8000; age++ {
+		foreign.Packet()
+		foreign.Fade()
+		if age >= 128 && age&(age-1) == 0 {
+			foreign.Hole(1)
+		}
+	}
+	if got := 8000 * foreign.PerPacket(); got < 1 || got > 2.5 || foreign.Frequent() {
+		t.Errorf("%.1f holes expected in as many packets again, after six at doubling intervals; frequent %v", got, foreign.Frequent())
+	}
+}
+
 func TestAnUnsureFillExtendsTheTrialButProvesNoLoss(t *testing.T) {
 	a := earned(1000, 200)
 	spendTrial(a)
-	if a.Hint(0.5); room(*a) != 25 || a.Lossy(time.Second) {
+	if a.Hint(0.5); room(*a) != 20 || a.Lossy(time.Second) {
 		t.Errorf("room for %d copies, lossy %v; want a quarter of the trial alone", room(*a), a.Lossy(time.Second))
 	}
 }
@@ -107,7 +121,7 @@ func TestATrialGrowsOnlyWhereSearchesAreWideAndTheSenderIsHeldBack(t *testing.T)
 		share    float64
 		heldBack bool
 		room     int
-	}{{0.05, false, 100}, {0.05, true, 100}, {0.25, false, 140}, {0.25, true, 400}} {
+	}{{0.05, false, 80}, {0.05, true, 80}, {0.25, false, 140}, {0.25, true, 400}} {
 		a := earned(1000, 200)
 		if a.SetDoubt(c.share, c.heldBack); room(*a) != c.room {
 			t.Errorf("%+v: room for %d", c, room(*a))
