@@ -74,10 +74,11 @@ type client struct {
 	probes                              perSecond
 	backlog                             tally
 	// inKernelUntil is set when all of the client's traffic has been shed.
-	inKernelUntil           engine.Time
-	shed                    backoff
-	nextReclaim, lossyUntil engine.Time
-	lastPing                engine.Time
+	inKernelUntil         engine.Time
+	shed                  backoff
+	nextReclaim, lastPing engine.Time
+	// lastLoss is its last repair or radio failure, or zero.
+	lastLoss engine.Time
 }
 
 func (c *client) engineClient() *engine.Client {

@@ -106,7 +106,8 @@ func (l *loop) considerHandOver(f *flow, datagrams int) {
 	isFast := false
 	if h.datagrams >= fastWindow {
 		from, to := h.window, l.progress()
-		isFast = to.waited-from.waited < (to.at-from.at)/2 && to.forwarded-from.forwarded <= 2*uint64(h.datagrams) && l.now >= f.client.lossyUntil
+		took := to.at - from.at
+		isFast = to.waited-from.waited < took/2 && to.forwarded-from.forwarded <= 2*uint64(h.datagrams) && l.lossIsPast(f, took)
 		h.window, h.datagrams = to, 0
 	}
 	switch {
@@ -119,6 +120,18 @@ func (l *loop) considerHandOver(f *flow, datagrams int) {
 	case !f.engine.Needed(l.now) && !l.isTapped(f) && l.survey == nil:
 		l.leave(f, unneeded)
 	}
+}
+
+// lossIsPast reports that the client's last repair no longer speaks against handing over a flow whose
+// fastWindow datagrams took so long. A window of W packets needs 2W² clean ones, which is 2W round trips.
+func (l *loop) lossIsPast(f *flow, took time.Duration) bool {
+	proof := watchAfterRepair.Seconds()
+	if rtt := f.engine.Status(l.now).RTT; rtt[engine.WAN] > 0 {
+		trip := (rtt[engine.LAN] + rtt[engine.WAN]).Seconds()
+		window := fastWindow * trip / took.Seconds()
+		proof = min(proof, 2*window*trip)
+	}
+	return f.client.lastLoss == 0 || (l.now-f.client.lastLoss).Seconds() >= proof
 }
 
 // leave queues a flow for handing over. Were that done at once, its next
@@ -161,7 +174,7 @@ func (l *loop) giveToKernel(f *flow, why motive) {
 
 // clientShowedLoss takes back the flows that left because the link was clean.
 func (l *loop) clientShowedLoss(c *client) {
-	c.lossyUntil = l.now + watchAfterRepair
+	c.lastLoss = max(l.now, 1)
 	if l.now >= c.nextReclaim {
 		c.nextReclaim = l.now + reclaimEvery
 		l.reclaim(c, func(f *flow) bool {

@@ -68,15 +68,18 @@ func TestLossOnOneFlowRecallsOnlyThatClientsOthers(t *testing.T) {
 func TestFastFlowLeavesOnlyIfTheLoopIsItsLimitAndNothingIsLost(t *testing.T) {
 	const gap = 100 * time.Microsecond
 	for name, c := range map[string]struct {
-		work            time.Duration
+		work, rtt       time.Duration
 		repaired, stays bool
 	}{
-		"a busy loop":           {work: gap * 3 / 4},
-		"a loop with room":      {work: gap / 4, stays: true},
-		"a busy loop, and loss": {work: gap * 3 / 4, repaired: true, stays: true},
+		"a busy loop":                            {work: gap * 3 / 4},
+		"a loop with room":                       {work: gap / 4, stays: true},
+		"a busy loop, and loss":                  {work: gap * 3 / 4, repaired: true, stays: true},
+		"loss, on a long path":                   {work: gap * 3 / 4, rtt: 10 * time.Millisecond, repaired: true, stays: true},
+		"loss that is too rare for a short path": {work: gap * 3 / 4, rtt: time.Millisecond, repaired: true},
 	} {
 		inRig(t, nil, func(r *rig) {
 			flow := r.connect(host(1), 1)
+			flow.script(func(s *script) { s.rtt = [2]time.Duration{c.rtt, c.rtt} })
 			if c.repaired {
 				flow.act(do(engine.Repaired, 0)...)
 			}

@@ -139,6 +139,7 @@ type script struct {
 	packets, replies   engine.PacketID
 	oldestKept         engine.PacketID
 	repaired           uint64
+	rtt                [2]time.Duration
 	unneeded, panicked bool
 }
 
@@ -183,7 +184,7 @@ func (s *script) Deadline() (engine.Time, bool) { return s.deadline, s.deadline 
 func (s *script) OldestKept() engine.PacketID   { return s.oldestKept }
 func (s *script) Needed(engine.Time) bool       { return !s.unneeded }
 func (s *script) Status(engine.Time) engine.Status {
-	return engine.Status{Reason: engine.Helping, Repaired: s.repaired}
+	return engine.Status{Reason: engine.Helping, Repaired: s.repaired, RTT: s.rtt}
 }
 
 func holdAll(engine.Packet) bool { return true }
