@@ -52,14 +52,45 @@ func TestSizesAreReadAsHoles(t *testing.T) {
 	}
 }
 
-func TestFieldsThatGrowAreNoHole(t *testing.T) {
-	r := &reader{prior: Prior{Ours: 0.01, Foreign: 0.01, Packets: 2}}
-	for r.prior.Number < 64 {
+// growing is about to see packet 64, with so many packets to a reply.
+func growing(packets int) *reader {
+	r := &reader{prior: Prior{Ours: 0.005 * float64(packets), Foreign: 0.005 * float64(packets), Packets: float64(packets)}}
+	for ; r.prior.Number < 64; r.prior.Number += packets {
 		r.read(0)
-		r.prior.Number += 2
 	}
-	if open := r.read(3, 3, 3); open > 0.2 || r.Floor() != floor+3 {
-		t.Errorf("%.2f holes on a floor of %d, want none on %d", open, r.Floor(), floor+3)
+	return r
+}
+
+func TestFieldsThatGrowAreNoHole(t *testing.T) {
+	for name, c := range map[string]struct {
+		packets int
+		sizes   []int
+	}{
+		"one by one":          {2, []int{1, 1, 2, 2, 3, 3}},
+		"two together":        {2, []int{2, 2, 2, 3, 3}},
+		"all in a long batch": {16, []int{3, 3, 3}},
+	} {
+		r := growing(c.packets)
+		if open := r.read(c.sizes...); open > 0.2 || r.Floor() != floor+3 {
+			t.Errorf("%s: %.2f holes on a floor of %d, want none on %d", name, open, r.Floor(), floor+3)
+		}
+	}
+}
+
+func TestAHoleShowsAmongFieldsThatGrow(t *testing.T) {
+	if open := growing(2).read(3, 3); open < 0.15 {
+		t.Errorf("%.2f holes in a rise of three within two packets, want enough for a search", open)
+	}
+}
+
+// The range above a hole takes a second byte after 64 packets.
+func TestALateFillTakesThreeBytesOff(t *testing.T) {
+	r := settled()
+	r.read(2, 2, 2, 2, 3, 3, 3, 3, 3, 3)
+	r.prior.Fill[0] = 0.2
+	r.read(0)
+	if _, filled := r.Chances(0); filled < 0.95 || r.Floor() != floor {
+		t.Errorf("filled with chance %.2f, on a floor of %d", filled, r.Floor())
 	}
 }
 

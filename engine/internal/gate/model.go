@@ -26,9 +26,11 @@ const (
 	exact, otherSize, rare = 0.8, 0.002, 0.005
 	// merge is the chance that a fill joins two ranges into one of over 64 packets.
 	merge = 0.15
-	// The floor may leap or fall to any size. It is likelier to rise where fields
-	// grow, and to fall while it holds old ranges.
-	leap, fall, growth, oldRangeFall = 0.0002, 0.001, 0.1, 0.02
+	// The floor may leap or fall to any size. It is likelier to fall while it holds old ranges.
+	leap, fall, oldRangeFall = 0.0002, 0.001, 0.02
+	// A field grows somewhere within growthPackets, and is never sure to. The largest number
+	// and the ECN count are only the handshake apart, and so often grow together.
+	growthPackets, mostGrowth, together = 18, 0.7, 0.3
 	// A reply far below the lowest floor is likelier a probe with no ACK in it. Probes come
 	// in pairs (RFC 9002, Section 6.2.4), so such a fall is rarer than two odd sizes in a row.
 	deepFall = otherSize * otherSize / 4
@@ -109,9 +111,13 @@ func (g *Gate) branch(next *successors, r reading, size int, prior *Prior) {
 			}
 		}
 		g.moveFloor(next, s, chance, size, delayed, prior)
-		if merged := s; fills != 0 {
-			merged.floor++
-			g.moveFloor(next, merged, chance*merge, size, delayed, prior)
+		if joined := s; fills != 0 {
+			joined.floor = s.floor + 1
+			g.moveFloor(next, joined, chance*merge, size, delayed, prior)
+			// Once the range above a hole has taken a second byte, the fill gives that back too.
+			if joined.floor = s.floor - 1; float32(s.floor) > g.settled {
+				g.moveFloor(next, joined, chance, size, delayed, prior)
+			}
 		}
 		for free := ^g.Live; free != 0 && (s.open&^g.Live).len() < 2 && !s.overflow && size >= int(s.floor); free &= free - 1 {
 			s.open |= free.lowest()
@@ -154,7 +160,7 @@ func (g *Gate) stepChance(s state, step int, prior *Prior) (chance, overflow flo
 	case step < -1:
 		return fall, 0
 	case step > 0 && prior.Number >= growthFrom && prior.Number < growthTo && s.floor+int16(step) <= g.ungrown+maxGrowth:
-		return growth, 0
+		return growthChance(step, prior), 0
 	case step > rangeBytes && s.overflow:
 		return overflowHoles, 1
 	case step > rangeBytes:
@@ -180,4 +186,12 @@ func (g *Gate) stepChance(s state, step int, prior *Prior) (chance, overflow flo
 		return chance * (1 - overflowHole), overflowPackets / (overflowPackets + prior.Packets)
 	}
 	return chance, 0
+}
+
+// growthChance is how likely one to three fields are to grow in one reply. The fewer packets
+// it covers, the better a hole explains a rise of two or three.
+func growthChance(step int, prior *Prior) float64 {
+	one := min(max(prior.Packets, 1)/growthPackets, mostGrowth)
+	two := one * max(one, together)
+	return [maxGrowth]float64{one, two + prior.Foreign, one * two}[min(step, maxGrowth)-1]
 }
