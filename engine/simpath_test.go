@@ -19,6 +19,8 @@ type scenario struct {
 	skipEvery int
 	batch     int
 	noPing    bool
+	// pingDelay is how long the client takes to answer a ping.
+	pingDelay time.Duration
 	// ignoresLoss gives the sender a fixed window that just fills the uplink.
 	ignoresLoss bool
 	// loseOnly, if set, is a packet to lose, and the download ends soon after it.
@@ -157,7 +159,9 @@ func (p *simPath) ping() {
 	p.pings++
 	if !p.noPing {
 		p.toClient.send(pingSize, false, func() {
-			p.toRouter.send(pingSize, false, func() { p.carryOut(p.flow.Echo(p.now, sent, nil)) })
+			p.at(p.now+p.pingDelay, func() {
+				p.toRouter.send(pingSize, false, func() { p.carryOut(p.flow.Echo(p.now, sent, nil)) })
+			})
 		})
 	}
 }

@@ -75,12 +75,13 @@ func (h *Hole) weigh(t *Trail) {
 		h.provisional = int32(next.marker-uint32(h.echoes)) >= 0
 		density, shown := k.at(h.Seen.At - due)
 		_, shownBefore := k.at(h.previous - due)
-		h.chances[i], span[i] = float32(density), float32(max(shown-shownBefore, 0))
+		inTime := t.link.inTime(h.Seen.At - next.at)
+		h.chances[i], span[i] = float32(inTime*density), float32(inTime*max(shown-shownBefore, 0))
 		peak, prompts, spans = max(peak, h.chances[i]), prompts+h.chances[i], spans+span[i]
 		if h.Run() > 0 { // markers that were held back say nothing of where the silence began
 			_, heard := k.at(silence.began - next.at - t.link.smoothed)
 			inside := float32((1 - heard) * (1 - heard))
-			run[i] = inside * float32(shown) * silence.weight(unheard)
+			run[i] = inside * float32(inTime*shown) * silence.weight(unheard)
 			runs, unheard = runs+run[i], unheard+inside
 		}
 	}

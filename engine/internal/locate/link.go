@@ -63,6 +63,7 @@ type Link struct {
 	queuedFrom, lastEcho event.Time
 
 	receiver delay
+	soon     soon
 	silences silences
 	// lateShare is the packets whose reply was later than the link's jitter explains.
 	lateShare float64

@@ -51,6 +51,17 @@ func TestMarkersPlaceAHoleWhereTheClockWouldNot(t *testing.T) {
 	}
 }
 
+func TestAReplyBeatsTheQuickestEchoOnlyIfItHasBefore(t *testing.T) {
+	for firstReply, possible := range map[time.Duration]bool{2100 * us: false, 1500 * us: true} {
+		trail := stream(func(event.Time) time.Duration { return 2 * ms })
+		trail.link.afterPause(firstReply)
+		// Packet 50 cannot have drawn this reply unless it was quicker than a ping.
+		if got := shownAt(trail, 49*ms, 51*ms+900*us).chance(49); got > 0.5 != possible {
+			t.Errorf("after a reply in %v: packet 49 with chance %.2f", firstReply, got)
+		}
+	}
+}
+
 func TestTheSearchMovesOnAndCopiesTwiceAtMost(t *testing.T) {
 	trail := stream(func(event.Time) time.Duration { return 2 * ms })
 	h, copies := shownAt(trail, 50*ms, 52*ms), map[event.PacketID]int{}

@@ -60,17 +60,17 @@ func NewTrail(link *Link, first event.PacketID) Trail {
 // the time between replies while packets flow.
 func (t *Trail) Add(now event.Time, size int, kept bool, gap, usual time.Duration) event.PacketID {
 	id := t.packets.Push(packet{stamp: t.link.stamp(now), size: uint16(min(size, 1<<16-1)), kept: kept})
-	if t.link.rtt == 0 && gap > 0 && t.isIdle(now, gap, usual) {
+	if gap > t.link.smoothed && t.isIdle(now, gap, usual) {
 		t.edge, t.hasEdge = id, true
 	}
 	return event.PacketID(id)
 }
 
 // isIdle reports that no reply is still due after a pause: it was long, or the
-// replies came and stopped. The second case lets too long a lag be corrected.
+// replies came and stopped. Without pings, the second case lets too long a lag be corrected.
 func (t *Trail) isIdle(now event.Time, gap, usual time.Duration) bool {
 	lag, silence := t.link.Lag(), now-t.lastReply
-	return gap > 2*lag || gap > lag/2 && silence < gap && silence > max(lag/4, usual)
+	return gap > 2*lag || t.link.rtt == 0 && gap > lag/2 && silence < gap && silence > max(lag/4, usual)
 }
 
 // Trim forgets the packets that left before a time, and all but so many.
@@ -132,6 +132,7 @@ func (t *Trail) Reply(now event.Time, replyRatio float64) int {
 	if t.hasEdge && t.packets.Has(t.edge+1) && t.packets.Has(t.edge) && replyRatio > 0.25 {
 		first := t.packets.At(t.edge).at
 		t.link.Sample(now-first, t.packets.At(t.edge+1).at-first)
+		t.link.afterPause(now - first)
 	}
 	t.hasEdge, t.lastReply = false, now
 	centre, _ := t.link.receiver.estimate()
@@ -166,7 +167,7 @@ func (t *Trail) Land(now event.Time) {
 				landed = min(landed, pendingLanding)
 			}
 			if now-c.at > t.link.Least()/2 {
-				c.landed = float32(landed)
+				c.landed = float32(landed * t.link.inTime(now-c.at))
 			}
 		}
 	}
