@@ -55,11 +55,11 @@ func TestAutoApproachesLosslessGoodputAtHome(t *testing.T) {
 		"a reply for two":  {unchanged, 0.95},
 		"a reply for ten":  {sparse, 0.85},
 		"no ping replies":  {noPing, 0.85},
-		"aggregation":      {aggregating, 0.8},
 		"a starved host":   {func(s *scenario) { s.receiver.starved = true }, 0.75},
 		"bursts of loss":   {func(s *scenario) { s.lan.burst = 4 }, 0.85},
 		"a reorder buffer": {func(s *scenario) { s.lan.burst, s.lan.reordering = 5, true }, 0.8},
 		"0.3% loss":        {func(s *scenario) { s.lan.loss = 0.003 }, 0.75},
+		"1% loss":          {func(s *scenario) { s.lan.loss = 0.01 }, 0.36},
 		"a slow LAN":       {func(s *scenario) { s.lan.mbits = 60 }, 0.8},
 		"and a fair one":   {func(s *scenario) { s.lan.mbits, s.lan.fair = 60, true }, 0.7},
 	} {
@@ -67,6 +67,21 @@ func TestAutoApproachesLosslessGoodputAtHome(t *testing.T) {
 			t.Parallel()
 			if got := shareOfLossless(t, homeLink().with(c.change), homeSeeds); got < c.share {
 				t.Errorf("%.2f of the lossless goodput, want %.2f", got, c.share)
+			}
+		})
+	}
+}
+
+// One early miss halves these runs, so the median takes more seeds.
+func TestAutoHelpsAtHomeWhereALossIsHardToPlace(t *testing.T) {
+	for name, change := range map[string]func(*scenario){
+		"aggregation":                    aggregating,
+		"pings slower than QUIC replies": func(s *scenario) { s.pingDelay = 300 * us },
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			if got := shareOfLossless(t, homeLink().with(change), 5*homeSeeds); got < 0.8 {
+				t.Errorf("%.2f of the lossless goodput, want 0.80", got)
 			}
 		})
 	}

@@ -12,7 +12,7 @@ const (
 	slight = 0.02
 	// With more than likely it is reported as a loss, and a fill with more than sure as a repair.
 	// A client's first repair makes it lossy, and must be proven: an old range that is dropped looks much the same.
-	likely, sure, proven = 0.2, 0.6, 0.85
+	likely, sure, proven = 0.2, 0.6, 0.92
 )
 
 // hole is a hole that the gate has reported.

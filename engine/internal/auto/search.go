@@ -15,6 +15,8 @@ const (
 	// A wait counts impatience times the hole's age on top, so that the stages grow: a hold has
 	// a limit, and the sizes of replies blur with time. Fitted on the tests' model.
 	impatience = 0.7
+	// The rest of a search is taken to achieve as much as laterCopies like its next one.
+	laterCopies = 20
 	// maxStage bounds the copies that leave at once for one hole.
 	maxStage = 128
 	// With a chance of plainRun, a run of losses is worth more than the trial has left.
@@ -110,7 +112,7 @@ func (f *Flow) stage(now event.Time, h *hole, open float64, stake spend.Stake) f
 		f.out.Resend(id)
 	}
 	if account.MaySearch() && open*chance*stake.Cut() >= account.Price(stake, f.trail.Size(id)) && f.client.MaxCopyShare > 0 {
-		return 1
+		return min(h.Flying()+laterCopies*chance, 1)
 	}
 	return h.Flying()
 }

@@ -45,7 +45,8 @@ func (f *Flow) window() float64 { return float64(f.volume.roundTrip.bytes()) / p
 func (f *Flow) stake() spend.Stake {
 	stake := spend.Stake{Window: f.window(), RTT: f.rtt()}
 	if f.server.Response != event.Ignores { // or a loss costs only the delay
-		stake.Reach, stake.Young = f.client.account.Window(), f.path.Datagrams[event.WAN] < youngPackets
+		stake.Reach, stake.Sent = f.client.account.Window(), float64(f.path.Datagrams[event.WAN])
+		stake.Young = stake.Sent < youngPackets
 	}
 	return stake
 }

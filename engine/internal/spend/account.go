@@ -19,7 +19,7 @@ const (
 	// A copy costs leastPrice, since the last hop mostly has room to spare. It may also
 	// be lacking at the next loss, with a chance of scarcity over the copies left.
 	// A small window's flow has few copies for each loss, and must save them all the same.
-	leastPrice, scarcity, leastScarcity = 0.25, 0.1, 100
+	leastPrice, scarcity, leastScarcity = 0.25, 0.2, 100
 	// A client that has not shown loss may get leastTrial copies in vain, or a
 	// share of its window, and beyond that trialShare of its traffic. That keeps a
 	// clean link under 1%.
@@ -29,7 +29,7 @@ const (
 	// not all of them are skipped numbers, and it is enough for twice as many.
 	trialSearches = 4
 	// What is left of a trial should have leastProspect of finding a repair.
-	leastProspect = 0.28
+	leastProspect = 0.35
 	// Each repair earns another trial, and mostTrials can be saved up.
 	mostTrials = 8
 	// LossMemory is how long a client counts as lossy after a repair.
@@ -64,7 +64,7 @@ func (a *Account) Forwarded(size int, share, window float64) {
 
 // Price is what a copy of so many bytes has to be worth.
 func (a *Account) Price(s Stake, size int) float64 {
-	return leastPrice + max(s.Cut()*scarcity, leastScarcity)/(a.budget/packets(max(size, 1))+4)
+	return leastPrice + max(s.usualCut()*scarcity, leastScarcity)/(a.budget/packets(max(size, 1))+4)
 }
 
 // Pay reports whether the budget has room for a copy, and charges it if so.

@@ -68,6 +68,17 @@ func TestAStakeGrowsWithTheSquareOfTheWindow(t *testing.T) {
 	}
 }
 
+func TestCopiesAreSavedForTheStartOfAFlow(t *testing.T) {
+	a := earned(1000, 200)
+	leastChance := func(sent float64) float64 {
+		s := Stake{Reach: 200, Young: true, Sent: sent}
+		return a.Price(s, 1200) / s.Cut()
+	}
+	if first, later := leastChance(0), leastChance(2*rampPackets); later != 4*first {
+		t.Errorf("a copy needs a chance of %.4f at first and %.4f later, want four times that", first, later)
+	}
+}
+
 func TestHolesAreOursAsOftenAsTheyHaveBeen(t *testing.T) {
 	var ours, foreign Rate
 	for i := range 10_000 {

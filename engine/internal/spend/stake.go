@@ -10,6 +10,8 @@ const (
 	// A window counts as smallestWindow at least, since a loss also delays data, and
 	// as largestWindow at most, beyond which chances are too small to be trusted.
 	smallestWindow, largestWindow = 32, 128
+	// rampPackets is about a home line's window. Slow start adds one for each packet sent.
+	rampPackets = 256
 	// A wait costs waitHarm times the packets that it delays: the sender then bursts,
 	// and a second hole may come and blur the first. Fitted on the tests' model.
 	waitHarm = 3.25
@@ -27,8 +29,9 @@ type Stake struct {
 	Window, Reach float64
 	RTT           time.Duration
 	// Young says that the flow is probably in slow start, where a cut costs it
-	// the window that it would have reached.
+	// the window that it would have reached. Sent is its packets so far.
 	Young bool
+	Sent  float64
 }
 
 func (s Stake) window() float64 {
@@ -38,8 +41,18 @@ func (s Stake) window() float64 {
 	return min(max(s.Reach, smallestWindow), largestWindow)
 }
 
-// Cut is the cost of a loss that the sender hears of.
-func (s Stake) Cut() float64 { return s.window() * s.window() / 8 }
+// usualCut is the cost of halving a full window.
+func (s Stake) usualCut() float64 { return s.window() * s.window() / 8 }
+
+// Cut is the cost of a loss that the sender hears of. Early in slow start it leaves
+// next to nothing of the window, and so up to twice as much to regain.
+func (s Stake) Cut() float64 {
+	if !s.Young {
+		return s.usualCut()
+	}
+	regain := max(2-s.Sent/rampPackets, 1)
+	return regain * regain * s.usualCut()
+}
 
 // FullCut is that cost with no upper bound on the window.
 func (s Stake) FullCut() float64 { return max(s.Cut(), s.Reach*s.Reach/8) }
@@ -51,14 +64,14 @@ func (s Stake) Wait(d time.Duration) float64 {
 
 // Timeout is the cost of a loss that only the sender's probe timeout reveals.
 func (s Stake) Timeout() float64 {
-	return smallestWindow * float64(s.RTT+path.ReplyDelay) / float64(s.RTT)
+	return s.window() * float64(s.RTT+path.ReplyDelay) / float64(s.RTT)
 }
 
 // Patience is how long a hold pays that has this chance of averting a cut. On a link
 // that has shown no loss the wait counts at its full harm, since nothing makes up for it.
 func (s Stake) Patience(chance float64, lossy bool) time.Duration {
 	if !lossy {
-		return path.Scale(s.RTT, chance*s.Cut()/s.Wait(s.RTT))
+		return path.Scale(s.RTT, chance*s.usualCut()/s.Wait(s.RTT))
 	}
 	return path.Scale(s.RTT, chance*s.window()/8)
 }
