@@ -79,6 +79,17 @@ func TestCopiesAreSavedForTheStartOfAFlow(t *testing.T) {
 	}
 }
 
+func TestATimeoutCostsAThinFlowNoMoreWhileItIsYoung(t *testing.T) {
+	call := Stake{Window: 1, Reach: 1, RTT: 50 * ms}
+	young := call
+	young.Young = true
+	download := young
+	download.Window = 20
+	if young.Timeout() != call.Timeout() || download.Timeout() != 4*call.Timeout() {
+		t.Errorf("a timeout costs a call %v, a young one %v, and a young download %v", call.Timeout(), young.Timeout(), download.Timeout())
+	}
+}
+
 func TestHolesAreOursAsOftenAsTheyHaveBeen(t *testing.T) {
 	var ours, foreign Rate
 	for i := range 10_000 {

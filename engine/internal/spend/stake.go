@@ -15,7 +15,7 @@ const (
 	// A wait costs waitHarm times the packets that it delays: the sender then bursts,
 	// and a second hole may come and blur the first. Fitted on the tests' model.
 	waitHarm = 3.25
-	// slightWindow is the packets a round trip with which a flow squeezes no one.
+	// slightWindow is the packets a round trip up to which a flow is thin, and squeezes no one.
 	slightWindow = 4
 	// LeastProof is the clean packets that any flow is watched for. At 0.25% loss
 	// that misjudges one flow in 150.
@@ -62,9 +62,14 @@ func (s Stake) Wait(d time.Duration) float64 {
 	return waitHarm * max(s.Window, smallestWindow) * float64(d) / float64(s.RTT)
 }
 
-// Timeout is the cost of a loss that only the sender's probe timeout reveals.
+// Timeout is the cost of a loss that only the sender's probe timeout reveals. It idles
+// the window, but a flow as thin as a call has none to speak of, however young it is.
 func (s Stake) Timeout() float64 {
-	return s.window() * float64(s.RTT+path.ReplyDelay) / float64(s.RTT)
+	window := s.window()
+	if s.Window <= slightWindow {
+		window = smallestWindow
+	}
+	return window * float64(s.RTT+path.ReplyDelay) / float64(s.RTT)
 }
 
 // Patience is how long a hold pays that has this chance of averting a cut. On a link
