@@ -66,7 +66,7 @@ func (s Stake) Wait(d time.Duration) float64 {
 // the window, but a flow as thin as a call has none to speak of, however young it is.
 func (s Stake) Timeout() float64 {
 	window := s.window()
-	if s.Window <= slightWindow {
+	if !s.Squeezes() {
 		window = smallestWindow
 	}
 	return window * float64(s.RTT+path.ReplyDelay) / float64(s.RTT)
