@@ -161,6 +161,25 @@ func TestAnEarlyLossIsHiddenWhereverItFalls(t *testing.T) {
 	}
 }
 
+// A page's connections keep the budget low. Were it spent on long shots, the next flow's
+// early loss would find nothing left, and 5% of the flows would take twice as long.
+func TestShortFlowsLeaveCopiesForEachOther(t *testing.T) {
+	t.Parallel()
+	cfg, s := DefaultConfig(), homeLink().with(sparse)
+	s.bytes, s.lan.loss, s.receiver.busy = 800e3, 0.005, true
+	lossless := s.lossless().run(nil, 0).mbits
+	s.known, s.server = NewClient(cfg), &Server{}
+	var slow int
+	for seed := range uint64(1000) {
+		if s.startAt += 2 * time.Second; s.run(&cfg, seed).mbits < lossless/2 {
+			slow++
+		}
+	}
+	if slow > 35 {
+		t.Errorf("%d of 1000 flows took twice as long as without loss, want 35 at most", slow)
+	}
+}
+
 func TestAutoMultipliesGoodputUnderHeavyLoss(t *testing.T) {
 	cfg, s := DefaultConfig(), paperLink().with(func(s *scenario) { s.lan.loss = 0.05 })
 	if got := median(func(seed uint64) float64 { return s.run(&cfg, seed).mbits / s.run(nil, seed).mbits }); got < 2.5 {

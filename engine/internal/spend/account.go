@@ -18,8 +18,10 @@ const (
 	maxBudget = 400
 	// A copy costs leastPrice, since the last hop mostly has room to spare. It may also
 	// be lacking at the next loss, with a chance of scarcity over the copies left.
-	// A small window's flow has few copies for each loss, and must save them all the same.
-	leastPrice, scarcity, leastScarcity = 0.25, 0.2, 100
+	leastPrice = 0.25
+	// The sooner that loss comes, the fewer copies are earned by then. So scarcity is
+	// the losses in scarcePackets, which by default earn the ten copies of a usual search.
+	scarcePackets, leastScarcity, mostScarcity = 100, 0.2, 0.6
 	// A client that has not shown loss may get leastTrial copies in vain, or a
 	// share of its window, and beyond that trialShare of its traffic. That keeps a
 	// clean link under 1%.
@@ -64,7 +66,8 @@ func (a *Account) Forwarded(size int, share, window float64) {
 
 // Price is what a copy of so many bytes has to be worth.
 func (a *Account) Price(s Stake, size int) float64 {
-	return leastPrice + max(s.usualCut()*scarcity, leastScarcity)/(a.budget/packets(max(size, 1))+4)
+	scarcity := min(max(scarcePackets*a.losses.shown(), leastScarcity), mostScarcity)
+	return leastPrice + s.usualCut()*scarcity/(a.budget/packets(max(size, 1))+4)
 }
 
 // Pay reports whether the budget has room for a copy, and charges it if so.

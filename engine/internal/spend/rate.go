@@ -30,6 +30,9 @@ func (r *Rate) Hole(chance float64) { r.holes += float32(chance) }
 // PerPacket is the estimate.
 func (r *Rate) PerPacket() float64 { return float64((r.holes + 1) / (r.packets + priorPackets)) }
 
+// shown is the estimate without the hole that is assumed at first.
+func (r *Rate) shown() float64 { return float64(r.holes / (r.packets + priorPackets)) }
+
 // Expect returns the chances that so many packets hold a hole of each kind.
 func Expect(losses, foreign *Rate, packets float64) (isOurs, isForeign float64) {
 	chance := func(perPacket float64) float64 { return perPacket * packets / (1 + perPacket*packets) }
