@@ -231,23 +231,6 @@ func TestALostTailIsCopiedByTimer(t *testing.T) {
 	}
 }
 
-// Were a call taken to be in slow start, it would save its copies for a window that it never has.
-func TestACallCanSoonAffordToCopyALostPacket(t *testing.T) {
-	s := connected(t, Auto)
-	s.pingRTT = 2 * ms
-	for frame := range 200 {
-		if s.see(Packet{From: WAN, Size: 200}); frame%40 == 0 {
-			s.pings = nil // the link loses a few
-		}
-		s.wait(s.pingRTT)
-		s.play("r.................")
-	}
-	s.actions = nil
-	lost := s.see(Packet{From: WAN, Size: 200}).ID
-	s.wait(19 * ms)
-	s.want("no reply before the next frame", Resend, lost)
-}
-
 func TestAnUnansweredFlowEarnsNothing(t *testing.T) {
 	for _, profile := range []Profile{Paper, Auto} {
 		s := newStory(t, profile)

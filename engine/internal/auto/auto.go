@@ -16,9 +16,8 @@ import (
 )
 
 const (
-	// youngPackets is about what slow start takes to fill a home line. A flow that has sent
-	// youngWindows times its client's largest window, as a call soon has, is not growing either.
-	youngPackets, youngWindows = 1000, 64
+	// youngPackets is about what slow start takes to fill a home line.
+	youngPackets = 1000
 	// longestStall is how long a radio may pause and lose nothing.
 	longestStall = 250 * time.Millisecond
 )

@@ -66,7 +66,10 @@ func (a *Account) Forwarded(size int, share, window float64) {
 
 // Price is what a copy of so many bytes has to be worth.
 func (a *Account) Price(s Stake, size int) float64 {
-	scarcity := min(max(scarcePackets*a.losses.shown(), leastScarcity), mostScarcity)
+	scarcity := leastScarcity
+	if s.Squeezes() { // a call's searches take a copy or two
+		scarcity = min(max(scarcePackets*a.losses.shown(), leastScarcity), mostScarcity)
+	}
 	return leastPrice + s.usualCut()*scarcity/(a.budget/packets(max(size, 1))+4)
 }
 

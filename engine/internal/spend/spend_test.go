@@ -79,6 +79,18 @@ func TestCopiesAreSavedForTheStartOfAFlow(t *testing.T) {
 	}
 }
 
+func TestLossMakesCopiesDearerForADownloadButNotForACall(t *testing.T) {
+	clean, lossy := earned(1000, 50), earned(1000, 50)
+	lossy.Losses().Hole(30)
+	download, call, youngCall := Stake{Window: 50, Reach: 50}, Stake{Window: 1}, Stake{Window: 1, Young: true}
+	if got, usual := lossy.Price(download, 1200), clean.Price(download, 1200); got < 2*usual {
+		t.Errorf("a download's copy costs %.2f, and %.2f with no loss", got, usual)
+	}
+	if got, usual := lossy.Price(call, 200), clean.Price(youngCall, 200); got != usual {
+		t.Errorf("a call's copy costs %.2f, and %.2f at its start with no loss", got, usual)
+	}
+}
+
 func TestATimeoutCostsAThinFlowNoMoreWhileItIsYoung(t *testing.T) {
 	call := Stake{Window: 1, Reach: 1, RTT: 50 * ms}
 	young := call

@@ -34,8 +34,10 @@ type Stake struct {
 	Sent  float64
 }
 
+// window counts a thin flow as the largest too. With a lower stake, a call spends its
+// few copies on guesses, and has none left for a hole.
 func (s Stake) window() float64 {
-	if s.Young {
+	if s.Young || !s.Squeezes() {
 		return largestWindow
 	}
 	return min(max(s.Reach, smallestWindow), largestWindow)
