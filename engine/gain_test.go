@@ -140,6 +140,28 @@ func TestAutoApproachesLosslessGoodput(t *testing.T) {
 	}
 }
 
+// On a slow line, a receiver that answers every tenth packet mostly answers on its timer. Were
+// the byte that this adds taken for part of the floor, the first two would get 0.6 at most.
+func TestAutoHelpsAReceiverThatAnswersOnATimer(t *testing.T) {
+	for name, c := range map[string]struct {
+		change func(*scenario)
+		share  float64
+	}{
+		"plain":          {unchanged, 0.88},
+		"aggregation":    {aggregating, 0.7},
+		"a coarse delay": {func(s *scenario) { s.receiver.coarse = true }, 0.88},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			s := paperLink().with(sparse).with(c.change)
+			s.wan.mbits, s.bytes = 5, 3e6
+			if got := shareOfLossless(t, s, seeds); got < c.share {
+				t.Errorf("%.2f of the lossless goodput, want %.2f", got, c.share)
+			}
+		})
+	}
+}
+
 // A loss in slow start costs the most, and comes when the least is known.
 func TestAnEarlyLossIsHiddenWhereverItFalls(t *testing.T) {
 	cfg := DefaultConfig()
@@ -204,6 +226,15 @@ func TestAutoKeepsFramesOnTime(t *testing.T) {
 	}
 }
 
+// Unassisted, the p99 is some 85 ms above lossless.
+func TestAutoKeepsACallOnTime(t *testing.T) {
+	cfg, s := DefaultConfig(), paperLink().with(func(s *scenario) { s.frames, s.call, s.lan.loss = 1000, true, 0.03 })
+	lossless := s.lossless().run(nil, 0).frameDelays[990]
+	if got := time.Duration(median(func(seed uint64) float64 { return float64(s.run(&cfg, seed).frameDelays[990] - lossless) })); got > 30*ms {
+		t.Errorf("p99 is %v above lossless, want 30 ms at most", got)
+	}
+}
+
 func TestAutoMendsOutages(t *testing.T) {
 	cfg := DefaultConfig()
 	for name, change := range map[string]func(*scenario){"with pings": unchanged, "without": noPing} {
@@ -226,6 +257,10 @@ func TestACleanLinkDoesNotNoticeAuto(t *testing.T) {
 		"loss on the uplink": uplinkLoss, "no ping replies": noPing,
 		"skipped numbers":  func(s *scenario) { s.skipEvery = 90 },
 		"a full LAN queue": func(s *scenario) { s.lan.mbits = 5 },
+		"a small window": func(s *scenario) {
+			s.wan, s.lan.aggregating = linkSpec{rtt: 15 * ms, mbits: 5, queue: 20 * ms}, true
+			s.receiver, s.receiver.delay = answersTenth, 4*ms
+		},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()

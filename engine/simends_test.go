@@ -38,6 +38,8 @@ type habit struct {
 	starved bool
 	// countsECN adds the three ECN counts to each reply.
 	countsECN bool
+	// coarse makes it report its delay in units of a quarter of a millisecond, so always in one byte.
+	coarse bool
 	// wobbles adds a byte to every fourth reply.
 	wobbles bool
 	// forgetful makes it list 32 ranges at most, and remember only its last 32 replies.
@@ -176,7 +178,11 @@ func (r *simReceiver) flush() {
 		r.tops = append(r.tops[max(len(r.tops)-31, 0):], r.ranges[len(r.ranges)-1].high)
 	}
 	const overhead = 1 + 4 + 2 + 16 + 2 // header, tag, frame type, range count
-	a.size = overhead + varintSize(r.ranges[len(r.ranges)-1].high) + varintSize(int((r.clock.now-r.largestAt).Microseconds()/8))
+	delayUnit := 8 * us
+	if r.coarse {
+		delayUnit = 256 * us
+	}
+	a.size = overhead + varintSize(r.ranges[len(r.ranges)-1].high) + varintSize(int((r.clock.now-r.largestAt)/delayUnit))
 	for i, g := range a.ranges {
 		a.size += varintSize(g.high - g.low)
 		if i > 0 {

@@ -14,6 +14,8 @@ type scenario struct {
 	bytes    int
 	// frames sends that many video frames instead.
 	frames int
+	// call makes each of them one small packet, fifty a second.
+	call bool
 	// segments repeats the download so often, once every two seconds.
 	segments  int
 	skipEvery int
@@ -57,6 +59,13 @@ func (s scenario) with(change func(*scenario)) scenario {
 
 func (s scenario) lossless() scenario { return s.with(func(s *scenario) { s.lan.loss = 0 }) }
 
+func (s scenario) packetSize() int {
+	if s.call {
+		return 200
+	}
+	return simPacketSize
+}
+
 type outcome struct {
 	mbits          float64
 	frameDelays    []time.Duration // ascending
@@ -96,9 +105,9 @@ func (p *simPath) see(packet Packet) (Decision, []Action) {
 }
 
 func (p *simPath) downstream(packet simPacket) {
-	d, actions := p.see(Packet{From: WAN, Size: simPacketSize})
+	d, actions := p.see(Packet{From: WAN, Size: p.packetSize()})
 	p.packets++
-	if p.packets == p.loseOnly || !p.toClient.send(simPacketSize, true, func() { p.client.receive(packet) }) {
+	if p.packets == p.loseOnly || !p.toClient.send(p.packetSize(), true, func() { p.client.receive(packet) }) {
 		p.lost++
 		p.missing[packet.number] = true
 	}
@@ -128,7 +137,7 @@ func (p *simPath) carryOut(actions []Action) {
 		case Resend:
 			packet, ok := p.kept[a.ID] // the handshake is not modelled
 			p.copies++
-			if ok && p.toClient.send(simPacketSize, false, func() { p.client.receive(packet) }) && p.missing[packet.number] {
+			if ok && p.toClient.send(p.packetSize(), false, func() { p.client.receive(packet) }) && p.missing[packet.number] {
 				p.repaired++
 				delete(p.missing, packet.number)
 			}
@@ -208,15 +217,17 @@ func (s scenario) run(cfg *Config, seed uint64) outcome {
 	p.sender = &simSender{
 		clock: clock, skipEvery: s.skipEvery, skipNext: -1, skipPeriod: 512, random: rand.New(rand.NewPCG(seed, 6)), batch: s.batch, largest: -1, ackOfAck: -1,
 		window: 10, threshold: 1 << 20, srtt: s.lan.rtt + s.wan.rtt,
-		send: func(packet simPacket) { p.fromWAN.send(simPacketSize, true, func() { p.downstream(packet) }) },
+		send: func(packet simPacket) { p.fromWAN.send(p.packetSize(), true, func() { p.downstream(packet) }) },
 	}
 	if s.ignoresLoss {
 		p.sender.fixedWindow = 1.4 * s.wan.mbits * 1e6 / 8 * (s.lan.rtt + s.wan.rtt).Seconds() / simPacketSize
 	}
 	p.shakeHands()
 
-	start, offers, chunks, frameGap := p.now+s.wan.rtt/2, max(s.segments, 1), s.bytes/simPacketSize, 2*time.Second
-	if s.frames > 0 {
+	start, offers, chunks, frameGap := p.now+s.wan.rtt/2, max(s.segments, 1), s.bytes/p.packetSize(), 2*time.Second
+	if s.call {
+		offers, chunks, frameGap = s.frames, 1, 20*ms
+	} else if s.frames > 0 {
 		offers, chunks, frameGap = s.frames, 10, time.Second/30
 	} else if s.loseOnly > 0 {
 		chunks = s.loseOnly + 40
@@ -232,7 +243,7 @@ func (s scenario) run(cfg *Config, seed uint64) outcome {
 	for len(p.client.chunks) < offers*chunks && p.step() {
 	}
 
-	p.mbits = float64(offers*chunks*simPacketSize) * 8e-6 / (p.now - start).Seconds()
+	p.mbits = float64(offers*chunks*p.packetSize()) * 8e-6 / (p.now - start).Seconds()
 	for i := range offers {
 		var last Time
 		for c := range chunks {

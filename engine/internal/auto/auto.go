@@ -16,8 +16,9 @@ import (
 )
 
 const (
-	// youngPackets is about what slow start takes to fill a home line.
-	youngPackets = 1000
+	// youngPackets is about what slow start takes to fill a home line. On any line it is over once
+	// the flow has sent youngWindows of the largest window, which starts at firstWindow (RFC 9002, Section 7.2).
+	youngPackets, youngWindows, firstWindow = 1000, 8, 10
 	// longestStall is how long a radio may pause and lose nothing.
 	longestStall = 250 * time.Millisecond
 )

@@ -36,7 +36,7 @@ func (f *Flow) read(now event.Time, size int) {
 		// The count is rough, so it is averaged with the receiver's habit.
 		prior.Packets = (float64(f.covered) + 1/max(f.path.ReplyRatio(), 0.05)) / 2
 	}
-	prior.Delayed = now-f.path.LastPacket > f.client.link.Lag()
+	prior.Waited = f.trail.Waited(now, f.covered)
 	prior.Ours, prior.Foreign = spend.Expect(f.client.account.Losses(), &f.foreign, prior.Packets)
 	// A foreign hole brings no silence with it.
 	prior.Ours /= prior.Ours + (1-prior.Ours)*(1-f.trail.Silence(f.lastAck.At, now, f.covered))

@@ -46,7 +46,7 @@ func (f *Flow) stake() spend.Stake {
 	stake := spend.Stake{Window: f.window(), RTT: f.rtt()}
 	if f.server.Response != event.Ignores { // or a loss costs only the delay
 		stake.Reach, stake.Sent = f.client.account.Window(), float64(f.path.Datagrams[event.WAN])
-		stake.Young = stake.Sent < youngPackets
+		stake.Young = stake.Sent < min(youngWindows*max(stake.Reach, firstWindow), youngPackets)
 	}
 	return stake
 }

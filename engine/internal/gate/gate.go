@@ -56,8 +56,8 @@ type Prior struct {
 	// Packets is how many it newly covers, and Number is about the last of them.
 	Packets float64
 	Number  int
-	// Delayed says that the receiver waited before it, which may lengthen the ACK's delay field.
-	Delayed bool
+	// Waited is the chance that the receiver waited so long that the ACK's delay field takes a second byte.
+	Waited float64
 	// Opening, if set, is shared with the client's other flows to this server.
 	Opening *Opening
 	// Fill is the chance that a copy has filled each hole since the last call.
@@ -123,7 +123,7 @@ func (g *Gate) Read(size int, prior *Prior) (born Set) {
 		}
 		g.Live |= born
 	}
-	g.habits.learn(size-g.Floor()-rangeBytes*g.beam[0].open.len(), g.Floor()-before)
+	g.habits.learn(size-g.Floor()-rangeBytes*g.beam[0].open.len(), g.Floor()-before, prior.Waited)
 	if prior.Number < growthFrom {
 		g.ungrown = g.beam[0].floor
 	} else if g.opening {

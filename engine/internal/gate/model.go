@@ -39,8 +39,8 @@ const (
 	overflowStart, overflowHole, overflowHoles = 0.08, 0.2, 0.02
 )
 
-// usualHabits stand until a flow has shown its own. A PING frame or a longer delay
-// field adds a byte, and the floor drifts as the length of a range crosses 64.
+// usualHabits stand until a flow has shown its own. A PING frame or an unforeseen
+// wait adds a byte, and the floor drifts as the length of a range crosses 64.
 var usualHabits = habits{byteMore: 0.1, byteLess: 0.01, drift: 0.01, replies: 32}
 
 const (
@@ -61,7 +61,10 @@ type habits struct {
 }
 
 // learn takes the likeliest noise and step of a reply.
-func (h *habits) learn(noise, step int) {
+func (h *habits) learn(noise, step int, waited float64) {
+	if noise > 0 && waited > 0.5 {
+		noise--
+	}
 	h.replies = min(h.replies+1, habitMemory)
 	follow := func(chance *float32, seen bool) {
 		if *chance -= *chance / h.replies; seen {
@@ -73,18 +76,19 @@ func (h *habits) learn(noise, step int) {
 	follow(&h.drift, step == 1 || step == -1)
 }
 
-func (h *habits) noise(bytes int, delayed bool) float64 {
+// noise is how well a reply fits that is so many bytes off. With even odds
+// of a wait, it fits as well with the longer delay field as without.
+func (h *habits) noise(bytes int, waited float64) float64 {
 	switch bytes {
 	case 0:
-		return exact
+		return exact * min((1-waited)/waited, 1)
 	case 1:
-		if delayed {
-			return exact
-		}
-		return float64(h.byteMore) + rare
+		return max(exact*min(waited/(1-waited), 1), float64(h.byteMore)+rare)
 	case -1:
 		return float64(h.byteLess) + rare/4
-	case rangeBytes, -rangeBytes:
+	case rangeBytes: // a wait and a PING
+		return otherSize/4 + max(2*waited-1, 0)*float64(h.byteMore)
+	case -rangeBytes:
 		return otherSize / 4
 	}
 	return otherSize
@@ -100,8 +104,10 @@ func (g *Gate) branch(next *successors, r reading, size int, prior *Prior) {
 		}
 	}
 	for fills := Set(0); ; fills = (fills - landing) & landing {
-		// The delay field counts from the largest packet, which came before the copy.
-		s, chance, delayed := r.state, float64(r.chance), prior.Delayed || fills != 0
+		s, chance, waited := r.state, float64(r.chance), prior.Waited
+		if fills != 0 { // the delay field counts from the largest packet, which came before the copy
+			waited = 0.5
+		}
 		s.open, s.filled = s.open&^fills, s.filled|fills
 		for slot := range landing.All() {
 			if fills&(1<<slot) != 0 {
@@ -110,19 +116,19 @@ func (g *Gate) branch(next *successors, r reading, size int, prior *Prior) {
 				chance *= 1 - prior.Fill[slot]
 			}
 		}
-		g.moveFloor(next, s, chance, size, delayed, prior)
+		g.moveFloor(next, s, chance, size, waited, prior)
 		if joined := s; fills != 0 {
 			joined.floor = s.floor + 1
-			g.moveFloor(next, joined, chance*merge, size, delayed, prior)
+			g.moveFloor(next, joined, chance*merge, size, waited, prior)
 			// Once the range above a hole has taken a second byte, the fill gives that back too.
 			if joined.floor = s.floor - 1; float32(s.floor) > g.settled {
-				g.moveFloor(next, joined, chance, size, delayed, prior)
+				g.moveFloor(next, joined, chance, size, waited, prior)
 			}
 		}
 		for free := ^g.Live; free != 0 && (s.open&^g.Live).len() < 2 && !s.overflow && size >= int(s.floor); free &= free - 1 {
 			s.open |= free.lowest()
 			chance *= prior.Ours
-			g.moveFloor(next, s, chance, size, delayed, prior)
+			g.moveFloor(next, s, chance, size, waited, prior)
 		}
 		if fills == landing {
 			return
@@ -131,7 +137,7 @@ func (g *Gate) branch(next *successors, r reading, size int, prior *Prior) {
 }
 
 // moveFloor tries the small steps, and those that would explain the size.
-func (g *Gate) moveFloor(next *successors, s state, chance float64, size int, delayed bool, prior *Prior) {
+func (g *Gate) moveFloor(next *successors, s state, chance float64, size int, waited float64, prior *Prior) {
 	if chance*exact < next.best*negligible/4 {
 		return
 	}
@@ -141,7 +147,7 @@ func (g *Gate) moveFloor(next *successors, s state, chance float64, size int, de
 			continue
 		}
 		likelihood, overflow := g.stepChance(s, step, prior)
-		likelihood *= chance * g.habits.noise(rest-step, delayed)
+		likelihood *= chance * g.habits.noise(rest-step, waited)
 		moved := state{floor: s.floor + int16(step), open: s.open, filled: s.filled}
 		next.add(moved, likelihood*(1-overflow))
 		moved.overflow = true
