@@ -17,6 +17,9 @@ const (
 	// over half of the time that it took for fastWindow datagrams, it sent half of
 	// all that the loop forwarded meanwhile, and its client has needed no repair lately.
 	fastWindow = 4096
+	// On a shortPath a sender regains its window within a fraction of a second,
+	// which is not worth even a quarter of the loop's time.
+	shortPath = 5 * time.Millisecond
 
 	// Time in the kernel doubles with each hand-over in a row, up to a bound:
 	// that is how long new loss, or QUIC on an old tuple, can go unnoticed.
@@ -105,10 +108,8 @@ func (l *loop) considerHandOver(f *flow, datagrams int) {
 	}
 	isFast := false
 	if h.datagrams >= fastWindow {
-		from, to := h.window, l.progress()
-		took := to.at - from.at
-		isFast = to.waited-from.waited < took/2 && to.forwarded-from.forwarded <= 2*uint64(h.datagrams) && l.lossIsPast(f, took)
-		h.window, h.datagrams = to, 0
+		isFast = l.isFast(f)
+		h.window, h.datagrams = l.progress(), 0
 	}
 	switch {
 	case !l.opts.Bypass:
@@ -122,16 +123,23 @@ func (l *loop) considerHandOver(f *flow, datagrams int) {
 	}
 }
 
-// lossIsPast reports that the client's last repair no longer speaks against handing over a flow whose
-// fastWindow datagrams took so long. A window of W packets needs 2W² clean ones, which is 2W round trips.
-func (l *loop) lossIsPast(f *flow, took time.Duration) bool {
-	proof := watchAfterRepair.Seconds()
+// isFast judges a flow by its last fastWindow datagrams.
+func (l *loop) isFast(f *flow) bool {
+	from, to := f.handOver.window, l.progress()
+	took := to.at - from.at
+	affordable, proof := took/2, watchAfterRepair.Seconds()
 	if rtt := f.engine.Status(l.now).RTT; rtt[engine.WAN] > 0 {
-		trip := (rtt[engine.LAN] + rtt[engine.WAN]).Seconds()
-		window := fastWindow * trip / took.Seconds()
-		proof = min(proof, 2*window*trip)
+		trip := rtt[engine.LAN] + rtt[engine.WAN]
+		if trip <= shortPath {
+			affordable = took / 4
+		}
+		// A window of W packets needs 2W² clean ones, which is 2W round trips.
+		window := fastWindow * trip.Seconds() / took.Seconds()
+		proof = min(proof, 2*window*trip.Seconds())
 	}
-	return f.client.lastLoss == 0 || (l.now-f.client.lastLoss).Seconds() >= proof
+	busy := took - (to.waited - from.waited)
+	lossIsPast := f.client.lastLoss == 0 || (l.now-f.client.lastLoss).Seconds() >= proof
+	return busy > affordable && to.forwarded-from.forwarded <= 2*uint64(f.handOver.datagrams) && lossIsPast
 }
 
 // leave queues a flow for handing over. Were that done at once, its next

@@ -73,6 +73,9 @@ func TestFastFlowLeavesOnlyIfTheLoopIsItsLimitAndNothingIsLost(t *testing.T) {
 	}{
 		"a busy loop":                            {work: gap * 3 / 4},
 		"a loop with room":                       {work: gap / 4, stays: true},
+		"some work, on a long path":              {work: gap * 2 / 5, rtt: 10 * time.Millisecond, stays: true},
+		"some work, on a short path":             {work: gap * 2 / 5, rtt: time.Millisecond},
+		"little work, on a short path":           {work: gap / 8, rtt: time.Millisecond, stays: true},
 		"a busy loop, and loss":                  {work: gap * 3 / 4, repaired: true, stays: true},
 		"loss, on a long path":                   {work: gap * 3 / 4, rtt: 10 * time.Millisecond, repaired: true, stays: true},
 		"loss that is too rare for a short path": {work: gap * 3 / 4, rtt: time.Millisecond, repaired: true},
