@@ -16,6 +16,7 @@ const (
 
 // Catalogue lists every scenario.
 func Catalogue() []Scenario {
+	lossyLines, cleanLines := lines()
 	return slices.Concat(
 		group(GroupHome, homeReceivers()),
 		group("home-links", homeLinks()),
@@ -23,6 +24,8 @@ func Catalogue() []Scenario {
 		group("home-harmless", homeHarmless()),
 		group("short-flows", shortFlows()),
 		group("home-fairness", homeFairness()),
+		group("lines", lossyLines),
+		group("lines-harmless", cleanLines),
 		group(GroupReceivers, receivers()),
 		group("harder", harder()),
 		group("objects", objects()),
