@@ -14,7 +14,7 @@ import (
 	"github.com/pemi-router/pemi-router/router/internal/host/lan"
 	"github.com/pemi-router/pemi-router/router/internal/reporting/control"
 	"github.com/pemi-router/pemi-router/router/internal/reporting/report"
-	"github.com/pemi-router/pemi-router/router/trace"
+	"github.com/pemi-router/pemi-router/router/internal/trace"
 )
 
 // The control socket's routes.

@@ -8,7 +8,7 @@ import (
 	"testing"
 )
 
-const sampleTrace = "../../router/trace/testdata/version1.jsonl"
+const sampleTrace = "../../router/internal/trace/testdata/version1.jsonl"
 
 func TestAnalyzeTakesFlagsOnEitherSideOfTheFile(t *testing.T) {
 	image := filepath.Join(t.TempDir(), "plot.png")

@@ -5,12 +5,13 @@ package score
 
 import (
 	"cmp"
+	"encoding/json"
 	"errors"
+	"fmt"
 	"io"
 	"slices"
 	"time"
 
-	"github.com/pemi-router/pemi-router/router/trace"
 	"github.com/pemi-router/pemi-router/tests/internal/emulator"
 )
 
@@ -39,19 +40,16 @@ type packet struct {
 
 // Trace scores the trace in r.
 func Trace(r io.Reader, records []emulator.Record) (Score, error) {
-	reader, err := trace.NewReader(r)
-	if err != nil {
-		return Score{}, err
-	}
 	j := join{truth: index(records), packets: map[packetKey]packet{}, estimates: map[uint64][2]time.Duration{}}
-	for {
-		record, err := reader.Next()
-		if errors.Is(err, io.EOF) {
-			return j.Score, nil
-		} else if err != nil {
-			return Score{}, err
+	for lines := json.NewDecoder(r); ; {
+		var record line
+		if err := lines.Decode(&record); err != nil {
+			return Score{}, fmt.Errorf("the trace stops short of its end record: %w", err)
 		}
-		if record.Type == trace.Gap {
+		switch record.Type {
+		case "end":
+			return j.Score, nil
+		case "gap":
 			return Score{}, errors.New("the trace has a gap, so verdicts may be missing")
 		}
 		j.add(&record)
@@ -65,13 +63,13 @@ type join struct {
 	estimates map[uint64][2]time.Duration // by flow, then by hop
 }
 
-func (j *join) add(r *trace.Record) {
+func (j *join) add(r *line) {
 	switch key := (packetKey{r.Flow, r.Seq}); r.Type {
-	case trace.RTT:
+	case "rtt":
 		j.estimates[r.Flow] = [2]time.Duration{emulator.LAN: r.LANRTT, emulator.WAN: r.WANRTT}
-	case trace.Packet:
+	case "packet":
 		j.addPacket(key, r)
-	case trace.Suspect:
+	case "suspect":
 		p, known := j.packets[key]
 		if !known {
 			return
@@ -85,9 +83,9 @@ func (j *join) add(r *trace.Record) {
 	}
 }
 
-func (j *join) addPacket(key packetKey, r *trace.Record) {
+func (j *join) addPacket(key packetKey, r *line) {
 	behind, ahead := emulator.WAN, emulator.LAN
-	if r.Direction == trace.Up {
+	if r.Direction == "up" {
 		behind, ahead = ahead, behind
 	}
 	isData := r.Seq != 0

@@ -15,7 +15,7 @@ import (
 	"github.com/pemi-router/pemi-router/engine"
 	"github.com/pemi-router/pemi-router/netstack/capture"
 	"github.com/pemi-router/pemi-router/router/internal/reporting/text"
-	"github.com/pemi-router/pemi-router/router/trace"
+	"github.com/pemi-router/pemi-router/router/internal/trace"
 )
 
 // Options are the settings of one analysis.

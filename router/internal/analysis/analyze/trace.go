@@ -5,7 +5,7 @@ import (
 	"net/netip"
 
 	"github.com/pemi-router/pemi-router/engine"
-	"github.com/pemi-router/pemi-router/router/trace"
+	"github.com/pemi-router/pemi-router/router/internal/trace"
 )
 
 // traceSource replays a trace. A trace has no payloads, but it holds what the

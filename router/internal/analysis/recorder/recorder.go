@@ -8,7 +8,7 @@ import (
 	"github.com/pemi-router/pemi-router/engine"
 	"github.com/pemi-router/pemi-router/netstack/quic"
 	"github.com/pemi-router/pemi-router/router/internal/datapath"
-	"github.com/pemi-router/pemi-router/router/trace"
+	"github.com/pemi-router/pemi-router/router/internal/trace"
 )
 
 const (

@@ -14,7 +14,7 @@ import (
 
 	"github.com/pemi-router/pemi-router/engine"
 	"github.com/pemi-router/pemi-router/router/internal/datapath"
-	"github.com/pemi-router/pemi-router/router/trace"
+	"github.com/pemi-router/pemi-router/router/internal/trace"
 )
 
 // endedTap holds the last events of a data path that has stopped.

@@ -6,7 +6,7 @@ import (
 	"encoding/json"
 	"io"
 
-	"github.com/pemi-router/pemi-router/router/trace"
+	"github.com/pemi-router/pemi-router/router/internal/trace"
 )
 
 // MinSize leaves room for a trace's header and its end record.

@@ -5,7 +5,7 @@ import (
 	"context"
 	"net/http"
 
-	"github.com/pemi-router/pemi-router/router/trace"
+	"github.com/pemi-router/pemi-router/router/internal/trace"
 )
 
 // Stream answers a request with a trace of tap that has no end record, as [Run]

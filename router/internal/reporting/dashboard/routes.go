@@ -15,7 +15,7 @@ import (
 
 	"github.com/pemi-router/pemi-router/router/internal/analysis/recorder"
 	"github.com/pemi-router/pemi-router/router/internal/reporting/report"
-	"github.com/pemi-router/pemi-router/router/trace"
+	"github.com/pemi-router/pemi-router/router/internal/trace"
 )
 
 //go:embed web

@@ -22,7 +22,7 @@ import (
 	"github.com/pemi-router/pemi-router/router/internal/analysis/recorder"
 	"github.com/pemi-router/pemi-router/router/internal/datapath"
 	"github.com/pemi-router/pemi-router/router/internal/reporting/report"
-	"github.com/pemi-router/pemi-router/router/trace"
+	"github.com/pemi-router/pemi-router/router/internal/trace"
 )
 
 // fakeRouter reports what a test puts in it.
