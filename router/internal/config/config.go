@@ -9,8 +9,10 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 
 	"github.com/pemi-router/pemi-router/router/internal/datapath"
 	"github.com/pemi-router/pemi-router/router/internal/reporting/control"
@@ -21,6 +23,8 @@ import (
 const (
 	DefaultPath   = "/etc/pemi-router/pemi-router.toml"
 	DefaultSocket = control.DefaultSocket
+
+	defaultStateDir = "/var/lib/pemi-router"
 )
 
 // Config is a full set of checked settings.
@@ -37,6 +41,15 @@ type Config struct {
 	AP       AP
 
 	Dashboard dashboard.Config
+
+	stateDir string
+}
+
+// StateDir is the folder for what outlasts a reboot. It may not exist yet: whoever
+// writes there makes it, with mode 0700.
+func (c *Config) StateDir() string {
+	ofService, _, _ := strings.Cut(os.Getenv("STATE_DIRECTORY"), ":") // see systemd.exec(5)
+	return cmp.Or(c.stateDir, ofService, defaultStateDir)
 }
 
 // Default returns the settings of an empty file.

@@ -234,3 +234,14 @@ func FuzzParse(f *testing.F) {
 		}
 	})
 }
+
+func TestStateDirIsTheFilesOrElseTheServices(t *testing.T) {
+	for _, tc := range []struct{ file, service, want string }{
+		{"", "", "/var/lib/pemi-router"}, {"", "/a:/b", "/a"}, {"state_dir = '/c'", "/a", "/c"},
+	} {
+		t.Setenv("STATE_DIRECTORY", tc.service)
+		if got := mustLoad(t, tc.file).StateDir(); got != tc.want {
+			t.Errorf("%+v gave %s", tc, got)
+		}
+	}
+}

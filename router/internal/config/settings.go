@@ -1,6 +1,7 @@
 package config
 
 import (
+	"path/filepath"
 	"slices"
 	"strings"
 	"time"
@@ -54,6 +55,8 @@ func (c *Config) generalSettings() []setting {
 		{key: "lan", value: lans, help: "The interfaces that clients are on. Empty means the one in AP mode."},
 		{key: "profile", value: choice(&c.Datapath.Engine.Profile, engine.Observe, engine.Paper, engine.Auto),
 			help: "How much to do: observe only reports, paper is PEMI as published, and auto adds what real clients need."},
+		{key: "state_dir", restart: true, value: words(&c.stateDir, "an absolute path", func(s string) bool { return validPath(s) && filepath.IsAbs(s) }),
+			help: "Where leases and the history are kept. Empty means $STATE_DIRECTORY, which systemd sets, or else " + defaultStateDir + "."},
 
 		{key: "control.socket", restart: true, value: required(words(&c.Socket, "a path of at most 107 bytes", validSocketPath)),
 			help: "Where the socket is."},
