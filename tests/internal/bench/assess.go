@@ -31,11 +31,11 @@ func (t *trial) endAssess() error {
 	return errors.Join(err, errors.New("assess did not list the client"))
 }
 
-// addTrueLoss counts what the last hop lost at random, of the datagrams for the client.
+// addTrueLoss counts what the last hop lost at random, of the data for the client.
 func (m Metrics) addTrueLoss(records []emulator.Record) {
 	var packets, lost float64
 	for _, r := range records {
-		if r.Hop == emulator.LAN && r.Direction == emulator.Down && r.Protocol == emulator.UDP {
+		if r.Hop == emulator.LAN && r.Direction == emulator.Down && r.Data {
 			if packets++; r.Fate == emulator.Lost {
 				lost++
 			}

@@ -22,10 +22,10 @@ func (o *Options) MaxRuns() int { return o.Jobs * downloadCost }
 // its rate. It decides only how many runs go at once.
 func cost(setup scenario.Setup) int64 {
 	rate := min(setup.LAN.Rate, setup.WAN.Rate)
-	isLossBased := setup.Server != peers.Ngtcp2BBR && setup.Server != peers.Quiche
+	isLossBased := setup.Server != peers.Ngtcp2BBR && setup.Server != peers.TCPBBR && setup.Server != peers.Quiche
 	isHelped := setup.Split || setup.Router.Profile == string(scenario.Auto)
 	switch frames := setup.Work.Frames; {
-	case setup.Client == peers.Chromium || setup.Client == peers.Firefox:
+	case setup.Client.IsBrowser():
 		rate = max(rate, 30e6)
 	case frames.Count > 0:
 		rate = 2 * 8 * float64(frames.Size*frames.PerSecond) // runs that start together burst together

@@ -64,7 +64,7 @@ func jitters(delays []float64) (series []float64) {
 }
 
 // addQueue gives the mean wait at the slower link, towards the clients.
-func (m Metrics) addQueue(records []emulator.Record, setup scenario.Setup) {
+func (m Metrics) addQueue(records []emulator.Record, since time.Duration, setup scenario.Setup) {
 	bottleneck := emulator.WAN
 	if setup.Replay || setup.LAN.Rate < setup.WAN.Rate {
 		bottleneck = emulator.LAN
@@ -72,7 +72,7 @@ func (m Metrics) addQueue(records []emulator.Record, setup scenario.Setup) {
 	var waited time.Duration
 	var packets float64
 	for _, r := range records {
-		if r.Hop == bottleneck && r.Direction == emulator.Down && r.Fate != emulator.QueueDrop {
+		if r.Hop == bottleneck && r.Direction == emulator.Down && r.Fate != emulator.QueueDrop && r.Sent >= since {
 			waited += r.Wait
 			packets++
 		}
@@ -80,10 +80,10 @@ func (m Metrics) addQueue(records []emulator.Record, setup scenario.Setup) {
 	m[scenario.Queue] = millis(waited) / max(1, packets)
 }
 
-// addRepairs scores the router's copies of the first clients' datagrams. Only
+// addRepairs scores the router's copies of the first clients' data. Only
 // random loss on the way to the client counts as lost: a full queue is
 // congestion, and a packet lost on its way to the router cannot be copied.
-func (m Metrics) addRepairs(records []emulator.Record, uploads bool, clients int) {
+func (m Metrics) addRepairs(records []emulator.Record, since time.Duration, uploads bool, clients int) {
 	var forwarded, copies, needed float64
 	var repairDelays []float64
 	copied := map[int]bool{} // for each lost datagram, by its record
@@ -91,7 +91,7 @@ func (m Metrics) addRepairs(records []emulator.Record, uploads bool, clients int
 		toClient := r.Hop == emulator.LAN && r.Direction == emulator.Down && r.Client < clients
 		toServer := r.Hop == emulator.WAN && r.Direction == emulator.Up
 		switch {
-		case r.Protocol != emulator.UDP || !toClient && !toServer:
+		case !r.Data || r.Sent < since || !toClient && !toServer:
 		case r.Copy:
 			copies++
 			if r.Needed {
@@ -119,23 +119,26 @@ func (m Metrics) addRepairs(records []emulator.Record, uploads bool, clients int
 	m[scenario.Lost], m[scenario.Repaired], m[scenario.Needless] = float64(len(copied)), float64(len(repairDelays)), copies-needed
 	m.addPercent(scenario.Recall, found, float64(len(copied)))
 	m.addPercent(scenario.Precision, needed, copies)
+	m.addPercent(scenario.NeedlessShare, copies-needed, forwarded)
 	m.addPercent(scenario.Copies, copies, forwarded)
 	m.addQuantiles(repairDelays, scenario.RepairDelay)
 }
 
 // addCosts counts what the router added on the way to the first clients.
-func (m Metrics) addCosts(records []emulator.Record, clients int) {
+func (m Metrics) addCosts(records []emulator.Record, since time.Duration, clients int) {
 	var packets, bytes, copiedBytes, pings, hidden float64
-	var first, last time.Duration
+	var first, last, air time.Duration
 	for _, r := range records {
-		if r.Hop != emulator.LAN || r.Direction != emulator.Down || r.Client >= clients {
+		if r.Hop != emulator.LAN || r.Direction != emulator.Down || r.Client >= clients || r.Sent < since {
 			continue
 		}
 		first, last = cmp.Or(first, r.Sent), r.Sent
 		switch {
 		case r.Protocol == emulator.ICMP:
 			pings++
+			air += r.Air
 		case r.Copy:
+			air += r.Air
 			copiedBytes += float64(r.Size)
 			if r.Needed && r.Fate == emulator.Delivered && records[r.Original].Fate == emulator.QueueDrop {
 				hidden++
@@ -146,6 +149,7 @@ func (m Metrics) addCosts(records []emulator.Record, clients int) {
 		}
 	}
 	m.addPercent(scenario.CopiedBytes, copiedBytes, bytes)
+	m.addPercent(scenario.AddedAir, float64(air), float64(last-first))
 	m.addPercent(scenario.Pings, pings, packets)
 	m[scenario.PingRate], m[scenario.Hidden] = pings/max(last-first, time.Millisecond).Seconds(), hidden
 }

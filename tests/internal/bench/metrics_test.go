@@ -27,17 +27,17 @@ func story() []emulator.Record {
 	}
 	for i := range records {
 		at := time.Duration(i) * time.Millisecond
-		records[i].Protocol, records[i].Sent, records[i].Arrived = emulator.UDP, at, at
+		records[i].Protocol, records[i].Data, records[i].Sent, records[i].Arrived = emulator.UDP, true, at, at
 	}
 	return records
 }
 
 func TestRepairsAreScoredByTheTruth(t *testing.T) {
 	got := Metrics{}
-	got.addRepairs(story(), false, 1)
+	got.addRepairs(story(), 0, false, 1)
 	want := Metrics{
 		scenario.Lost: 3, scenario.Repaired: 1, scenario.Needless: 2, scenario.RepairDelay: 5,
-		scenario.Recall: 200.0 / 3, scenario.Precision: 50, scenario.Copies: 80,
+		scenario.Recall: 200.0 / 3, scenario.Precision: 50, scenario.Copies: 80, scenario.NeedlessShare: 40,
 	}
 	if !maps.Equal(got, want) {
 		t.Errorf("got %v, want %v", got, want)
@@ -72,7 +72,7 @@ func TestWorkMetrics(t *testing.T) {
 
 func TestCostsCountBytesPingsAndHiddenDrops(t *testing.T) {
 	records := []emulator.Record{
-		{Size: 900, Fate: emulator.QueueDrop}, {Size: 100}, {Size: 900, Copy: true, Needed: true},
+		{Size: 900, Fate: emulator.QueueDrop}, {Size: 100}, {Size: 900, Copy: true, Needed: true, Air: time.Second / 4},
 		{Protocol: emulator.ICMP}, {Size: 900, Client: 1},
 	}
 	for i := range records {
@@ -82,8 +82,8 @@ func TestCostsCountBytesPingsAndHiddenDrops(t *testing.T) {
 		}
 	}
 	got := Metrics{}
-	got.addCosts(records, 1)
-	want := Metrics{scenario.CopiedBytes: 90, scenario.Pings: 50, scenario.PingRate: 1, scenario.Hidden: 1}
+	got.addCosts(records, 0, 1)
+	want := Metrics{scenario.CopiedBytes: 90, scenario.Pings: 50, scenario.PingRate: 1, scenario.Hidden: 1, scenario.AddedAir: 25}
 	if !maps.Equal(got, want) {
 		t.Errorf("got %v, want %v", got, want)
 	}

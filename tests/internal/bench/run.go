@@ -18,6 +18,7 @@ import (
 const (
 	serverPort = 4433
 	rivalPort  = 4434
+	beforePort = 4435
 	// runTimeout is several times the slowest scenario.
 	runTimeout = 4 * time.Minute
 	// routerNice stands in for the router having a machine of its own.
@@ -37,6 +38,8 @@ type trial struct {
 	answer   *testbed.Answer
 	outcomes [][]peers.Outcome // by client
 	rival    peers.Outcome
+	// began is when the measured work did, on the emulator's clock.
+	began time.Duration
 	// routerLoad is the router's share of a core during the work.
 	routerLoad float64
 }
@@ -79,6 +82,10 @@ func (t *trial) work(ctx context.Context) error {
 	if err := t.startTrace(); err != nil {
 		return err
 	}
+	if err := t.fetchBefore(ctx, *main); err != nil {
+		return err
+	}
+	t.began = emulator.Now()
 	group, ctx := errgroup.WithContext(ctx)
 	t.outcomes = make([][]peers.Outcome, max(1, t.setup.Clients))
 	for client := range t.outcomes {
@@ -110,6 +117,25 @@ func (t *trial) work(ctx context.Context) error {
 		})
 	}
 	return group.Wait()
+}
+
+// fetchBefore lets the router meet the client. A browser would take seconds to start, so a library stands in.
+func (t *trial) fetchBefore(ctx context.Context, earlier peers.Session) error {
+	if t.setup.Before == 0 {
+		return nil
+	}
+	earlier.Work, earlier.Address = peers.Work{Download: t.setup.Before}, netip.AddrPortFrom(earlier.Address.Addr(), beforePort)
+	if earlier.Client.IsBrowser() {
+		earlier.Client = peers.QUICGo
+		if earlier.Server.IsTCP() {
+			earlier.Client = peers.TCP
+		}
+	}
+	if err := earlier.StartServer(); err != nil {
+		return err
+	}
+	_, err := earlier.Fetch(ctx, t.bed.Client)
+	return err
 }
 
 func (t *trial) startServers() (main, rival *peers.Session, err error) {
@@ -146,7 +172,7 @@ func (t *trial) startRouter() error {
 		}
 	}
 	config := wanted.Config + "\n"
-	if t.setup.Rival != "" {
+	if t.setup.Rival != "" && !t.setup.HelpRival {
 		config += fmt.Sprintf("clients.\"%s\" = \"off\"\n", t.bed.Clients[1].Addr(t.setup.IPv6))
 	}
 	options := testbed.RouterOptions{Binary: t.options.Router, Profile: wanted.Profile, Config: config + t.options.Config}
@@ -175,16 +201,16 @@ func (t *trial) metrics(records []emulator.Record) Metrics {
 	if t.routerLoad > 0 {
 		metrics[scenario.RouterCPU] = 100 * t.routerLoad
 	}
-	metrics.addQueue(records, t.setup)
+	metrics.addQueue(records, t.began, t.setup)
 	if t.answer != nil {
 		metrics.addTrueLoss(records)
 	}
 	if t.setup.Rival != "" {
 		metrics[scenario.RivalGoodput] = goodput(t.rival)
 	}
-	if t.setup.Client != peers.TCP {
-		metrics.addRepairs(records, t.setup.Work.Upload > 0, len(t.outcomes))
-		metrics.addCosts(records, len(t.outcomes))
+	if !t.setup.Split {
+		metrics.addRepairs(records, t.began, t.setup.Work.Upload > 0, len(t.outcomes))
+		metrics.addCosts(records, t.began, len(t.outcomes))
 	}
 	return metrics
 }

@@ -57,13 +57,15 @@ const (
 func (f Fate) String() string { return [...]string{"delivered", "lost", "queue-drop"}[f] }
 
 // ID is the paper's name for a datagram: its first 8 and last 8 payload bytes.
+// For TCP it is the header from the sequence number on.
 type ID [16]byte
 
 // Record is the truth about one packet on one hop.
 type Record struct {
 	// Sent is when the packet entered the link and Arrived when it left or would
-	// have left, both on the clock of [Now]. Wait is its time in the queue.
-	Sent, Arrived, Wait time.Duration
+	// have left, both on the clock of [Now]. Wait is its time in the queue, and Air
+	// the time for which it held the link.
+	Sent, Arrived, Wait, Air time.Duration
 	// Size is the bytes of UDP payload, or of the whole TCP or ICMP message.
 	Size int
 	ID   ID
@@ -77,7 +79,9 @@ type Record struct {
 	Direction Direction
 	Protocol  Protocol
 	Fate      Fate
-	// Copy marks a UDP payload that the router has sent again, and Needed a
+	// Data marks a UDP datagram, or a TCP segment with a payload.
+	Data bool
+	// Copy marks data that the router has sent again, and Needed a
 	// copy of which no earlier instance got through.
 	Copy, Needed bool
 }
@@ -94,8 +98,8 @@ func (r Record) leavesRouter() bool { return (r.Hop == LAN) == (r.Direction == D
 
 var digestSeed = maphash.MakeSeed()
 
-// describe fills in what the frame says of itself. For UDP it returns a digest
-// of the client's port and the payload, by which a copy is known.
+// describe fills in what the frame says of itself. For data it returns a digest by
+// which a copy is known: of the client's port, and UDP's payload or TCP's sequence number.
 func (r *Record) describe(frame []byte) (digest uint64) {
 	number, message := transport(frame)
 	if len(message) < header.UDPMinimumSize {
@@ -105,12 +109,17 @@ func (r *Record) describe(frame []byte) (digest uint64) {
 	switch number {
 	case uint8(header.UDPProtocolNumber):
 		payload := message[header.UDPMinimumSize:]
-		r.Protocol, r.Size, r.Port = UDP, len(payload), r.clientPort(message)
+		r.Protocol, r.Data, r.Size, r.Port = UDP, true, len(payload), r.clientPort(message)
 		copy(r.ID[:8], payload)
 		copy(r.ID[8:], payload[max(0, len(payload)-8):])
 		return maphash.Bytes(digestSeed, payload) + uint64(r.Port)
 	case uint8(header.TCPProtocolNumber):
 		r.Protocol, r.Port = TCP, r.clientPort(message)
+		copy(r.ID[:], message[header.TCPSeqNumOffset:])
+		if segment := header.TCP(message); len(segment) >= header.TCPMinimumSize && len(segment) > int(segment.DataOffset()) {
+			r.Data = true
+			return uint64(segment.SequenceNumber())<<16 | uint64(r.Port)
+		}
 	case uint8(header.ICMPv4ProtocolNumber):
 		if kind := header.ICMPv4Type(message[0]); kind == header.ICMPv4Echo || kind == header.ICMPv4EchoReply {
 			r.Protocol = ICMP

@@ -122,6 +122,9 @@ func (s *segment) transmit(w waiting) {
 	} else if r.Arrived = s.epoch + pipe.holdUp(arrival, delay); lost || givenUp {
 		r.Fate = Lost
 	}
+	if admitted && s.Link.Rate > 0 {
+		r.Air = time.Duration(float64(len(w.frame)-header.EthernetMinimumSize) * 8 / s.Link.Rate * float64(time.Second))
+	}
 	s.truth.add(*r, w.digest)
 	s.launch(w)
 }

@@ -30,9 +30,10 @@ type payloadState struct {
 func newTruth() *truth { return &truth{seen: map[payloadKey]payloadState{}} }
 
 // markCopy knows a copy by the router sending a payload more often than it got
-// it. Ends repeat some datagrams themselves, such as the one that closes.
+// it. Ends repeat some datagrams themselves, such as the one that closes, and TCP
+// senders retransmit: only with both hops emulated can these be told from copies.
 func (t *truth) markCopy(r *Record, digest uint64) {
-	if r.Protocol != UDP || !r.leavesRouter() {
+	if !r.Data || !r.leavesRouter() {
 		return
 	}
 	out, in := t.seen[payloadKey{digest, r.Hop, r.Direction}], t.seen[payloadKey{digest, LAN + WAN - r.Hop, r.Direction}]
@@ -47,7 +48,7 @@ func (t *truth) add(r Record, digest uint64) {
 	if len(t.records) == maxRecords {
 		return
 	}
-	if r.Protocol == UDP {
+	if r.Data {
 		key := payloadKey{digest, r.Hop, r.Direction}
 		state, ok := t.seen[key]
 		if !ok {

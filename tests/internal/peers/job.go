@@ -20,6 +20,8 @@ type Job struct {
 	Work     Work
 	// Plain asks for HTTP/0.9 in place of HTTP/3.
 	Plain bool
+	// BBR takes the place of CUBIC in a TCP server.
+	BBR bool
 }
 
 type role string

@@ -34,7 +34,17 @@ const (
 	// is acknowledged after all. QuicheFull also sends only full packets.
 	QuicheStrict Stack = "quiche-strict"
 	QuicheFull   Stack = "quiche-full"
+	// TCP is Linux with CUBIC. TCPBBR is a sender, and the others are receivers.
+	TCPBBR          Stack = "tcp-bbr"
+	TCPNoTimestamps Stack = "tcp-no-timestamps"
+	TCPNoSACK       Stack = "tcp-no-sack"
 )
+
+// IsTCP is false for the stacks that speak QUIC.
+func (s Stack) IsTCP() bool { return strings.HasPrefix(string(s), string(TCP)) }
+
+// IsBrowser reports whether the stack takes seconds to start, and a core to run.
+func (s Stack) IsBrowser() bool { return s == Chromium || s == Firefox }
 
 // Programs finds the peers' executables.
 type Programs struct {
@@ -108,8 +118,8 @@ func (s *Session) StartServer() error {
 	switch s.Server {
 	case QUICGo:
 		args, err = s.job(Job{Role: quicServer, Address: s.Address})
-	case TCP:
-		args, err = s.job(Job{Role: tcpServer, Address: s.Address})
+	case TCP, TCPBBR:
+		args, err = s.job(Job{Role: tcpServer, Address: s.Address, BBR: s.Server == TCPBBR})
 	case Quiche, QuicheStrict, QuicheFull, Quinn:
 		args = []string{"serve", s.Address.String(), string(s.Identity)}
 	case Ngtcp2, Ngtcp2BBR:
@@ -162,8 +172,10 @@ func (s *Session) Fetch(ctx context.Context, host *testbed.Host) (outcome Outcom
 		return s.fetchWithBrowser(ctx, host, program)
 	case QUICGo:
 		args, err = s.job(Job{Role: quicClient, Address: s.Address, Plain: slices.Contains([]Stack{Quiche, QuicheStrict, QuicheFull, Quinn}, s.Server)})
-	case TCP:
-		args, err = s.job(Job{Role: tcpClient, Address: s.Address})
+	case TCP, TCPNoTimestamps, TCPNoSACK:
+		if err = disableTCPOption(host, s.Client); err == nil {
+			args, err = s.job(Job{Role: tcpClient, Address: s.Address})
+		}
 	case Quiche, Quinn:
 		args = []string{"fetch", s.Address.String(), string(s.Identity), s.Work.path()}
 	default:

@@ -13,16 +13,28 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/pemi-router/pemi-router/tests/internal/testbed"
 )
 
-// useCubic makes a socket's sender loss-based, whatever the machine's default.
-func useCubic(_, _ string, socket syscall.RawConn) error {
-	var err error
-	controlErr := socket.Control(func(fd uintptr) {
-		err = unix.SetsockoptString(int(fd), unix.IPPROTO_TCP, unix.TCP_CONGESTION, "cubic")
-	})
-	if err := errors.Join(controlErr, err); err != nil {
-		return fmt.Errorf("select TCP CUBIC: %w", err)
+// congestionControl sets a socket's sender, whatever the machine's default.
+func congestionControl(name string) func(_, _ string, socket syscall.RawConn) error {
+	return func(_, _ string, socket syscall.RawConn) error {
+		var err error
+		controlErr := socket.Control(func(fd uintptr) {
+			err = unix.SetsockoptString(int(fd), unix.IPPROTO_TCP, unix.TCP_CONGESTION, name)
+		})
+		if err := errors.Join(controlErr, err); err != nil {
+			return fmt.Errorf("select TCP's %s: %w", name, err)
+		}
+		return nil
+	}
+}
+
+// disableTCPOption keeps a host from offering the option that the stack lacks.
+func disableTCPOption(host *testbed.Host, stack Stack) error {
+	if key, ok := map[Stack]string{TCPNoTimestamps: "tcp_timestamps", TCPNoSACK: "tcp_sack"}[stack]; ok {
+		return host.Sysctl("net/ipv4/"+key, "0")
 	}
 	return nil
 }
@@ -31,10 +43,13 @@ func useCubic(_, _ string, socket syscall.RawConn) error {
 // would hold a processor for as long as it takes to scan the whole machine's table.
 const listening = "listening"
 
-func listenTCP(ctx context.Context, address netip.AddrPort) (net.Listener, error) {
-	config := net.ListenConfig{Control: useCubic}
+func listenTCP(ctx context.Context, job Job) (net.Listener, error) {
+	config := net.ListenConfig{Control: congestionControl("cubic")}
+	if job.BBR {
+		config.Control = congestionControl("bbr")
+	}
 	config.SetMultipathTCP(false)
-	listener, err := config.Listen(ctx, "tcp", address.String())
+	listener, err := config.Listen(ctx, "tcp", job.Address.String())
 	if err == nil {
 		fmt.Println(listening)
 	}
@@ -42,7 +57,7 @@ func listenTCP(ctx context.Context, address netip.AddrPort) (net.Listener, error
 }
 
 func dialTCP(ctx context.Context, address netip.AddrPort) (net.Conn, error) {
-	return (&net.Dialer{Control: useCubic}).DialContext(ctx, "tcp", address.String())
+	return (&net.Dialer{Control: congestionControl("cubic")}).DialContext(ctx, "tcp", address.String())
 }
 
 func serveTCP(ctx context.Context, job Job) error {
@@ -50,7 +65,7 @@ func serveTCP(ctx context.Context, job Job) error {
 	if err != nil {
 		return err
 	}
-	listener, err := listenTCP(ctx, job.Address)
+	listener, err := listenTCP(ctx, job)
 	if err != nil {
 		return err
 	}
@@ -69,7 +84,7 @@ func fetchTCP(ctx context.Context, job Job) (Outcome, error) {
 // split ends each TCP connection and opens another to the server, so that a loss
 // on the LAN is repaired within the LAN's round trip, as with PEPsal.
 func split(ctx context.Context, job Job) error {
-	listener, err := listenTCP(ctx, job.Address)
+	listener, err := listenTCP(ctx, job)
 	if err != nil {
 		return err
 	}

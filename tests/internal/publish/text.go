@@ -13,7 +13,7 @@ import (
 )
 
 // truthMetrics tell how the router's copies fared.
-var truthMetrics = []scenario.Metric{scenario.Recall, scenario.Precision, scenario.Copies, scenario.Pings, scenario.RepairDelay, scenario.RouterCPU}
+var truthMetrics = []scenario.Metric{scenario.Recall, scenario.Precision, scenario.Copies, scenario.NeedlessShare, scenario.AddedAir, scenario.Pings, scenario.RepairDelay, scenario.RouterCPU}
 
 // Text prints each scenario for a terminal, with every seed's figure.
 func Text(out io.Writer, results *bench.Results) {

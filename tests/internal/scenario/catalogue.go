@@ -18,6 +18,8 @@ const (
 func Catalogue() []Scenario {
 	lossyLines, cleanLines := lines()
 	return slices.Concat(
+		group(GroupRadio, radioDownloads()),
+		group(GroupTCP, tcpDownloads()),
 		group(GroupHome, homeReceivers()),
 		group("home-links", homeLinks()),
 		group("home-loads", homeLoads()),

@@ -24,17 +24,20 @@ const (
 
 // The metrics from the emulator's truth.
 const (
-	Queue       Metric = "queue_ms"
-	Lost        Metric = "lost_packets"
-	Repaired    Metric = "repaired_packets"
-	Needless    Metric = "needless_packets"
-	RepairDelay Metric = "repair_delay_ms"
-	Recall      Metric = "recall_percent"
-	Precision   Metric = "precision_percent"
-	Copies      Metric = "copies_percent"
-	CopiedBytes Metric = "copied_bytes_percent"
-	Pings       Metric = "pings_percent"
-	PingRate    Metric = "pings_hz"
+	Queue         Metric = "queue_ms"
+	Lost          Metric = "lost_packets"
+	Repaired      Metric = "repaired_packets"
+	Needless      Metric = "needless_packets"
+	NeedlessShare Metric = "needless_percent"
+	RepairDelay   Metric = "repair_delay_ms"
+	Recall        Metric = "recall_percent"
+	Precision     Metric = "precision_percent"
+	Copies        Metric = "copies_percent"
+	CopiedBytes   Metric = "copied_bytes_percent"
+	Pings         Metric = "pings_percent"
+	PingRate      Metric = "pings_hz"
+	// AddedAir is the share of the time for which the router's copies and pings held the LAN.
+	AddedAir Metric = "added_air_percent"
 	// Hidden is the packets that a queue on the LAN dropped, and a copy replaced.
 	Hidden Metric = "hidden_drops_packets"
 	Late   Metric = "late_frames_percent"

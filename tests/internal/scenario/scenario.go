@@ -33,6 +33,8 @@ type Setup struct {
 	IPv6           bool
 	Server, Client peers.Stack
 	Work           peers.Work
+	// Before is the bytes that a client fetches first, on another connection, while the router runs.
+	Before int64
 	// Objects, if set, repeats the work on so many connections, one after another.
 	Objects int
 	// Assess, if set, repeats the work for so long while `pemi-router assess` watches.
@@ -40,8 +42,9 @@ type Setup struct {
 	Assess time.Duration
 	// Clients, if set, does the work on so many hosts at once.
 	Clients int
-	// Rival, if set, downloads at the same time on a second client, unhelped.
-	Rival peers.Stack
+	// Rival, if set, downloads at the same time on a second client, unhelped but for HelpRival.
+	Rival     peers.Stack
+	HelpRival bool
 	// Split puts a TCP proxy on the router.
 	Split  bool
 	Router Router
@@ -80,18 +83,18 @@ func (m Mode) IsProfile() bool { return m == Observe || m == Paper || m == Auto 
 
 // In returns the setup for a mode, or false if the mode does not apply.
 func (s Scenario) In(mode Mode) (Setup, bool) {
-	setup, isTCP := s.Setup, s.Client == peers.TCP
+	setup, isTCP := s.Setup, s.Client.IsTCP()
 	if s.Assess > 0 && mode != Observe && mode != Auto {
 		return setup, false
 	}
 	if mode.IsProfile() {
 		setup.Router.Profile = string(mode)
-		return setup, !isTCP
+		return setup, !isTCP || mode != Paper
 	}
 	if mode == Lossless {
 		setup.LAN.Loss, setup.LAN.Burst, setup.LAN.WiFi.Loss = 0, emulator.Burst{}, 0
 	}
-	setup.Router, setup.Split = Router{}, mode == Split
+	setup.Router, setup.Before, setup.Split = Router{}, 0, mode == Split
 	return setup, isTCP || !setup.Split
 }
 
