@@ -2,6 +2,7 @@ package engine
 
 import (
 	"cmp"
+	"time"
 
 	"github.com/pemi-router/pemi-router/engine/internal/auto"
 	"github.com/pemi-router/pemi-router/engine/internal/paper"
@@ -35,10 +36,28 @@ func (c *Client) Configure(cfg Config) {
 	}
 	c.auto.Config = auto.Config{
 		Acts: cfg.Profile == Auto, GiveWay: cfg.GiveWay, DuplicateRate: cfg.DuplicateRate,
-		MaxCopyShare: cfg.MaxCopyShare, MaxHold: cfg.MaxHold,
+		MaxCopyShare: cfg.MaxCopyShare, FollowAir: cfg.FollowAir, MaxHold: cfg.MaxHold,
 		KeptLimit: cmp.Or(max(cfg.KeptLimit, 0), MaxKept), HeldLimit: cmp.Or(max(cfg.HeldLimit, 0), MaxHeld),
 	}
 }
+
+// Link is what the caller knows of a client's last hop. The zero value is nothing.
+type Link = auto.Link
+
+// SetLink replaces what is known of the last hop.
+func (c *Client) SetLink(link Link) { c.auto.Link = link }
+
+// SawTCP takes the TCP segments sent to the client since the last call, how many of them
+// the last hop lost, and its round trip, or zero.
+func (c *Client) SawTCP(now Time, sent, lost int, rtt time.Duration) {
+	c.auto.SawTCP(now, sent, lost, rtt)
+}
+
+// ClientStatus is what [Auto] makes of a client's link.
+type ClientStatus = auto.Status
+
+// Status reports on the client.
+func (c *Client) Status(now Time) ClientStatus { return c.auto.Status(now) }
 
 // ProbeRefused tells the engine that the [Probe] it has just asked for was not
 // sent, so that the missing answer does not pass for a loss.

@@ -38,6 +38,9 @@ type Config struct {
 	// MaxCopyShare caps copies, as a share of what was forwarded: of the bytes
 	// in Auto, and of the packets in Paper.
 	MaxCopyShare float64
+	// FollowAir lets Auto exceed MaxCopyShare while the air is idle, except on a
+	// tunnel. Clear it when the user has set a share.
+	FollowAir bool
 	// CopaDelta is Copa's δ: the smaller, the more queue is tolerated.
 	CopaDelta float64
 	// PacketThreshold and TimeThreshold are the sender's loss thresholds, from
@@ -72,6 +75,7 @@ func DefaultConfig() Config {
 		WidthRatio:      0.8,
 		ReplyRatio:      0.6,
 		MaxCopyShare:    0.1,
+		FollowAir:       true,
 		CopaDelta:       0.5,
 		PacketThreshold: 3,
 		TimeThreshold:   9.0 / 8,

@@ -90,6 +90,8 @@ type Action struct {
 	To    Side
 	ID    PacketID
 	Count int
+	// Ahead marks a Resend that no gap has asked for.
+	Ahead bool
 }
 
 // Bounds on what a flow asks its caller to store at one time, unless
@@ -107,5 +109,5 @@ func (p Packet) inner() event.Packet {
 type actions []Action
 
 func (list *actions) Add(a event.Action) {
-	*list = append(*list, Action{Verb: Verb(a.Verb), To: Side(a.To), ID: PacketID(a.ID), Count: a.Count})
+	*list = append(*list, Action{Verb: Verb(a.Verb), To: Side(a.To), ID: PacketID(a.ID), Count: a.Count, Ahead: a.Ahead})
 }

@@ -19,9 +19,12 @@ type Status struct {
 	Flowlets   uint64
 	Suspected  uint64
 	Copies     uint64
-	Repaired   uint64
-	Held       uint64
-	Probes     uint64
+	// Ahead counts those of Copies that were sent before any gap showed. Hidden is
+	// the losses that they made up for, by the measured loss rate; Repaired leaves those out.
+	Ahead, Hidden uint64
+	Repaired      uint64
+	Held          uint64
+	Probes        uint64
 	// Exposed counts the holes in a download that its sender heard of: losses
 	// anywhere on the path, and numbers that it skipped.
 	Exposed uint64
@@ -38,7 +41,7 @@ func (f *Flow) Status(now Time) Status {
 		RTT:       [2]time.Duration{p.RTT[LAN].Smoothed, p.RTT[WAN].Smoothed},
 		Datagrams: p.Datagrams, Bytes: p.Bytes, ReplyRatio: p.ReplyRatio(),
 		Flowlets: out.Flowlets, Suspected: out.Suspected, Copies: out.Copies,
-		Repaired: out.Repaired, Held: out.Held, Probes: out.Probes,
+		Ahead: out.Ahead, Hidden: uint64(out.Hidden), Repaired: out.Repaired, Held: out.Held, Probes: out.Probes,
 		Exposed: out.Exposed, Bulk: f.policy.Bulk(), Response: Response(f.server.learnt.Response),
 	}
 }

@@ -26,7 +26,7 @@ const (
 // Config holds the settings, which engine.Config explains.
 type Config struct {
 	// Acts is false to infer and report alone.
-	Acts, GiveWay                       bool
+	Acts, GiveWay, FollowAir            bool
 	MaxCopyShare                        float64
 	MaxHold                             time.Duration
 	KeptLimit, HeldLimit, DuplicateRate int
@@ -37,6 +37,7 @@ type Client struct {
 	Config
 	// Hurried says that someone waits to hear how the senders respond to loss.
 	Hurried bool
+	Link    Link
 	link    locate.Link
 	account spend.Account
 }

@@ -72,4 +72,6 @@ type Action struct {
 	To    Side
 	ID    PacketID
 	Count int
+	// Ahead marks a Resend that no gap has asked for.
+	Ahead bool
 }

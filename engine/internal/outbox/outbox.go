@@ -13,6 +13,9 @@ type Outbox struct {
 	Flowlets, Suspected, Copies, Repaired, Held, Probes uint64
 	// Exposed counts the holes that were left for the sender to hear of.
 	Exposed uint64
+	// Ahead counts the copies sent before any gap showed, and Hidden the losses expected among their originals.
+	Ahead  uint64
+	Hidden float64
 
 	firstHeld event.PacketID
 }
