@@ -6,23 +6,34 @@ FUZZTIME ?= 1m
 SOAKTIME ?= 5m
 GOLANGCI ?= $(GO) run github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 
-.PHONY: build test lint lint-peers fuzz demo peers soak
+.PHONY: build generate root test lint lint-peers fuzz demo peers soak
 
 build:
 	$(GO) build -o bin/ ./cmd/...
+	@[ -z "$$SUDO_UID" ] || chown -R "$$SUDO_UID:$$SUDO_GID" bin
+
+# Compiles the BPF programs, whose objects are committed. It needs clang.
+generate:
+	$(GO) generate ./netstack/steer/...
+
+# sudo's own PATH may lack Go.
+root:
+	@[ "$$(id -u)" = 0 ] || { echo 'This needs root, for network namespaces and BPF. Run:'; \
+		echo '  sudo env "PATH=$$PATH" make $(MAKECMDGOALS)'; exit 1; } >&2
 
 # End-to-end tests run binaries that Go's test cache does not know of. Those that
 # cannot run here note their reasons in PEMI_SKIPS.
-test:
+test: root
+	@tests/install-tools || echo "The tests that lack a program will be skipped." >&2
 	@export PEMI_SKIPS="$$(mktemp)"; trap 'rm -f "$$PEMI_SKIPS"' EXIT; \
 	(set -x; $(GO) test -count=1 ./...); status=$$?; \
 	sort "$$PEMI_SKIPS" | uniq -c | sed -E 's/^ *([0-9]+)/Skipped \1 of the end-to-end tests:/'; \
 	exit $$status
 
-soak:
+soak: root
 	$(GO) test -count=1 -v -timeout 0 ./tests/soak -length $(SOAKTIME)
 
-demo: build
+demo: root build
 	@bin/pemi-lab demo
 
 # The QUIC stacks and browsers that only `pemi-lab bench` uses.

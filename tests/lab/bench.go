@@ -48,7 +48,7 @@ func Bench(ctx context.Context, typed BenchOptions, out io.Writer) error {
 	if err != nil {
 		return err
 	}
-	if err := enter(); err != nil {
+	if err := checkHost(); err != nil {
 		return err
 	}
 	if err := typed.prepareOutputs(); err != nil {

@@ -26,7 +26,7 @@ Each figure is the median of three runs. This takes about two minutes.
 // paper's link: without loss, with loss, and with loss and the router. An empty
 // router means the usual one.
 func Demo(ctx context.Context, router string, out io.Writer) error {
-	if err := enter(); err != nil {
+	if err := checkHost(); err != nil {
 		return err
 	}
 	fmt.Fprint(out, demoIntroduction)

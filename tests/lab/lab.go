@@ -23,12 +23,11 @@ import (
 // Peer is one end of a connection, which the lab starts as `pemi-lab peer JOB`.
 func Peer(ctx context.Context, job string, out io.Writer) error { return peers.Main(ctx, job, out) }
 
-// enter is [testbed.Enter], with the command to type if it needs root. Under sudo
-// make may not find Go, so that command is the built binary.
-func enter() error {
-	err := testbed.Enter()
+// checkHost is [testbed.Check], with the command to type if it needs root.
+func checkHost() error {
+	err := testbed.Check()
 	if errors.Is(err, testbed.ErrNeedsRoot) {
-		return fmt.Errorf("%w: sudo %s", err, strings.Join(os.Args, " "))
+		return fmt.Errorf("%w; run: sudo %s", err, strings.Join(os.Args, " "))
 	}
 	return err
 }
@@ -54,7 +53,7 @@ func findRouter(named string) (string, error) {
 	return "", fmt.Errorf("%w; run `make build`, or name the router with --router", err)
 }
 
-// measure runs a bench with a progress bar. It comes after enter.
+// measure runs a bench with a progress bar. It comes after checkHost.
 func measure(ctx context.Context, options bench.Options, keepAwake bool) (results *bench.Results, err error) {
 	if options.Router, err = findRouter(options.Router); err != nil {
 		return nil, err

@@ -32,7 +32,10 @@ In another terminal, try: %s flows --socket %s
 // Serve keeps traffic running through the router, and makes its dashboard
 // reachable on the user's loopback. An empty router means the usual one.
 func Serve(ctx context.Context, router string, out io.Writer) (err error) {
-	listener, err := enterWithListener()
+	if err := checkHost(); err != nil {
+		return err
+	}
+	listener, err := listenOnLoopback()
 	if err != nil {
 		return err
 	}

@@ -43,7 +43,7 @@ func Speed(ctx context.Context, typed SpeedOptions, out io.Writer) (err error) {
 	if options.Programs.Lab, err = os.Executable(); err != nil {
 		return err
 	}
-	if err := enter(); err != nil {
+	if err := checkHost(); err != nil {
 		return err
 	}
 	if err := (BenchOptions{JSON: typed.JSON, Into: typed.Into}).prepareOutputs(); err != nil {

@@ -56,3 +56,8 @@ func radioDownloads() (list []Scenario) {
 		onRadio("home", "the home link, 0.1% loss", shareOfLossless(0.95), home, aggregating),
 	)
 }
+
+// Headline names the bars of the README's chart.
+func Headline() []string {
+	return []string{"radio-1", "radio-1-ngtcp2", "radio-1-chromium", "tcp-radio"}
+}

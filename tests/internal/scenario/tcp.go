@@ -30,6 +30,7 @@ func tcpDownloads() []Scenario {
 	unhurt := []Target{noSlower[0], {Mode: Auto, Metric: Queue, Against: Unassisted, Times: 1.05}}
 	return []Scenario{
 		overTCP("home", "the home link, 0.1% loss", exact(0.95, Target{Mode: Auto, Metric: RouterCPU, Plus: 15}), home),
+		overTCP("radio", "the radio link, 1% loss", exact(0.9), radio),
 		overTCP("paper", "the paper's link, 1% loss", exact(0.95)),
 		overTCP("1", "batching, 1% loss", exact(0.9), busyHome),
 		overTCP("bursts", "batching, bursts of 4", exact(0.9), busyHome, burstsOfFour),

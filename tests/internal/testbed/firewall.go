@@ -37,7 +37,7 @@ func (b *Testbed) InstallFirewall() error {
 		}
 	}
 	fromLAN, toWAN := metaIs(expr.MetaKeyIIFNAME, LANInterface+"\x00"), metaIs(expr.MetaKeyOIFNAME, WANInterface+"\x00")
-	filter("input", nftables.ChainHookInput, established(), fromLAN,
+	filter("input", nftables.ChainHookInput, established(), fromLAN, metaIs(expr.MetaKeyIIFNAME, UnderlayInterface+"\x00"),
 		metaIs(expr.MetaKeyIIFNAME, "lo\x00"), metaIs(expr.MetaKeyL4PROTO, string(rune(unix.IPPROTO_ICMPV6))))
 	filter("forward", nftables.ChainHookForward, established(), slices.Concat(fromLAN, toWAN))
 	nat := conn.AddChain(&nftables.Chain{

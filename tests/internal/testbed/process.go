@@ -7,13 +7,14 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"runtime"
 	"sync"
 	"syscall"
 	"time"
 )
 
-// Process is a command running inside a host. It dies with the testbed.
+// Process is a command running inside a host. It dies with the testbed, whose Close fails if it has panicked.
 type Process struct {
 	cmd    *exec.Cmd
 	output tail
@@ -51,6 +52,7 @@ func (h *Host) Start(cmd *exec.Cmd) (*Process, error) {
 		cmd.SysProcAttr = &syscall.SysProcAttr{}
 	}
 	cmd.SysProcAttr.Setpgid, cmd.SysProcAttr.Pdeathsig = true, syscall.SIGKILL
+	cmd.Env = append([]string{"STATE_DIRECTORY=" + filepath.Join(h.testbed.Dir, "state")}, cmd.Environ()...) // not the machine's /var/lib
 	cmd.WaitDelay = time.Second
 	started := make(chan error)
 	spawner() <- func() { started <- h.Do(cmd.Start) }
@@ -62,8 +64,20 @@ func (h *Host) Start(cmd *exec.Cmd) (*Process, error) {
 		_ = syscall.Kill(-p.PID(), syscall.SIGKILL) // its children, if it left any
 		close(p.done)
 	}()
-	h.testbed.onClose(func() error { p.Kill(); return nil })
+	h.testbed.onClose(func() error { p.Kill(); return p.panicked() })
 	return p, nil
+}
+
+// panics matches a crash, and what the router logs when it recovers.
+var panics = regexp.MustCompile(`(?m)^(panic|fatal error): |a bug ended|runtime/debug\.Stack\(`)
+
+// panicked finds a bug that failing open would hide from a test.
+func (p *Process) panicked() error {
+	output := p.Output()
+	if at := panics.FindStringIndex(output); at != nil {
+		return fmt.Errorf("%s panicked: %.2000s", filepath.Base(p.cmd.Path), output[at[0]:])
+	}
+	return nil
 }
 
 // Run runs a command inside the host to its end and returns its standard output.

@@ -49,6 +49,9 @@ type Options struct {
 	LAN, WAN *emulator.Link
 	// Seed fixes the emulator's losses and stalls.
 	Seed uint64
+	// WireGuard makes [LANInterface] and the clients' [HostInterface] the ends of real tunnels, with no
+	// Ethernet header. The LAN's link carries them encrypted, so the emulator cannot tell copies.
+	WireGuard bool
 	// NoFirewall leaves the router without filter or NAT rules, for a test to
 	// add its own.
 	NoFirewall bool

@@ -48,10 +48,12 @@ func exchange(t *testing.T, client, server *testbed.Host, ipv6 bool) netip.Addr 
 func TestClientsReachTheServerThroughNAT(t *testing.T) {
 	link := &emulator.Link{RTT: 2 * time.Millisecond, Rate: 10e6}
 	for name, options := range map[string]testbed.Options{
-		"veth":     {},
-		"switch":   {Clients: 3},
-		"emulated": {Clients: 2, LAN: link, WAN: link},
-		"mixed":    {LAN: link},
+		"veth":           {},
+		"switch":         {Clients: 3},
+		"emulated":       {Clients: 2, LAN: link, WAN: link},
+		"mixed":          {LAN: link},
+		"wireguard":      {Clients: 2, LAN: link, WireGuard: true},
+		"bare wireguard": {WireGuard: true},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -64,6 +66,21 @@ func TestClientsReachTheServerThroughNAT(t *testing.T) {
 				}
 			}
 		})
+	}
+}
+
+func TestDownloadsCrossTheShaper(t *testing.T) {
+	bed := testbed.Start(t, testbed.Options{})
+	if err := bed.ShapeDownloads(10e6, 1e5); err != nil {
+		t.Fatal(err)
+	}
+	exchange(t, bed.Client, bed.Server, false)
+	ifb, err := bed.Router.Netlink.LinkByName(testbed.ShaperInterface)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if ifb.Attrs().Statistics.RxPackets == 0 {
+		t.Error("the answer went past the shaper")
 	}
 }
 
@@ -100,5 +117,15 @@ func TestSkipNotesItsReason(t *testing.T) {
 	t.Run("on purpose", func(t *testing.T) { testbed.Skip(t, "no radio") })
 	if noted, err := os.ReadFile(skips); string(noted) != "no radio\n" {
 		t.Errorf("noted %q, %v", noted, err)
+	}
+}
+
+func TestAPanicFailsTheTestbed(t *testing.T) {
+	bed := testbed.Start(t, testbed.Options{})
+	if _, err := bed.Router.Run(t.Context(), "sh", "-c", "echo 'a bug ended help for this flow' >&2"); err != nil {
+		t.Fatal(err)
+	}
+	if err := bed.Close(); err == nil || !strings.Contains(err.Error(), "sh panicked") {
+		t.Errorf("Close gave %v", err)
 	}
 }

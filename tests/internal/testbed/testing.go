@@ -13,10 +13,10 @@ var errUnavailable = errors.New("TestMain must call testbed.Main")
 
 // Main is the body of TestMain in a package that uses testbeds.
 func Main(m *testing.M) {
-	if errUnavailable = Enter(); errUnavailable == nil {
+	if errUnavailable = Check(); errUnavailable == nil {
 		errUnavailable = tryOne()
 	} else if errors.Is(errUnavailable, ErrNeedsRoot) { // sudo's own PATH may lack Go
-		errUnavailable = fmt.Errorf(`%w: sudo env "PATH=$PATH" make test`, errUnavailable)
+		errUnavailable = fmt.Errorf(`%w; run: sudo env "PATH=$PATH" make test`, errUnavailable)
 	}
 	defer RemoveBuilds()
 	m.Run()

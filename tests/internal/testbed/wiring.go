@@ -15,19 +15,17 @@ import (
 
 // end is one interface of a link.
 type end struct {
-	host   *Host
-	name   string
-	hop    emulator.Hop
-	number byte
+	host    *Host
+	name    string
+	hop     emulator.Hop
+	number  byte
+	subnets [2]netip.Prefix
 }
 
 func (e end) mac() net.HardwareAddr { return net.HardwareAddr{2, 0, 0, 0x77, byte(e.hop), e.number} }
 
 func (e end) addresses() [2]netip.Prefix {
-	prefixes := [2]netip.Prefix{LAN4, LAN6}
-	if e.hop == emulator.WAN {
-		prefixes = [2]netip.Prefix{WAN4, WAN6}
-	}
+	prefixes := e.subnets
 	for i, subnet := range prefixes {
 		raw := subnet.Addr().AsSlice()
 		raw[len(raw)-1] = e.number
@@ -44,14 +42,29 @@ type hop struct {
 }
 
 func (b *Testbed) wire(options Options) error {
+	onLAN, onWAN := [2]netip.Prefix{LAN4, LAN6}, [2]netip.Prefix{WAN4, WAN6}
 	wan := hop{options.WAN, []end{
-		{b.Server, HostInterface, emulator.WAN, serverNumber},
-		{b.Router, WANInterface, emulator.WAN, routerNumber},
+		{b.Server, HostInterface, emulator.WAN, serverNumber, onWAN},
+		{b.Router, WANInterface, emulator.WAN, routerNumber, onWAN},
 	}}
-	lan := hop{options.LAN, []end{{b.Router, LANInterface, emulator.LAN, routerNumber}}}
+	lan := hop{options.LAN, []end{{b.Router, LANInterface, emulator.LAN, routerNumber, onLAN}}}
 	for i, client := range b.Clients {
-		lan.ends = append(lan.ends, end{client, HostInterface, emulator.LAN, byte(firstClientNumber + i)})
+		lan.ends = append(lan.ends, end{client, HostInterface, emulator.LAN, byte(firstClientNumber + i), onLAN})
 	}
+	if !options.WireGuard {
+		return b.connect(options.Seed, wan, lan)
+	}
+	underlay := hop{link: lan.link}
+	for _, e := range lan.ends {
+		underlay.ends = append(underlay.ends, e.underlay())
+	}
+	if err := b.connect(options.Seed, wan, underlay); err != nil {
+		return err
+	}
+	return b.connectWireGuard(lan.ends)
+}
+
+func (b *Testbed) connect(seed uint64, wan, lan hop) error {
 	var segments []emulator.Segment
 	for _, h := range []hop{wan, lan} { // the LAN comes last, to give the router its own addresses
 		var err error
@@ -73,7 +86,7 @@ func (b *Testbed) wire(options Options) error {
 		return nil
 	}
 	var err error
-	if b.Emulator, err = emulator.Start(options.Seed, segments...); err == nil {
+	if b.Emulator, err = emulator.Start(seed, segments...); err == nil {
 		b.onClose(b.Emulator.Close)
 	}
 	return err
@@ -120,24 +133,37 @@ func (b *Testbed) connectEmulated(h hop) (emulator.Segment, error) {
 	ports := make([]emulator.Port, len(h.ends))
 	for i, e := range h.ends {
 		err := e.host.Do(func() error {
-			fd, err := unix.Open(tunDevice, unix.O_RDWR|unix.O_NONBLOCK|unix.O_CLOEXEC, 0)
-			if err != nil {
-				return fmt.Errorf("open %s: %w", tunDevice, err)
-			}
-			b.onClose(func() error { return unix.Close(fd) })
-			ports[i] = emulator.Port{FD: fd, MAC: e.mac()}
-			request, err := unix.NewIfreq(e.name)
+			fd, err := openTUN(e.name, unix.IFF_TAP)
 			if err != nil {
 				return err
 			}
-			request.SetUint16(unix.IFF_TAP | unix.IFF_NO_PI)
-			return unix.IoctlIfreq(fd, unix.TUNSETIFF, request)
+			b.onClose(func() error { return unix.Close(fd) })
+			ports[i] = emulator.Port{FD: fd, MAC: e.mac()}
+			return nil
 		})
 		if err != nil {
 			return emulator.Segment{}, err
 		}
 	}
 	return emulator.Segment{Hop: h.ends[0].hop, Link: *h.link, Upstream: ports[0], Downstream: ports[1:]}, nil
+}
+
+// openTUN makes an interface of kind IFF_TUN or IFF_TAP in the thread's namespace.
+func openTUN(name string, kind uint16) (int, error) {
+	request, err := unix.NewIfreq(name)
+	if err != nil {
+		return 0, err
+	}
+	request.SetUint16(kind | unix.IFF_NO_PI)
+	fd, err := unix.Open(tunDevice, unix.O_RDWR|unix.O_NONBLOCK|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return 0, fmt.Errorf("open %s: %w", tunDevice, err)
+	}
+	if err := unix.IoctlIfreq(fd, unix.TUNSETIFF, request); err != nil {
+		unix.Close(fd)
+		return 0, fmt.Errorf("make %s: %w", name, err)
+	}
+	return fd, nil
 }
 
 func (h hop) configure() error {
@@ -153,8 +179,10 @@ func (h hop) configure() error {
 		}
 	}
 	for _, e := range h.ends[1:] {
-		if err := e.routeThrough(upstream); err != nil {
-			return err
+		if e.name != UnderlayInterface {
+			if err := e.routeThrough(upstream); err != nil {
+				return err
+			}
 		}
 		// Resolving a neighbour would add a round trip to the first handshake.
 		if err := e.learn(upstream, h.link != nil); err != nil {
@@ -175,6 +203,11 @@ func (e end) bringUp() error {
 	if err := e.host.Netlink.LinkSetHardwareAddr(link, e.mac()); err != nil {
 		return err
 	}
+	return e.address(link)
+}
+
+// address gives the interface and its host their addresses, and sets it up.
+func (e end) address(link netlink.Link) error {
 	addresses := e.addresses()
 	e.host.IPv4, e.host.IPv6 = addresses[0].Addr(), addresses[1].Addr()
 	for _, prefix := range addresses {
