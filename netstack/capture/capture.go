@@ -27,13 +27,18 @@ var ErrCutOff = errors.New("the file is cut off in the middle of a record")
 
 // Frame is one captured frame.
 type Frame struct {
-	// Time is zero if the file gives none.
+	// Time is zero if the file gives none, or an impossible one.
 	Time time.Time
 	// IP is the IPv4 or IPv6 packet, as far as it was captured. It is nil if the
 	// frame holds none, and valid until the next call of [Reader.Next].
 	IP []byte
 	// Link is the type of the frame's link layer.
 	Link LinkType
+	// Tunnel names the innermost tunnel that the frame came in, if any. IP is then
+	// the packet inside.
+	Tunnel string
+	// Place tells apart the interfaces of a capture on several, as far as the file does.
+	Place uint64
 }
 
 // Reader reads the frames of one capture.
@@ -74,6 +79,8 @@ func (r *Reader) Next() (Frame, error) {
 	}
 	if strip := links[frame.Link].strip; strip != nil {
 		frame.IP = ipOnly(strip(data))
+		frame.Place = frame.Place<<40 | frame.Link.place(data)
+		frame.unwrap()
 	}
 	return frame, nil
 }

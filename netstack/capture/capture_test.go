@@ -180,6 +180,7 @@ func TestClocksAndByteOrders(t *testing.T) {
 		}{
 			"microseconds":   {pcapWith(0xa1b2c3d4, 0), time.Unix(10, 500_000)},
 			"nanoseconds":    {pcapWith(0xa1b23c4d, 0), time.Unix(10, 500)},
+			"the wrong unit": {slices.Concat(pcapWith(0xa1b2c3d4, 0)[:28], encode(order, []uint32{5e8, n, n}, ipv4)), time.Time{}},
 			"modified pcap":  {pcapWith(0xa1b2cd34, 8), time.Unix(10, 500_000)},
 			"pcapng default": {slices.Concat(section(order), packetAt(order, packetBlock, 2_000_001)), time.Unix(2, 1000)},
 			"old block":      {slices.Concat(section(order), packetAt(order, oldPacketBlock, 7)), time.Unix(0, 7000)},
@@ -254,6 +255,9 @@ func TestBadFileNamesItsCause(t *testing.T) {
 func FuzzReader(f *testing.F) {
 	for _, c := range linkCases {
 		f.Add(pcapFile(c.link, slices.Concat(unhex(c.header), c.ip)))
+	}
+	for _, c := range tunnelCases {
+		f.Add(pcapFile(101, slices.Concat(unhex(c.headers), ipv4)))
 	}
 	f.Add(pcapngFile(101, ipv4, ipv6))
 	f.Add(gzipped(pcapFile(101, ipv4)))

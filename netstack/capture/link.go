@@ -59,6 +59,18 @@ func (l LinkType) Check() error {
 	return fmt.Errorf("link type %d is not supported; %s", l, captureOnInterface)
 }
 
+// place is the direction in which a Linux cooked frame crossed its interface and,
+// in version 2, that interface's index.
+func (l LinkType) place(frame []byte) uint64 {
+	switch {
+	case l == 113 && len(frame) >= 16:
+		return uint64(frame[1])
+	case l == 276 && len(frame) >= 20:
+		return uint64(binary.BigEndian.Uint32(frame[4:]))<<8 | uint64(frame[10])
+	}
+	return 0
+}
+
 func ipOnly(b []byte) []byte {
 	if len(b) == 0 || b[0]>>4 != 4 && b[0]>>4 != 6 {
 		return nil
@@ -129,6 +141,11 @@ func byEtherType(etherType, payload []byte) []byte {
 		switch binary.BigEndian.Uint16(etherType) {
 		case 0x0800, 0x86dd:
 			return payload
+		case 0x6558: // a bridged frame in a tunnel
+			if len(payload) < 14 {
+				return nil
+			}
+			etherType, payload = payload[12:], payload[14:]
 		case 0x8864:
 			return pppoe(payload)
 		case 0x8100, 0x88a8, 0x9100: // VLAN tags, which may be stacked

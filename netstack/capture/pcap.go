@@ -66,7 +66,11 @@ func (p *pcap) next() (Frame, []byte, error) {
 	if err != nil {
 		return Frame{}, nil, err
 	}
-	at := time.Unix(int64(p.order.Uint32(header)), int64(p.order.Uint32(header[4:]))*int64(p.tick))
+	var at time.Time
+	// More than a second means that the writer counted in another unit than it declared.
+	if fraction := time.Duration(p.order.Uint32(header[4:])) * p.tick; fraction <= time.Second {
+		at = time.Unix(int64(p.order.Uint32(header)), int64(fraction))
+	}
 	data, err := p.in.take(p.order.Uint32(header[8:]))
 	return Frame{Time: at, Link: p.link}, data, err
 }

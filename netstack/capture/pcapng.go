@@ -173,7 +173,7 @@ func (p *pcapng) packet(kind uint32, body []byte) (Frame, []byte, error) {
 		return Frame{}, nil, p.in.damaged("a packet names interface %d, which was not described", index)
 	}
 	source := p.interfaces[index]
-	frame := Frame{Link: source.link}
+	frame := Frame{Link: source.link, Place: uint64(index)}
 	if kind != simplePacketBlock {
 		frame.Time = source.time(uint64(p.order.Uint32(body[4:]))<<32 | uint64(p.order.Uint32(body[8:])))
 	}

@@ -21,7 +21,8 @@ import (
 // Options are the settings of one analysis.
 type Options struct {
 	// Engine is used with the observe profile, whatever it names.
-	Engine      engine.Config
+	Engine engine.Config
+	// IdleTimeout ends a capture's silent flows.
 	IdleTimeout time.Duration
 	// Clients, if valid, holds the LAN end of a capture's flows.
 	Clients netip.Prefix

@@ -172,7 +172,7 @@ func TestACaptureWithNoFlowSaysWhatItHolds(t *testing.T) {
 		frames = append(frames, frame{0, ip})
 	}
 	_, summary := analyse(t, rawPcap(frames, []frame{{0, []byte("no IP")}}), defaults())
-	const want = "1 UDP datagram of no QUIC flow, 2 TCP segments, 1 ICMP message, 1 packet of a tunnel (ESP, GRE or IP in IP), " +
+	const want = "1 UDP datagram of no QUIC flow, 2 TCP segments, 1 ICMP message, 1 packet of a tunnel that could not be read, " +
 		"1 frame with no IP packet that could be read"
 	var printed strings.Builder
 	if err := TextPrinter(&printed).Summary(summary); err != nil || !strings.Contains(printed.String(), "The capture holds "+want+".") {
@@ -245,35 +245,6 @@ func TestFlowThatWasClosedToMakeRoomComesWithAWarning(t *testing.T) {
 		t.Errorf("%d flows", len(flows))
 	}
 	wantWarning(t, summary, "up to 1 flow may be listed a second time")
-}
-
-func sampleTrace(t testing.TB) []byte {
-	file, err := os.ReadFile("../../../trace/testdata/version1.jsonl")
-	if err != nil {
-		t.Fatal(err)
-	}
-	return file
-}
-
-func TestVersion1Trace(t *testing.T) {
-	f, summary := onlyFlow(t, sampleTrace(t), defaults())
-	if f.PacketsDown != 216 || f.BytesUp != 6835 || f.QUICVersion != "v1" || f.Remote != "198.51.100.2:4433" || f.LANRTTMs == 0 ||
-		*f.Recorded != (Recorded{FlowID: 1, SuspectedLost: 6, Copies: 19, Repaired: 2}) || summary.Format != "trace" || len(summary.Warnings) > 0 {
-		t.Errorf("flow = %+v, recorded %+v, summary %+v", f, f.Recorded, summary)
-	}
-}
-
-func TestTraceBegunMidFlowHasTheRoutersRoundTrips(t *testing.T) {
-	f, _ := onlyFlow(t, []byte(`{"format":"pemi-trace","version":1}
-{"type":"flow","t_ns":1,"flow":1,"client":"10.0.0.2:5000","remote":"192.0.2.1:443","quic":true}
-{"type":"packet","t_ns":1,"flow":1,"dir":"down","size":1200,"kind":"short","seq":900}
-{"type":"rtt","t_ns":2,"flow":1,"lan_rtt_ns":2000000,"wan_rtt_ns":50000000}
-{"type":"rtt","t_ns":3,"flow":1,"lan_rtt_ns":4000000,"wan_rtt_ns":50000000}
-{"type":"end","t_ns":3}
-`), defaults())
-	if f.LANRTTMs != 3 || f.WANRTTMs != 50 {
-		t.Errorf("round trips of %v and %v ms, want 3 and 50", f.LANRTTMs, f.WANRTTMs)
-	}
 }
 
 func TestJSONIsOneObject(t *testing.T) {

@@ -2,7 +2,9 @@ package analyze
 
 import (
 	"bufio"
+	"maps"
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/pemi-router/pemi-router/engine"
@@ -30,6 +32,7 @@ type captureSource struct {
 	latest   time.Time
 	repeats  repeats
 	contents contents
+	tunnels  map[string]wrapped
 
 	// named counts the flows whose client Options.Clients told.
 	named int
@@ -40,13 +43,17 @@ type captureSource struct {
 	clockSteps, untimed, repeated, merged, clipped, resumed uint64
 }
 
+// wrapped counts the packets of one kind of tunnel, by whether they could be read.
+type wrapped struct{ opened, closed uint64 }
+
 func openCapture(a *analysis, in *bufio.Reader) (source, error) {
 	frames, err := capture.NewReader(in)
 	if err != nil {
 		return nil, err
 	}
 	a.summary.Format = frames.Format()
-	return &captureSource{analysis: a, frames: frames}, nil
+	a.flows.bounds = bounds{awake: maxAwake, asleep: maxAsleep, silence: a.IdleTimeout}
+	return &captureSource{analysis: a, frames: frames, tunnels: map[string]wrapped{}}, nil
 }
 
 func (s *captureSource) step() error {
@@ -55,7 +62,20 @@ func (s *captureSource) step() error {
 		return err
 	}
 	s.setClock(frame.Time)
-	if frame.IP == nil {
+	if frame.Tunnel != "" {
+		count := s.tunnels[frame.Tunnel]
+		if frame.IP == nil {
+			count.closed++
+		} else {
+			count.opened++
+		}
+		s.tunnels[frame.Tunnel] = count
+	}
+	switch {
+	case frame.IP == nil && frame.Tunnel != "":
+		s.contents[tunnelled]++
+		return nil
+	case frame.IP == nil:
 		s.contents[notIP]++
 		if frame.Link.Check() != nil {
 			s.unreadable = frame.Link
@@ -65,7 +85,7 @@ func (s *captureSource) step() error {
 	}
 	if udp, ok := packet.Parse(frame.IP); ok {
 		s.summary.Datagrams++
-		s.flows.age(s.now, s.IdleTimeout)
+		s.flows.age(s.now)
 		s.datagram(&udp)
 		s.contents[wholeUDP]++
 	} else {
@@ -138,6 +158,7 @@ func (s *captureSource) datagram(udp *packet.UDP) {
 		p.From = engine.LAN
 	}
 	t.count(p.From, udp.Size)
+	t.clock.packet(s.now, from)
 	if feed {
 		s.feed(t, p)
 		if udp.Size >= mergedSize {
@@ -181,7 +202,14 @@ func (s *captureSource) finish() error {
 		s.warn("no flow has just one end in %s, so each flow's client was guessed", s.Clients)
 	}
 	s.warnOf(s.clockSteps, "time", "the capture's clock steps back %s; each step was taken as no time passing")
-	s.warnOf(s.untimed, "frame", "there is no time stamp on %s, so round trips and losses cannot be trusted")
+	s.warnOf(s.untimed, "frame", "the capture's clock gives no valid time stamp for %s, so round trips and losses cannot be trusted")
+	if s.untimed == 0 {
+		s.warnOf(s.summary.untimed, "flow", s.summary.clockFault+", so the round trips and losses of %s cannot be trusted; "+betterClock)
+	}
+	for _, name := range slices.Sorted(maps.Keys(s.tunnels)) {
+		s.warnOf(s.tunnels[name].opened, "packet", "the analysis unwrapped %s from "+name+"; round trips include any delay in the tunnel")
+		s.warnOf(s.tunnels[name].closed, "packet", "no IP packet could be read inside %s of "+name+"; capture on the access point's own interface")
+	}
 	s.warnOf(s.repeated, "datagram", "second sightings of %s were skipped; it is best to capture on the LAN interface alone, with the router off")
 	s.warnOf(s.merged, "datagram", "offload may have merged packets into %s, which hides them; see `ethtool -K IFACE gro off tx-udp-segmentation off`")
 	s.warnOf(s.clipped, "datagram", "the snap length cut into the QUIC header of %s, so flows may be missed; capture with `-s 160` or more")

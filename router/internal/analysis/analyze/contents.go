@@ -26,7 +26,7 @@ var contentNames = [...]struct{ noun, remark string }{
 	brokenUDP: {"UDP packet", " that came in fragments or cut short"},
 	tcp:       {"TCP segment", ""},
 	icmp:      {"ICMP message", ""},
-	tunnelled: {"packet", " of a tunnel (ESP, GRE or IP in IP)"},
+	tunnelled: {"packet", " of a tunnel that could not be read"},
 	otherIP:   {"IP packet", " of another kind"},
 	notIP:     {"frame", " with no IP packet that could be read"},
 }
@@ -49,8 +49,6 @@ func kindOf(ip []byte) int {
 		return tcp
 	case 1, 58:
 		return icmp
-	case 4, 41, 47, 50:
-		return tunnelled
 	}
 	return otherIP
 }

@@ -42,7 +42,8 @@ type Flow struct {
 	Recorded *Recorded `json:"recorded,omitempty"`
 	Verdict
 
-	evidence judge.Evidence
+	evidence   judge.Evidence
+	clockFault string
 }
 
 // Flowlets gives the sizes of the engine's flowlets, in packets.
@@ -88,10 +89,14 @@ type Summary struct {
 
 	byReason map[string]tally
 	// brief adds up the flows that are too short to judge alone.
-	brief    judge.Evidence
-	gaps     gaps
-	plotted  *Flow
-	timeline *timeline
+	brief judge.Evidence
+	gaps  gaps
+	// untimed counts the flows with a clock fault. clockFault is that of the one
+	// with the most packets, which has seen the most steps.
+	untimed, untimedPackets uint64
+	clockFault              string
+	plotted                 *Flow
+	timeline                *timeline
 }
 
 // tally sums up the flows with one reason. The verdict is the largest flow's.
@@ -139,6 +144,9 @@ func (a *analysis) describe(t *tuple) *Flow {
 	if float64(t.bytes[sender]) > a.Engine.DominanceRatio*float64(t.bytes[sender^1]) {
 		f.Direction = [...]string{engine.LAN: "upload", engine.WAN: "download"}[sender]
 	}
+	if f.clockFault = t.clock.fault(r.rtt[engine.LAN].value(), t.version != ""); f.clockFault != "" {
+		f.LANRTTMs = 0
+	}
 	f.evidence = r.log.Total
 	f.Verdict = f.judge()
 	return f
@@ -156,6 +164,11 @@ func (s *Summary) add(f *Flow, t *tuple, plotFlow int) {
 	s.byReason[f.Reason] = sum
 	if f.Reason == judge.TooShort && f.unjudgeable() == (Verdict{}) {
 		s.brief.Add(&f.evidence)
+	}
+	if packets := f.PacketsDown + f.PacketsUp; f.clockFault != "" {
+		if s.untimed++; packets > s.untimedPackets {
+			s.clockFault, s.untimedPackets = f.clockFault, packets
+		}
 	}
 	if t.run == nil {
 		return

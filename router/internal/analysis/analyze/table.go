@@ -20,6 +20,12 @@ const (
 	maxAwake   = 16384
 )
 
+// bounds say when a tuple leaves the table.
+type bounds struct {
+	awake, asleep int
+	silence       time.Duration
+}
+
 // key is a trace's flow ID, or a capture's two ends in ascending order.
 type key struct {
 	id   uint64
@@ -46,7 +52,10 @@ type tuple struct {
 	// A capture's classifier takes the key's two ends, in order, for its sides,
 	// since the LAN end is not known at first.
 	classifier classify.Flow
+	clock      clock
 	recorded   *Recorded
+	// interrupted says that nothing has been heard of the flow since a trace's last gap.
+	interrupted bool
 	// recordedRTT holds the estimates of the router that made a trace.
 	recordedRTT [2]mean
 }
@@ -58,6 +67,13 @@ func (t *tuple) count(from engine.Side, size int) {
 
 func (t *tuple) size() uint64 { return t.bytes[0] + t.bytes[1] }
 
+// suspend says that packets may go unseen from now on.
+func (t *tuple) suspend(now engine.Time) {
+	if t.run != nil {
+		t.run.suspend(now)
+	}
+}
+
 func (t *tuple) swapSides() {
 	slices.Reverse(t.ends[:])
 	slices.Reverse(t.datagrams[:])
@@ -67,6 +83,7 @@ func (t *tuple) swapSides() {
 // table holds the open tuples. Each is in one of four queues, by whether it is
 // known to be QUIC and whether it is awake, the longest silent first.
 type table struct {
+	bounds
 	tuples map[key]*tuple
 	queues map[queueName]*list.List
 	serial uint64
@@ -91,7 +108,7 @@ func (tb *table) touch(k key, now engine.Time) *tuple {
 		t = &tuple{key: k, serial: tb.serial, ends: k.ends, first: now}
 		tb.tuples[k] = t
 	}
-	t.last = now
+	t.last, t.interrupted = now, false
 	tb.enqueue(t, false)
 	return t
 }
@@ -107,13 +124,13 @@ func (tb *table) confirm(t *tuple) {
 
 // enqueue moves t to the back of the queue that it now belongs in.
 func (tb *table) enqueue(t *tuple, asleep bool) {
-	queue, room := tb.queues[queueName{t.number != 0, asleep}], maxAwake
+	queue, room := tb.queues[queueName{t.number != 0, asleep}], tb.awake
 	if queue == t.queue {
 		queue.MoveToBack(t.place)
 		return
 	}
 	if asleep {
-		room = maxAsleep
+		room = tb.asleep
 	}
 	if queue.Len() == room {
 		if t.number != 0 {
@@ -127,17 +144,32 @@ func (tb *table) enqueue(t *tuple, asleep bool) {
 	t.queue, t.place = queue, queue.PushBack(t)
 }
 
-// age ends the tuples that have been silent for the timeout, and puts those to
+// interrupt calls tell for each awake tuple that has been touched since the last call.
+// Those are at the back of their queues, so it costs no more than touching them did.
+func (tb *table) interrupt(tell func(*tuple)) {
+	for _, quic := range []bool{true, false} {
+		for e := tb.queues[queueName{quic, false}].Back(); e != nil; e = e.Prev() {
+			t := e.Value.(*tuple)
+			if t.interrupted {
+				break
+			}
+			t.interrupted = true
+			tell(t)
+		}
+	}
+}
+
+// age ends the tuples that have been silent for too long, and puts those to
 // sleep that have been for a little while.
-func (tb *table) age(now engine.Time, timeout time.Duration) {
+func (tb *table) age(now engine.Time) {
 	for _, quic := range []bool{true, false} {
 		awake, asleep := tb.queues[queueName{quic, false}], tb.queues[queueName{quic, true}]
-		for awake.Len() > 0 && now-oldest(awake).last > min(sleepAfter, timeout) {
+		for awake.Len() > 0 && now-oldest(awake).last > min(sleepAfter, tb.silence) {
 			t := oldest(awake)
 			tb.doze(t)
 			tb.enqueue(t, true)
 		}
-		for asleep.Len() > 0 && now-oldest(asleep).last > timeout {
+		for asleep.Len() > 0 && now-oldest(asleep).last > tb.silence {
 			tb.remove(oldest(asleep))
 		}
 	}

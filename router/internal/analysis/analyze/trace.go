@@ -2,9 +2,11 @@ package analyze
 
 import (
 	"io"
+	"math"
 	"net/netip"
 
 	"github.com/pemi-router/pemi-router/engine"
+	"github.com/pemi-router/pemi-router/router/internal/analysis/recorder"
 	"github.com/pemi-router/pemi-router/router/internal/trace"
 )
 
@@ -22,6 +24,9 @@ func openTrace(a *analysis, in io.Reader) (source, error) {
 		return nil, err
 	}
 	a.summary.Format = "trace"
+	// No silence ends a flow: the router may have a longer timeout, or leave the flow to
+	// the kernel for a while. One that makes room is described again before it resumes.
+	a.flows.bounds = bounds{awake: recorder.MaxDescribed, asleep: recorder.MaxDescribed, silence: math.MaxInt64}
 	return &traceSource{analysis: a, records: records}, nil
 }
 
@@ -37,13 +42,14 @@ func (s *traceSource) step() error {
 		s.describeFlow(s.flows.touch(k, s.now), &r)
 	case r.Type == trace.Gap:
 		s.missing += r.Count
-		s.suspendAll()
+		// The records that it swallowed must not pass for losses.
+		s.flows.interrupt(func(t *tuple) { t.suspend(s.now) })
 	case s.flows.tuples[k] != nil:
 		s.event(s.flows.touch(k, s.now), &r)
 	case r.Type == trace.Packet:
 		s.orphans++
 	}
-	s.flows.age(s.now, s.IdleTimeout)
+	s.flows.age(s.now)
 	return nil
 }
 
@@ -74,9 +80,7 @@ func (s *traceSource) event(t *tuple, r *trace.Record) {
 			t.run.echo(s.now, r.Sent)
 		}
 	case trace.Suspend:
-		if t.run != nil {
-			t.run.suspend(s.now)
-		}
+		t.suspend(s.now)
 	case trace.RTT:
 		t.recordedRTT[engine.LAN].add(r.LANRTT)
 		t.recordedRTT[engine.WAN].add(r.WANRTT)
@@ -89,17 +93,11 @@ func (s *traceSource) event(t *tuple, r *trace.Record) {
 	}
 }
 
-// suspendAll keeps the records that a gap swallowed from passing for losses.
-func (s *traceSource) suspendAll() {
-	for e := s.flows.queues[queueName{quic: true}].Front(); e != nil; e = e.Next() {
-		if t := e.Value.(*tuple); t.run != nil {
-			t.run.suspend(s.now)
-		}
-	}
-}
-
 func (s *traceSource) finish() error {
 	s.warnOf(s.missing, "record", "the trace lacks %s, because it could not be written fast enough")
-	s.warnOf(s.orphans, "packet", "the results leave out %s of flows that were never described or had been closed as silent")
+	s.warnOf(s.orphans, "packet", "the results leave out %s of flows that the trace does not describe")
+	if s.flows.evicted > 0 {
+		s.warn("the trace has over %d flows open at once, so some may be listed in several parts", recorder.MaxDescribed)
+	}
 	return nil
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"time"
 
 	"github.com/pemi-router/pemi-router/engine"
 	"github.com/pemi-router/pemi-router/router/internal/reporting/judge"
@@ -26,7 +27,9 @@ const (
 )
 
 // No radio answers this fast.
-const minRadioRTTMs = 0.5
+const minRadioRTT = 500 * time.Microsecond
+
+const betterClock = "capture with finer time stamps, as tcpdump on Linux gives"
 
 var (
 	upload   = Verdict{unlikely, string(engine.Upload), engine.Upload.Explain()}
@@ -58,9 +61,11 @@ func (f *Flow) unjudgeable() Verdict {
 		return upload
 	case f.Direction == "none":
 		return twoWay
+	case f.clockFault != "":
+		return Verdict{unknown, noRTT.Reason, f.clockFault + ", so it cannot time the round trip to the client; " + betterClock}
 	case f.LANRTTMs == 0:
 		return noRTT
-	case f.LANRTTMs < minRadioRTTMs && f.Recorded == nil:
+	case f.LANRTTMs < report.Milliseconds(minRadioRTT) && f.Recorded == nil:
 		return atClient
 	}
 	return Verdict{}

@@ -15,9 +15,10 @@ const (
 	// The tap is polled, because waking a blocked reader for each packet would
 	// cost the packet loop a system call.
 	pollEvery = 10 * time.Millisecond
-	// maxDescribed bounds the flows that are remembered as described. Beyond it
-	// all are forgotten, and described again with their next event.
-	maxDescribed = 1 << 15
+	// MaxDescribed bounds the flows that are remembered as described. Beyond it
+	// all are forgotten, and described again with their next event. A reader need
+	// remember no more, so this never shrinks below what stored traces relied on.
+	MaxDescribed = 1 << 15
 )
 
 // Tap is a stream of events that drops what is not read in time.
@@ -109,7 +110,7 @@ func (r *recorder) add(e *datapath.Event) {
 	r.now = e.Time
 	current := description{e.Confirmed, e.Version}
 	if known, ok := r.described[e.Flow]; !ok || known != current {
-		if len(r.described) >= maxDescribed {
+		if len(r.described) >= MaxDescribed {
 			clear(r.described)
 		}
 		r.described[e.Flow] = current
