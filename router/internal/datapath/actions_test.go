@@ -220,6 +220,6 @@ func TestPanicCostsOneFlowItsHelpAndNoPacket(t *testing.T) {
 
 		other.script(func(s *script) { s.panicked = true })
 		other.act()
-		r.wantCount(report.Panic, 2)
+		r.panics = 2
 	})
 }

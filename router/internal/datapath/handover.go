@@ -106,20 +106,18 @@ func (l *loop) considerHandOver(f *flow, datagrams int) {
 	if h.datagrams/reviewEvery == before/reviewEvery {
 		return
 	}
-	isFast := false
-	if h.datagrams >= fastWindow {
-		isFast = l.isFast(f)
-		h.window, h.datagrams = l.progress(), 0
-	}
 	switch {
 	case !l.opts.Bypass:
 	case f.broken || f.client.settings.Exclude || f.class.Verdict() == classify.NotQUIC:
 		l.leave(f, foreign)
 	case !f.confirmed:
-	case isFast:
+	case h.datagrams >= fastWindow && l.isFast(f):
 		l.leave(f, fast)
 	case !f.engine.Needed(l.now) && !l.isTapped(f) && l.survey == nil:
 		l.leave(f, unneeded)
+	}
+	if h.datagrams >= fastWindow {
+		h.window, h.datagrams = l.progress(), 0
 	}
 }
 

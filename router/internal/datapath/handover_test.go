@@ -199,3 +199,15 @@ func TestStarvedLoopLeavesTrafficToTheKernel(t *testing.T) {
 		}
 	})
 }
+
+func TestLongStreamOfOtherUDPIsOnlyForwarded(t *testing.T) {
+	for _, bypass := range []bool{false, true} {
+		inRig(t, func(o *Options) { o.Bypass = bypass }, func(r *rig) {
+			burst := tupleOf(host(1), 1).down(slices.Repeat([][]byte{make([]byte, 100)}, 64)...)
+			r.inject(slices.Repeat([]tunnel.Frame{burst}, 2*fastWindow/64)...)
+			if got := len(r.payloads()); got != 2*fastWindow {
+				r.Errorf("forwarded %d datagrams of %d", got, 2*fastWindow)
+			}
+		})
+	}
+}

@@ -182,3 +182,9 @@ func TestLinesStillQueuedAtExitAreLogged(t *testing.T) {
 		}
 	})
 }
+
+func TestSmallLimitsLeaveTheCollectorRoom(t *testing.T) {
+	if got := (Limits{Flows: 1, Clients: 1, BufferedBytes: 64 << 10}).heapBound(); got < 32<<20 {
+		t.Errorf("the heap is bound to %d bytes", got)
+	}
+}

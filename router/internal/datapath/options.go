@@ -33,6 +33,8 @@ type Options struct {
 	Limits      Limits
 	// Engine applies to every client that no override names.
 	Engine engine.Config
+	// TCP lets those clients' TCP be watched, and under [engine.Auto] repaired.
+	TCP bool
 	// Overrides apply by longest prefix.
 	Overrides []Override
 	// Log cannot change while running.
@@ -45,6 +47,7 @@ type Override struct {
 	// Exclude leaves the clients alone: their traffic is only forwarded.
 	Exclude bool
 	Engine  engine.Config
+	TCP     bool
 }
 
 // Limits bound what traffic can grow. At a bound, traffic is forwarded without
@@ -82,13 +85,14 @@ func DefaultOptions() Options {
 			LogLinesPerSecond: 10,
 		},
 		Engine: settings,
+		TCP:    true,
 		Log:    logrus.StandardLogger(),
 	}
 }
 
 // settingsFor returns what applies to the client at addr.
 func (o *Options) settingsFor(addr netip.Addr) Override {
-	best := Override{Engine: o.Engine}
+	best := Override{Engine: o.Engine, TCP: o.TCP}
 	for _, override := range o.Overrides {
 		if override.Prefix.Contains(addr) && override.Prefix.Bits() > best.Prefix.Bits() {
 			best = override
@@ -127,8 +131,14 @@ func (o *Options) steering() steer.Config {
 // boundHeap has the garbage collector work harder near the memory that the
 // limits allow for, where it would otherwise let the heap double.
 func (l Limits) boundHeap() {
-	const base, perFlow, perClient = 8 << 20, 2304, 4 << 10
 	if os.Getenv("GOMEMLIMIT") == "" {
-		debug.SetMemoryLimit(base + int64(l.BufferedBytes)*3/2 + int64(l.Flows)*perFlow + int64(l.Clients)*perClient)
+		debug.SetMemoryLimit(l.heapBound())
 	}
+}
+
+// heapBound has a floor, since the limits do not cover the dashboard, traces and
+// the runtime itself, and a collector that cannot meet its bound never rests.
+func (l Limits) heapBound() int64 {
+	const floor, base, perFlow, perClient = 48 << 20, 8 << 20, 2304, 4 << 10
+	return max(floor, base+int64(l.BufferedBytes)*3/2+int64(l.Flows)*perFlow+int64(l.Clients)*perClient)
 }

@@ -26,6 +26,8 @@ type rig struct {
 	kernel *kernel
 	opts   Options
 	logged *test.Hook
+	// panics is how many the story provokes. Any other fails it.
+	panics uint64
 }
 
 func inRig(t *testing.T, adjust func(*Options), story func(*rig)) {
@@ -42,6 +44,10 @@ func inRig(t *testing.T, adjust func(*Options), story func(*rig)) {
 		r.path = start(l, func() {})
 		defer r.path.Close()
 		story(r)
+		_ = r.path.Close() // the story may have ended it with a fault
+		if got := l.counters.events[panicked]; got != r.panics {
+			t.Errorf("recovered from %d panics, want %d", got, r.panics)
+		}
 	})
 }
 
