@@ -6,16 +6,8 @@ import (
 	"io"
 
 	"github.com/pemi-router/pemi-router/engine"
-	"github.com/pemi-router/pemi-router/router/internal/analysis/figure"
+	"github.com/pemi-router/pemi-router/router/figure"
 	"github.com/pemi-router/pemi-router/router/internal/reporting/report"
-)
-
-// From Okabe and Ito's palette, which the colour-blind can tell apart.
-const (
-	blue      = "#0072b2"
-	green     = "#009e73"
-	vermilion = "#d55e00"
-	grey      = "#666666"
 )
 
 // Plot draws one flow's timeline, and the flowlets at each fixed timeout.
@@ -27,12 +19,12 @@ func (s *Summary) Plot(w io.Writer, format figure.Format) error {
 		return fmt.Errorf("there is no such flow to plot; the flows are numbered 1 to %d", s.Flows)
 	}
 	f := s.plotted
-	return figure.Write(w, format, fmt.Sprintf("Flow %d: client %s, remote %s", f.ID, f.Client, f.Remote), []figure.Panel{
+	return figure.Figure{Title: fmt.Sprintf("Flow %d: client %s, remote %s", f.ID, f.Client, f.Remote), Columns: 2, Panels: []figure.Panel{
 		s.timeline.coursePanel(),
 		s.timeline.closeUpPanel(),
 		s.curvePanel("Flowlet size by timeout", "mean packets in a flowlet", func(p CurvePoint) float64 { return p.Packets }),
 		s.curvePanel("Flowlet duration by timeout", "mean duration (ms)", func(p CurvePoint) float64 { return p.DurationMs }),
-	})
+	}}.Write(w, format)
 }
 
 func (t *timeline) coursePanel() figure.Panel {
@@ -48,10 +40,10 @@ func (t *timeline) coursePanel() figure.Panel {
 			losses = append(losses, figure.Point{X: at, Y: float64(max(step.datagrams[0], step.datagrams[1]))})
 		}
 	}
-	return figure.Panel{Title: "The whole flow", X: "seconds", Y: "datagrams so far", Series: []figure.Series{
-		{Name: "to the client", Colour: blue, Points: lines[engine.WAN]},
-		{Name: "from the client", Colour: green, Points: lines[engine.LAN]},
-		{Name: "one or more losses (estimate)", Colour: vermilion, Shape: figure.Triangle, Points: losses},
+	return figure.Panel{Title: "The whole flow", X: figure.Axis{Name: "seconds"}, Y: figure.Axis{Name: "datagrams so far"}, Series: []figure.Series{
+		{Name: "to the client", Colour: figure.Blue, Points: lines[engine.WAN]},
+		{Name: "from the client", Colour: figure.Green, Points: lines[engine.LAN]},
+		{Name: "one or more losses (estimate)", Colour: figure.Vermilion, Shape: figure.Triangle, Points: losses},
 	}}
 }
 
@@ -81,16 +73,16 @@ func (t *timeline) closeUpPanel() figure.Panel {
 		}
 	}
 	x := fmt.Sprintf("ms, from %.3f s into the flow", (start - t.steps[0].at).Seconds())
-	return figure.Panel{Title: title, X: x, Y: "packets", Series: []figure.Series{
-		{Name: "packet", Colour: blue, Shape: figure.Dot, Points: packets},
-		{Name: "start of a flowlet", Colour: grey, Shape: figure.Ring, Points: openers},
-		{Name: "reply", Colour: green, Shape: figure.Tick, Points: others},
-		{Name: "loss (estimate)", Colour: vermilion, Shape: figure.Triangle, Points: losses},
+	return figure.Panel{Title: title, X: figure.Axis{Name: x}, Y: figure.Axis{Name: "packets"}, Series: []figure.Series{
+		{Name: "packet", Colour: figure.Blue, Shape: figure.Dot, Points: packets},
+		{Name: "start of a flowlet", Colour: figure.Grey, Shape: figure.Ring, Points: openers},
+		{Name: "reply", Colour: figure.Green, Shape: figure.Tick, Points: others},
+		{Name: "loss (estimate)", Colour: figure.Vermilion, Shape: figure.Triangle, Points: losses},
 	}}
 }
 
 func (s *Summary) curvePanel(title, unit string, value func(CurvePoint) float64) figure.Panel {
-	panel := figure.Panel{Title: title, X: "flowlet timeout (ms)", Y: unit}
+	panel := figure.Panel{Title: title, X: figure.Axis{Name: "flowlet timeout (ms)"}, Y: figure.Axis{Name: unit}}
 	add := func(name, colour string, curve []CurvePoint) {
 		line := figure.Series{Name: name, Colour: colour}
 		for _, point := range curve {
@@ -98,9 +90,9 @@ func (s *Summary) curvePanel(title, unit string, value func(CurvePoint) float64)
 		}
 		panel.Series = append(panel.Series, line)
 	}
-	add("this flow", blue, s.plotted.FlowletsByTimeout)
+	add("this flow", figure.Blue, s.plotted.FlowletsByTimeout)
 	if s.Flows > 1 {
-		add(fmt.Sprintf("all %d flows", s.Flows), grey, s.FlowletsByTimeout)
+		add(fmt.Sprintf("all %d flows", s.Flows), figure.Grey, s.FlowletsByTimeout)
 	}
 	return panel
 }

@@ -15,11 +15,14 @@ import (
 
 // A canvas is white at first, and has its origin at the top left.
 type canvas interface {
-	line(colour string, width float64, through ...Point)
-	// text centres s on at.Y.
-	text(at Point, s string, how style)
+	line(colour string, width float64, through ...pixel)
+	box(colour string, topLeft, bottomRight pixel)
+	// text centres s on at.y.
+	text(at pixel, s string, how style)
 	finish(w io.Writer) error
 }
+
+type pixel struct{ x, y float64 }
 
 type style struct {
 	size   float64
@@ -48,21 +51,25 @@ func newSVG(width, height int) canvas {
 	return c
 }
 
-func (c *svgCanvas) line(colour string, width float64, through ...Point) {
+func (c *svgCanvas) line(colour string, width float64, through ...pixel) {
 	fmt.Fprintf(c, `<polyline fill="none" stroke="%s" stroke-width="%g" points="`, colour, width)
 	for _, p := range through {
-		fmt.Fprintf(c, "%.1f,%.1f ", p.X, p.Y)
+		fmt.Fprintf(c, "%.1f,%.1f ", p.x, p.y)
 	}
 	c.WriteString("\"/>\n")
 }
 
-func (c *svgCanvas) text(at Point, s string, how style) {
+func (c *svgCanvas) box(colour string, from, to pixel) {
+	fmt.Fprintf(c, `<rect fill="%s" x="%.1f" y="%.1f" width="%.1f" height="%.1f"/>`+"\n", colour, from.x, from.y, to.x-from.x, to.y-from.y)
+}
+
+func (c *svgCanvas) text(at pixel, s string, how style) {
 	turn := ""
 	if how.upright {
 		turn = " rotate(-90)"
 	}
 	fmt.Fprintf(c, `<text transform="translate(%.1f %.1f)%s" y="%.1f" font-size="%g" text-anchor="%s">%s</text>`+"\n",
-		at.X, at.Y, turn, baseline*how.size, how.size, [...]string{"start", "middle", "end"}[how.anchor], html.EscapeString(s))
+		at.x, at.y, turn, baseline*how.size, how.size, [...]string{"start", "middle", "end"}[how.anchor], html.EscapeString(s))
 }
 
 func (c *svgCanvas) finish(w io.Writer) error {
@@ -71,6 +78,9 @@ func (c *svgCanvas) finish(w io.Writer) error {
 	return err
 }
 
+// A PNG has this many dots to a pixel, so that it stays sharp on a fine screen.
+const density = 1.5
+
 type pngCanvas struct {
 	*gg.Context
 	font *opentype.Font
@@ -78,34 +88,40 @@ type pngCanvas struct {
 
 func newPNG(width, height int) canvas {
 	typeface, _ := opentype.Parse(goregular.TTF) // it is built in
-	c := &pngCanvas{gg.NewContext(width, height), typeface}
+	c := &pngCanvas{gg.NewContext(int(density*float64(width)), int(density*float64(height))), typeface}
 	c.SetHexColor("#fff")
 	c.Clear()
 	return c
 }
 
-func (c *pngCanvas) line(colour string, width float64, through ...Point) {
+func (c *pngCanvas) line(colour string, width float64, through ...pixel) {
 	for _, p := range through {
-		c.LineTo(p.X, p.Y)
+		c.LineTo(density*p.x, density*p.y)
 	}
 	c.SetHexColor(colour)
-	c.SetLineWidth(width)
+	c.SetLineWidth(density * width)
 	c.Stroke()
 }
 
-func (c *pngCanvas) text(at Point, s string, how style) {
+func (c *pngCanvas) box(colour string, from, to pixel) {
+	c.DrawRectangle(density*from.x, density*from.y, density*(to.x-from.x), density*(to.y-from.y))
+	c.SetHexColor(colour)
+	c.Fill()
+}
+
+func (c *pngCanvas) text(at pixel, s string, how style) {
 	// NewFace checks nothing.
-	face, _ := opentype.NewFace(c.font, &opentype.FaceOptions{Size: how.size, DPI: 72, Hinting: font.HintingFull})
+	face, _ := opentype.NewFace(c.font, &opentype.FaceOptions{Size: how.size, DPI: 72 * density, Hinting: font.HintingFull})
 	c.Push()
 	defer c.Pop()
 	c.SetFontFace(face)
 	c.SetHexColor(ink)
-	c.Translate(math.Round(at.X), math.Round(at.Y))
+	c.Translate(math.Round(density*at.x), math.Round(density*at.y))
 	if how.upright {
 		c.Rotate(-math.Pi / 2)
 	}
 	width, _ := c.MeasureString(s)
-	c.DrawString(s, math.Round(-width*float64(how.anchor)/2), math.Round(baseline*how.size))
+	c.DrawString(s, math.Round(-width*float64(how.anchor)/2), math.Round(density*baseline*how.size))
 }
 
 func (c *pngCanvas) finish(w io.Writer) error { return c.EncodePNG(w) }
