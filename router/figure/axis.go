@@ -11,7 +11,7 @@ type Axis struct {
 	Name string
 	// Log gives each power of ten the same room.
 	Log bool
-	// Categories name the values 0, 1, 2 and so on.
+	// Categories name the values 0, 1, 2 and so on, in up to three lines each.
 	Categories []string
 }
 
@@ -79,9 +79,9 @@ func ticks(most float64) []float64 {
 	return values
 }
 
-// decades returns the powers of ten from below least to at least most.
+// decades returns the powers of ten from at most least to at least most.
 func decades(least, most float64) (values []float64) {
-	for power := int(math.Ceil(math.Log10(least))) - 1; len(values) == 0 || values[len(values)-1] < most; power++ {
+	for power := int(math.Floor(math.Log10(least))); len(values) < 2 || values[len(values)-1] < most; power++ {
 		values = append(values, math.Pow10(power))
 	}
 	return values

@@ -90,7 +90,7 @@ func (p *Panel) draw(c canvas, origin, far pixel) {
 		if bars == 0 {
 			c.line(faint, 1, pixel{at, origin.y}, pixel{at, far.y})
 		}
-		for i, line := range wrap(tick.label, x.spacing(), 12) {
+		for i, line := range strings.Split(tick.label, "\n") {
 			c.text(pixel{at, origin.y + 16 + 14*float64(i)}, line, style{size: 12, anchor: middle})
 		}
 	}
@@ -117,7 +117,7 @@ func (p *Panel) draw(c canvas, origin, far pixel) {
 		if len(s.Points) > 0 {
 			s.drawKey(c, legend)
 			c.text(pixel{legend.x + 14, legend.y}, s.Name, style{size: 12})
-			legend.x += textWidth(s.Name, 12) + 36
+			legend.x += textWidth(s.Name, 12) + 44
 		}
 	}
 }
@@ -125,13 +125,3 @@ func (p *Panel) draw(c canvas, origin, far pixel) {
 // textWidth is an estimate, since an SVG's reader picks the font.
 func textWidth(s string, size float64) float64 { return 0.52 * size * float64(len([]rune(s))) }
 
-func wrap(s string, width, size float64) (lines []string) {
-	for word := range strings.FieldsSeq(s) {
-		if last := len(lines) - 1; last >= 0 && textWidth(lines[last]+" "+word, size) < width {
-			lines[last] += " " + word
-		} else {
-			lines = append(lines, word)
-		}
-	}
-	return lines
-}

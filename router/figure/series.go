@@ -49,11 +49,7 @@ func (s *Series) drawBars(c canvas, x, y scale, shift, width float64) {
 		if p.High > 0 {
 			c.line(ink, 1, pixel{at, y.place(p.Low)}, pixel{at, y.place(p.High)})
 		}
-		how := style{size: 12, anchor: middle}
-		if max(textWidth(p.Label, 12), textWidth("0.00", 12)) > width {
-			how = style{size: 10, upright: true}
-		}
-		c.text(pixel{at, y.place(max(p.Y, p.High)) - 8}, p.Label, how)
+		c.text(pixel{at, y.place(max(p.Y, p.High)) - 8}, p.Label, style{size: 12, anchor: middle})
 	}
 }
 

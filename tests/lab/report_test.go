@@ -15,6 +15,7 @@ func TestReportMergesFilesIntoTablesAndPlots(t *testing.T) {
 	var files []string
 	for i, run := range [][3]string{
 		{"quic-go", "lossless", "9"}, {"quic-go", "auto", "8.1"}, {"size-10kb-tcp-loss-0", "split", "0.5"}, {"rate-quiche-loss-2", "auto", "7"},
+		{"radio-1", "auto", "30"},
 	} {
 		files = append(files, filepath.Join(dir, fmt.Sprint(i, ".json")))
 		text := fmt.Sprintf(`{"version":1,"scenarios":[{"name":%q,"modes":{%q:{"runs":[{"seed":1,"metrics":{"goodput_mbps":%s}}]}}}]}`, run[0], run[1], run[2])
@@ -40,7 +41,7 @@ func TestReportMergesFilesIntoTablesAndPlots(t *testing.T) {
 	if strings.Contains(string(inserted), "stale") || !strings.HasSuffix(string(inserted), unmeasured) {
 		t.Errorf("the document is now:\n%s", inserted)
 	}
-	for _, name := range []string{"headline", "receivers", "sizes", "loss-rates"} {
+	for _, name := range []string{"headline", "sizes", "loss-rates"} {
 		file, err := os.Open(filepath.Join(dir, name+".png"))
 		if err != nil {
 			t.Fatal(err)

@@ -64,11 +64,13 @@ func (c *clock) fault(rtt time.Duration, handshake bool) string {
 		return ""
 	case c.tick == 0:
 		return "the capture's clock stands still"
-	case rtt < 2*c.tick:
+	case !c.resolves(rtt):
 		return fmt.Sprintf("the capture's clock moves in steps of %v or more", threeDigits(c.tick))
 	}
 	return ""
 }
+
+func (c *clock) resolves(rtt time.Duration) bool { return c.tick > 0 && rtt >= 2*c.tick }
 
 func threeDigits(d time.Duration) time.Duration {
 	unit := time.Duration(1)

@@ -146,6 +146,9 @@ func (a *analysis) describe(t *tuple) *Flow {
 	}
 	if f.clockFault = t.clock.fault(r.rtt[engine.LAN].value(), t.version != ""); f.clockFault != "" {
 		f.LANRTTMs = 0
+		if !t.clock.resolves(r.rtt[engine.WAN].value()) {
+			f.WANRTTMs = 0
+		}
 	}
 	f.evidence = r.log.Total
 	f.Verdict = f.judge()
