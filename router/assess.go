@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net/http"
 	"net/url"
 	"os/signal"
 	"strings"
@@ -51,7 +52,7 @@ const (
 // Assess watches the traffic, and says for each client whether the router helps or
 // would. If no router runs, it attaches for that time, and copies and holds nothing.
 // When ctx ends it gives the result so far. Progress goes to log.
-func (r Remote) Assess(ctx context.Context, stdout, log io.Writer, opts AssessOptions) (err error) {
+func (r Remote) Assess(ctx context.Context, stdout, log io.Writer, opts AssessOptions) error {
 	if err := CheckAssessDuration(opts.Duration); err != nil {
 		return err
 	}
@@ -62,37 +63,9 @@ func (r Remote) Assess(ctx context.Context, stdout, log io.Writer, opts AssessOp
 	ctx, stop := signal.NotifyContext(ctx, syscall.SIGHUP)
 	defer stop()
 
-	route := assessRoute + "?" + url.Values{"lan": opts.LANs, "duration": {opts.Duration.String()}}.Encode()
-	stream, err := r.client.Stream(ctx, route)
-	attached := errors.Is(err, control.ErrNotRunning)
-	if attached {
-		var detach func() error
-		if detach, err = attachToObserve(opts.Settings); err != nil {
-			return err
-		}
-		defer func() { err = errors.Join(err, detach()) }()
-		stream, err = r.client.Stream(ctx, route)
-	}
-	if errors.Is(err, control.ErrNoSuchRoute) {
-		return errors.New("the running router is too old to assess: restart it with `sudo systemctl restart pemi-router`")
-	}
+	result, err := r.watch(ctx, newProgress(log), opts)
 	if err != nil {
 		return err
-	}
-	defer stream.Close()
-
-	how := "through the running router"
-	if attached {
-		how = "without repairing anything"
-	}
-	fmt.Fprintf(log, "Watching for %s, %s; Ctrl-C gives the result so far.\nMeanwhile, %s.\n", opts.Duration, how, judge.HowToGetTraffic)
-	result := follow(stream, newProgress(log), opts.Duration)
-	if result.Attached = attached; ctx.Err() != nil {
-		result.Ended = cmp.Or(result.Ended, endedInterrupted)
-	}
-	if result.Ended == "" {
-		result.Ended = endedStopped
-		fmt.Fprintln(log, "warning: the router stopped, so this is the result so far")
 	}
 	if opts.JSON {
 		writeJSON(stdout, result, true)
@@ -100,6 +73,48 @@ func (r Remote) Assess(ctx context.Context, stdout, log io.Writer, opts AssessOp
 		display.Assessment(stdout, result)
 	}
 	return nil
+}
+
+// watch has let go of the host by the time it returns, whatever its readers do.
+func (r Remote) watch(ctx context.Context, meter *progress, opts AssessOptions) (result report.Assessment, err error) {
+	defer meter.spooled()()
+	route := assessRoute + "?" + url.Values{"lan": opts.LANs, "duration": {opts.Duration.String()}}.Encode()
+	stream, err := r.client.Stream(ctx, route)
+	how, attached := "through the running router", errors.Is(err, control.ErrNotRunning)
+	if attached {
+		var detach func() error
+		if detach, err = attachToObserve(opts.Settings); err != nil {
+			return result, err
+		}
+		defer func() { err = errors.Join(err, detach()) }()
+		how = "without repairing anything"
+		stream, err = r.client.Stream(ctx, route)
+	}
+	if err != nil && ctx.Err() != nil { // interrupted before the first result
+		stream, err = http.NoBody, nil
+	}
+	if err != nil {
+		return result, err
+	}
+	defer stream.Close()
+
+	meter.say("Watching for %s, %s; Ctrl-C gives the result so far.\nMeanwhile, %s.", opts.Duration, how, judge.HowToGetTraffic)
+	result = follow(stream, meter, opts.Duration)
+	if result.Attached = attached; ctx.Err() != nil {
+		result.Ended = cmp.Or(result.Ended, endedInterrupted)
+	}
+	if result.Ended == "" {
+		result.Ended = endedStopped
+		meter.say("warning: the router stopped, so this is the result so far")
+	}
+	// A fault that came meanwhile, and not a want of traffic, may be why nothing was seen.
+	var status report.Status
+	if len(result.Clients) == 0 && r.client.Get(context.WithoutCancel(ctx), statusRoute, &status) == nil {
+		if fault := status.Fault(opts.LANs...); fault != nil {
+			return result, fault
+		}
+	}
+	return result, nil
 }
 
 // follow returns the last of the results that the router sends.

@@ -12,6 +12,7 @@ import (
 
 	systemd "github.com/coreos/go-systemd/v22/daemon"
 	"github.com/sirupsen/logrus"
+	"golang.org/x/term"
 
 	"github.com/pemi-router/pemi-router/engine"
 	"github.com/pemi-router/pemi-router/netstack/steer"
@@ -23,6 +24,8 @@ import (
 	"github.com/pemi-router/pemi-router/router/internal/reporting/control"
 	"github.com/pemi-router/pemi-router/router/internal/reporting/dashboard"
 	"github.com/pemi-router/pemi-router/router/internal/reporting/report"
+	"github.com/pemi-router/pemi-router/router/internal/reporting/shared"
+	"github.com/pemi-router/pemi-router/router/internal/reporting/spool"
 )
 
 // Options say how to run the daemon.
@@ -44,6 +47,8 @@ type daemon struct {
 
 	dashboard *dashboard.Server
 	radio     radio.Roll
+	status    *shared.Snapshot[report.Status]
+	clients   *shared.Snapshot[[]report.Client]
 	// visiting is nil unless the router runs for one assessment. It is closed when ready.
 	visiting chan<- struct{}
 
@@ -70,6 +75,12 @@ func serve(ctx context.Context, opts Options, visiting chan<- struct{}, hangups 
 	signal.Ignore(syscall.SIGPIPE)
 
 	d := &daemon{opts: opts, visiting: visiting, log: logrus.New(), stopped: make(chan struct{}), problems: map[string][]report.Warning{}}
+	d.status, d.clients = shared.New(d.takeStatus), shared.New(d.takeClients)
+	logged := spool.New(os.Stderr, func(lines int) {
+		d.log.WithField("lines", lines).Warn("the log's reader stalled, and lines were lost")
+	})
+	defer logged.Close()
+	d.log.SetOutput(logged)
 	cfg, err := d.load()
 	if err != nil {
 		return err
@@ -230,7 +241,7 @@ func configureLog(log *logrus.Logger, cfg *config.Config) {
 		return
 	}
 	_, inJournal := os.LookupEnv("JOURNAL_STREAM") // which stamps lines itself
-	log.SetFormatter(&logrus.TextFormatter{FullTimestamp: true, DisableTimestamp: inJournal})
+	log.SetFormatter(&logrus.TextFormatter{FullTimestamp: true, DisableTimestamp: inJournal, ForceColors: term.IsTerminal(syscall.Stderr)})
 }
 
 // lans lists the interfaces to serve under cfg.

@@ -2,6 +2,7 @@ package router
 
 import (
 	"github.com/pemi-router/pemi-router/router/internal/analysis/recorder"
+	"github.com/pemi-router/pemi-router/router/internal/reporting/control"
 	"github.com/pemi-router/pemi-router/router/internal/reporting/dashboard"
 	"github.com/pemi-router/pemi-router/router/internal/reporting/report"
 )
@@ -15,6 +16,9 @@ func (d *daemon) openDashboard() {
 	})
 	d.dashboard.Listen()
 }
+
+// Trusts reports whether a local user may learn whom clients talk to.
+func (d *daemon) Trusts(uid uint32) bool { return control.Trusted(uid, d.started.Group) }
 
 // Alive reports whether the packet loop is running.
 func (d *daemon) Alive() bool { return d.path.Alive() }

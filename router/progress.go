@@ -7,6 +7,8 @@ import (
 	"time"
 
 	"golang.org/x/term"
+
+	"github.com/pemi-router/pemi-router/router/internal/reporting/spool"
 )
 
 // progress tells how a long job is getting on: on a terminal in one line that
@@ -21,6 +23,19 @@ type progress struct {
 func newProgress(w io.Writer) *progress {
 	file, ok := w.(*os.File)
 	return &progress{w: w, terminal: ok && term.IsTerminal(int(file.Fd())), due: time.Now().Add(2 * time.Second)}
+}
+
+// spooled is for a job that must not wait for w's reader. It calls the result when done.
+func (p *progress) spooled() (flush func()) {
+	out := spool.New(p.w, nil)
+	p.w = out
+	return out.Close
+}
+
+// say writes a line that stays.
+func (p *progress) say(format string, args ...any) {
+	p.erase()
+	fmt.Fprintf(p.w, format+"\n", args...)
 }
 
 // update shows the line, if one is due.

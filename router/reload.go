@@ -11,6 +11,8 @@ import (
 // reloaded is the answer to a reload.
 type reloaded struct {
 	NeedRestart []string `json:"need_restart"`
+	// Overridden gives, for each key of the file that a flag of `up` keeps from applying, that flag.
+	Overridden map[string]string `json:"overridden"`
 }
 
 // reload applies the config file whole, or leaves everything as it is.
@@ -37,7 +39,16 @@ func (d *daemon) reload() (reloaded, error) {
 		}
 	}
 	d.setProblem("reload", problem)
-	return reloaded{keys}, nil
+	overridden := map[string]string{}
+	for _, flag := range d.config.Overruled(d.opts.Flags) {
+		overridden[flag.Key] = flag.Name
+		d.log.Warn(overrideNote(flag.Key, flag.Name))
+	}
+	return reloaded{keys, overridden}, nil
+}
+
+func overrideNote(key, flag string) string {
+	return fmt.Sprintf("the file's %s does not apply, because the router was started with %s: restart it without that flag", key, flag)
 }
 
 func (d *daemon) applyFile() error {

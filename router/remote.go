@@ -6,6 +6,8 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"maps"
+	"slices"
 	"strings"
 	"time"
 
@@ -61,6 +63,9 @@ func (r Remote) Reload(ctx context.Context, w io.Writer) error {
 		fmt.Fprintln(w, "Reloaded. These changes need a restart:", strings.Join(result.NeedRestart, ", "))
 	} else {
 		fmt.Fprintln(w, "Reloaded.")
+	}
+	for _, key := range slices.Sorted(maps.Keys(result.Overridden)) {
+		fmt.Fprintf(w, "But %s.\n", overrideNote(key, result.Overridden[key]))
 	}
 	return nil
 }

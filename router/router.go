@@ -3,10 +3,13 @@
 package router
 
 import (
+	"fmt"
+	"os"
 	"runtime/debug"
 	"strings"
 
 	"github.com/pemi-router/pemi-router/router/internal/config"
+	"github.com/pemi-router/pemi-router/router/internal/reporting/spool"
 )
 
 // Where things are unless the user says otherwise.
@@ -27,6 +30,14 @@ func Version() string {
 		return info.Main.Version[1:]
 	}
 	return "devel"
+}
+
+// Complain writes a program's last words to standard error, but does not wait long
+// for a reader that has stalled.
+func Complain(message string) {
+	out := spool.New(os.Stderr, nil)
+	defer out.Close()
+	fmt.Fprintln(out, message)
 }
 
 // Settings says where the settings come from.

@@ -52,9 +52,18 @@ func (d *daemon) routes() http.Handler {
 			control.Reply(w, result, err)
 		})
 	}
-	handle("GET "+statusRoute, func() (any, error) { return d.Status(), nil })
-	handle("GET "+clientsRoute, func() (any, error) { return clientList{d.Clients()}, nil })
-	handle("GET "+flowsRoute, func() (any, error) { return flowList{d.Flows()}, nil })
+	share := func(route string, encode func(privileged bool) control.Encoded) {
+		mux.Handle("GET "+route, control.Shared(control.IsPrivileged, encode))
+	}
+	share(statusRoute, func(bool) control.Encoded { return control.Encode(d.Status()) })
+	share(clientsRoute, func(bool) control.Encoded { return control.Encode(clientList{d.Clients()}) })
+	share(flowsRoute, func(privileged bool) control.Encoded {
+		return control.EncodeList("flows", d.path.Flows(), func(f *report.Flow) {
+			if !privileged {
+				f.Remote = ""
+			}
+		})
+	})
 	handle("POST "+reloadRoute, func() (any, error) { return d.reload() })
 	handle("POST "+downRoute, func() (any, error) {
 		d.stop()
@@ -89,7 +98,9 @@ func (d *daemon) traceHandler() http.Handler {
 }
 
 // Status reports on the router, with every standing problem.
-func (d *daemon) Status() report.Status {
+func (d *daemon) Status() report.Status { return d.status.Get() }
+
+func (d *daemon) takeStatus() report.Status {
 	status := d.path.Status()
 	status.Version = Version()
 	status.LANs, status.Warnings = notNil(status.LANs), notNil(status.Warnings)
@@ -102,7 +113,9 @@ func (d *daemon) Status() report.Status {
 }
 
 // Clients lists the clients, with their names and radios.
-func (d *daemon) Clients() []report.Client {
+func (d *daemon) Clients() []report.Client { return d.clients.Get() }
+
+func (d *daemon) takeClients() []report.Client {
 	clients := notNil(d.path.Clients())
 	names, stations := d.names(), d.radio.Stations()
 	for i, c := range clients {

@@ -36,6 +36,11 @@ func (d *daemon) serveAssessment(w http.ResponseWriter, r *http.Request) {
 			return
 		}
 	}
+	// Another fault may leave some clients served, and is named only if none is seen.
+	if fault := new(d.Status()).Fault(lans...); fault != nil && !fault.Stops() {
+		http.Error(w, fault.Error(), http.StatusConflict)
+		return
+	}
 	survey, err := d.path.Survey()
 	if err != nil {
 		http.Error(w, err.Error(), http.StatusConflict)

@@ -20,9 +20,6 @@ const changePatience = 30 * time.Second
 // ErrNotRunning says that nobody listens on the socket.
 var ErrNotRunning = errors.New("the router is not running")
 
-// ErrNoSuchRoute says that the router is of a release without that route.
-var ErrNoSuchRoute = errors.New("404 page not found")
-
 // Client talks to the router whose socket is at the path.
 type Client struct{ Socket string }
 
@@ -75,10 +72,10 @@ func (c Client) open(ctx context.Context, method, route string) (io.ReadCloser, 
 	if response.StatusCode != http.StatusOK {
 		defer response.Body.Close()
 		message, _ := io.ReadAll(io.LimitReader(response.Body, 64<<10))
-		if refusal := strings.TrimSpace(string(message)); refusal != ErrNoSuchRoute.Error() {
+		if refusal := strings.TrimSpace(string(message)); refusal != "404 page not found" {
 			return nil, errors.New(refusal)
 		}
-		return nil, ErrNoSuchRoute
+		return nil, errors.New("the running router is older than this command: restart it with `sudo systemctl restart pemi-router`")
 	}
 	return response.Body, nil
 }

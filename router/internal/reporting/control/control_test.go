@@ -64,11 +64,11 @@ func TestWhoMayChangeThings(t *testing.T) {
 	}
 	const stranger = 54321
 	for peer, want := range map[unix.Ucred]bool{{Uid: 0, Gid: stranger}: true, {Uid: stranger, Gid: 0}: true, {Uid: stranger, Gid: stranger}: false} {
-		if got := mayChange(&peer, group.Name); got != want {
-			t.Errorf("mayChange(%+v) = %v", peer, got)
+		if got := Trusted(peer.Uid, group.Name, peer.Gid); got != want {
+			t.Errorf("Trusted(%+v) = %v", peer, got)
 		}
 	}
-	if mayChange(&unix.Ucred{Uid: stranger}, "no-such-group") {
+	if Trusted(stranger, "no-such-group") {
 		t.Error("a missing group let a stranger in")
 	}
 	refusal := httptest.NewRecorder()

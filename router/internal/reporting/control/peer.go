@@ -14,7 +14,8 @@ import (
 
 type privilegeKey struct{}
 
-func isPrivileged(r *http.Request) bool {
+// IsPrivileged reports a request of root, the router's own user or its group.
+func IsPrivileged(r *http.Request) bool {
 	allowed, _ := r.Context().Value(privilegeKey{}).(bool)
 	return allowed
 }
@@ -22,7 +23,7 @@ func isPrivileged(r *http.Request) bool {
 // Privileged refuses the requests of users who may only read.
 func Privileged(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if !isPrivileged(r) {
+		if !IsPrivileged(r) {
 			http.Error(w, "only root and the router's group (control.group) may do this: use sudo", http.StatusForbidden)
 			return
 		}
@@ -44,7 +45,7 @@ func (g gate) Accept() (net.Conn, error) {
 		}
 		uid := uint32(math.MaxUint32) // no one's
 		if peer := credentials(conn); peer != nil {
-			if uid = peer.Uid; mayChange(peer, g.server.group) {
+			if uid = peer.Uid; Trusted(uid, g.server.group, peer.Gid) {
 				return conn, nil
 			}
 		}
@@ -73,18 +74,22 @@ func credentials(conn net.Conn) (peer *unix.Ucred) {
 	return peer
 }
 
-func mayChange(peer *unix.Ucred, groupName string) bool {
-	if peer.Uid == 0 || int(peer.Uid) == os.Geteuid() {
+// Trusted reports whether a user is root, the router's own, or in the named group: by
+// the user database, or by the group IDs that the user's process is known to have.
+func Trusted(uid uint32, groupName string, gids ...uint32) bool {
+	if uid == 0 || int64(uid) == int64(os.Geteuid()) {
 		return true
 	}
 	group, err := user.LookupGroup(groupName)
 	if err != nil {
 		return false
 	}
-	groups := []string{strconv.FormatUint(uint64(peer.Gid), 10)}
-	if account, err := user.LookupId(strconv.FormatUint(uint64(peer.Uid), 10)); err == nil {
-		listed, _ := account.GroupIds()
-		groups = append(groups, listed...)
+	var groups []string
+	if account, err := user.LookupId(strconv.FormatUint(uint64(uid), 10)); err == nil {
+		groups, _ = account.GroupIds()
+	}
+	for _, gid := range gids {
+		groups = append(groups, strconv.FormatUint(uint64(gid), 10))
 	}
 	return slices.Contains(groups, group.Gid)
 }

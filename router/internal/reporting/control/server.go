@@ -1,8 +1,8 @@
 // Package control carries HTTP between the commands and the running router,
 // over a Unix socket.
 //
-// Any local user may read. Only root, the router's own user and one group may
-// change anything, which the kernel's record of the peer decides.
+// Any local user may read the reports. Only root, the router's own user and one group
+// may learn whom clients talk to, or change anything, which the kernel's record of the peer decides.
 package control
 
 import (
@@ -88,7 +88,7 @@ func removeStale(path string) error {
 func (s *Server) Serve(routes http.Handler) {
 	guarded := Privileged(routes)
 	s.http.Handler = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if !isPrivileged(r) { // an answer that is left unread would keep its connection
+		if !IsPrivileged(r) { // an answer that is left unread would keep its connection
 			_ = http.NewResponseController(w).SetWriteDeadline(time.Now().Add(patience))
 		}
 		if r.Method == http.MethodGet {

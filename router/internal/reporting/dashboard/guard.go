@@ -68,10 +68,14 @@ func (c *Config) admits(r *http.Request, local netip.Addr) bool {
 		// A reload may have dropped the token while an outside address is still open.
 		return local.IsLoopback()
 	}
+	return c.hasToken(r)
+}
+
+func (c *Config) hasToken(r *http.Request) bool {
 	_, given, ok := r.BasicAuth()
 	if scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " "); !ok && strings.EqualFold(scheme, "Bearer") {
 		given = token
 	}
 	want, got := sha256.Sum256([]byte(c.Token)), sha256.Sum256([]byte(given))
-	return subtle.ConstantTimeCompare(want[:], got[:]) == 1
+	return c.Token != "" && subtle.ConstantTimeCompare(want[:], got[:]) == 1
 }

@@ -8,12 +8,14 @@ import (
 	"fmt"
 	"io/fs"
 	"net/http"
+	"net/netip"
 	"path"
 	"slices"
 	"strconv"
 	"time"
 
 	"github.com/pemi-router/pemi-router/router/internal/analysis/recorder"
+	"github.com/pemi-router/pemi-router/router/internal/reporting/control"
 	"github.com/pemi-router/pemi-router/router/internal/reporting/report"
 	"github.com/pemi-router/pemi-router/router/internal/trace"
 )
@@ -46,7 +48,16 @@ func (s *Server) routes() http.Handler {
 		clients := s.source.Clients()
 		return snapshot{Status: status, Healthy: healthy, LANRTTMs: activeRTT(clients), Known: clients}
 	}))
-	mux.HandleFunc("GET /page/state", func(w http.ResponseWriter, _ *http.Request) { writeJSON(w, s.history.state(s.source)) })
+	mux.Handle("GET /page/state", control.Shared(s.privileged, func(privileged bool) control.Encoded {
+		state := *s.history.state(s.source)
+		if !privileged {
+			state.Flows = slices.Clone(state.Flows)
+			for i := range state.Flows {
+				state.Flows[i].Remote = ""
+			}
+		}
+		return control.Encode(state)
+	}))
 	mux.Handle("GET /page/timeline/{flow}", s.timelineHandler())
 	return mux
 }
@@ -76,14 +87,8 @@ func fault(alive bool, status func() report.Status) string {
 	if !alive {
 		return "the packet loop is not running"
 	}
-	s := status()
-	for _, warning := range s.Warnings {
-		if warning.Stops() {
-			return warning.Message
-		}
-	}
-	if !slices.ContainsFunc(s.LANs, func(l report.LAN) bool { return l.Attached }) {
-		return "the router is attached to no LAN interface"
+	if warning := new(status()).Fault(); warning != nil {
+		return warning.Message
 	}
 	return ""
 }
@@ -116,7 +121,7 @@ func (s *Server) timelineHandler() http.Handler {
 		_ = recorder.Run(ctx, s.source.Tap(flow, maxTimelineRecords), func(batch []trace.Record) error {
 			for _, record := range batch {
 				if record.Type != trace.RTT {
-					record.ID = trace.ID{} // payload bytes are for those who may trace
+					record.ID, record.Remote = trace.ID{}, netip.AddrPort{} // payload bytes and peers are for those who may trace
 					records = append(records, record)
 				}
 			}

@@ -47,6 +47,8 @@ type Source interface {
 	Flows() []report.Flow
 	// Alive reports whether the packet loop is running.
 	Alive() bool
+	// Trusts reports whether a local user may learn whom clients talk to.
+	Trusts(uid uint32) bool
 	Tap(flow uint64, capacity int) recorder.Tap
 }
 
@@ -124,6 +126,7 @@ func (s *Server) Listen() {
 	}
 	server := &http.Server{
 		Handler:     s.guard(s.routes()),
+		ConnContext: s.withTrust,
 		ReadTimeout: patience, WriteTimeout: 2 * patience, IdleTimeout: patience, MaxHeaderBytes: 16 << 10,
 		ErrorLog: log.New(io.Discard, "", 0), // or anyone who can connect could fill the log
 	}

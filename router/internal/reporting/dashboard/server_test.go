@@ -43,6 +43,7 @@ func (r *fakeRouter) Status() report.Status         { r.asked.Add(1); return r.s
 func (r *fakeRouter) Clients() []report.Client      { return r.clients }
 func (r *fakeRouter) Flows() []report.Flow          { return r.flows }
 func (r *fakeRouter) Alive() bool                   { return !r.stalled }
+func (r *fakeRouter) Trusts(uint32) bool            { return false }
 func (r *fakeRouter) Tap(uint64, int) recorder.Tap  { return r }
 func (r *fakeRouter) Events() <-chan datapath.Event { return r.events }
 func (r *fakeRouter) Dropped() uint64               { return 0 }

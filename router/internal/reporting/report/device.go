@@ -1,0 +1,93 @@
+package report
+
+// Device says who a client is, and what its owner has chosen for it.
+type Device struct {
+	// ID is the MAC address or, on a link that has none, the IP address.
+	ID  string `json:"id"`
+	MAC string `json:"mac,omitempty"`
+	// Addresses are of both families.
+	Addresses []string `json:"addresses"`
+	// Excluded says that the config leaves the device alone.
+	Excluded bool `json:"excluded"`
+	// Paused says that `pause` has switched its repair off, for PausedSeconds more;
+	// zero means until `resume`.
+	Paused        bool    `json:"paused"`
+	PausedSeconds float64 `json:"paused_seconds"`
+}
+
+// Usage is a device's totals since the router met it. They never fall while it is
+// listed; a device that was forgotten starts again from zero.
+type Usage struct {
+	ID   string `json:"id"`
+	Name string `json:"name,omitempty"`
+	Totals
+}
+
+// Volume counts the bytes of IP packets, without our copies.
+type Volume struct {
+	Down uint64 `json:"down"`
+	Up   uint64 `json:"up"`
+}
+
+// Totals is what passed in some span of time. Spans can be added and subtracted.
+type Totals struct {
+	// The volumes include what the kernel forwarded alone.
+	TCP   Volume `json:"tcp_bytes"`
+	QUIC  Volume `json:"quic_bytes"`
+	Other Volume `json:"other_bytes"`
+	// Observed counts the packets to the device whose fate on the last hop was
+	// followed, and Lost those that it lost. With none observed, the loss is unknown.
+	Observed uint64 `json:"observed"`
+	Lost     uint64 `json:"lost"`
+	// Repairs counts the copies that the device needed.
+	Repairs     uint64 `json:"repairs"`
+	Copies      uint64 `json:"copies"`
+	CopiedBytes uint64 `json:"copied_bytes"`
+	// AirMicros is the time on air of the copies that were sent at a known rate.
+	AirMicros uint64 `json:"air_us"`
+}
+
+func (t *Totals) counts() [12]*uint64 {
+	return [...]*uint64{
+		&t.TCP.Down, &t.TCP.Up, &t.QUIC.Down, &t.QUIC.Up, &t.Other.Down, &t.Other.Up,
+		&t.Observed, &t.Lost, &t.Repairs, &t.Copies, &t.CopiedBytes, &t.AirMicros,
+	}
+}
+
+// Add adds other's counts to t.
+func (t *Totals) Add(other Totals) {
+	theirs := other.counts()
+	for i, count := range t.counts() {
+		*count += *theirs[i]
+	}
+}
+
+// Since is what has been added after earlier. If a count has fallen, the device
+// has started again from zero, so all of t is new.
+func (t Totals) Since(earlier Totals) Totals {
+	span, theirs := t, earlier.counts()
+	for i, count := range span.counts() {
+		if *count < *theirs[i] {
+			return t
+		}
+		*count -= *theirs[i]
+	}
+	return span
+}
+
+// Down is the bytes of every protocol to the device.
+func (t Totals) Down() uint64 { return t.TCP.Down + t.QUIC.Down + t.Other.Down }
+
+// Up is the bytes of every protocol from the device.
+func (t Totals) Up() uint64 { return t.TCP.Up + t.QUIC.Up + t.Other.Up }
+
+// leastObserved is the fewest packets in which a link that loses 1% should show it.
+const leastObserved = 200
+
+// Loss is the fraction that the last hop lost, if enough was observed to tell.
+func (t Totals) Loss() (fraction float64, known bool) {
+	if t.Observed < leastObserved {
+		return 0, false
+	}
+	return min(float64(t.Lost)/float64(t.Observed), 1), true
+}
