@@ -5,7 +5,9 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"slices"
 
+	"github.com/google/nftables"
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 )
@@ -20,14 +22,40 @@ func (d device) link() netlink.Link {
 	return &netlink.Device{LinkAttrs: netlink.LinkAttrs{Index: d.index, Name: d.name}}
 }
 
+// framing is what comes before the IP header on a link.
+type framing uint8
+
+const (
+	unknownFraming framing = iota
+	ethernet
+	bare
+)
+
+func framingOf(l netlink.Link) framing {
+	a := l.Attrs()
+	switch {
+	case a.EncapType == "ether" && len(a.HardwareAddr) == 6:
+		return ethernet
+	case slices.Contains([]string{"xfrm", "vti", "vti6"}, l.Type()):
+		// A packet would lose its proof of having been encrypted, and be dropped.
+	case slices.Contains([]string{"none", "ppp", "ipip", "tunnel6", "sit", "gre"}, a.EncapType):
+		return bare
+	}
+	return unknownFraming
+}
+
 // link is what steering needs to know of an interface.
 type link struct {
 	device
-	up, ethernet, bridge bool
-	master               int
-	mac                  net.HardwareAddr
-	mtu                  int
-	addrs                []netip.Prefix
+	up, bridge bool
+	// steersInto says that this is the TUN of a running router.
+	steersInto   bool
+	noEgressHook bool
+	framing      framing
+	master       int
+	mac          net.HardwareAddr
+	mtu          int
+	addrs        []netip.Prefix
 	// routes holds those of the main table that lead out by this link.
 	routes []route
 }
@@ -37,9 +65,6 @@ type host struct {
 	links []*link
 	// offloadedBy names a table with a flowtable.
 	offloadedBy string
-	// macRules says where rules may match a MAC address. It is looked for only
-	// where we cannot give packets their Ethernet header back.
-	macRules string
 }
 
 func (h *host) find(match func(*link) bool) *link {
@@ -78,10 +103,14 @@ func readLinksOnce(routes *netlink.Handle) (*host, error) {
 	h := &host{}
 	for _, l := range links {
 		a := l.Attrs()
-		h.links = append(h.links, &link{
-			device: device{a.Name, a.Index}, master: a.MasterIndex, mac: a.HardwareAddr, mtu: a.MTU,
-			up: a.Flags&net.FlagUp != 0, ethernet: a.EncapType == "ether" && len(a.HardwareAddr) == 6, bridge: l.Type() == "bridge",
-		})
+		found := &link{
+			device: device{a.Name, a.Index}, master: a.MasterIndex, mtu: a.MTU, framing: framingOf(l),
+			up: a.Flags&net.FlagUp != 0, bridge: l.Type() == "bridge", steersInto: a.Alias == tunAlias,
+		}
+		if found.framing == ethernet {
+			found.mac = a.HardwareAddr
+		}
+		h.links = append(h.links, found)
 	}
 	addrs, err := routes.AddrList(nil, netlink.FAMILY_ALL)
 	if err != nil {
@@ -98,11 +127,8 @@ func readLinksOnce(routes *netlink.Handle) (*host, error) {
 			if l == nil || !dst.IsValid() {
 				return true
 			}
-			if gateway, _ := netip.AddrFromSlice(r.Gw); r.Type == unix.RTN_UNICAST {
-				if via, ok := r.Via.(*netlink.Via); ok { // a gateway of the other family
-					gateway, _ = netip.AddrFromSlice(via.Addr)
-				}
-				l.routes = append(l.routes, route{prefix: dst, gateway: gateway.Unmap()})
+			if r.Type == unix.RTN_UNICAST {
+				l.routes = append(l.routes, route{prefix: dst})
 			}
 			return true
 		})
@@ -123,4 +149,18 @@ func toPrefix(n *net.IPNet) netip.Prefix {
 		addr = addr.Unmap()
 	}
 	return netip.PrefixFrom(addr, ones)
+}
+
+// flowtableOwner names a table that has a flowtable. A host whose nftables cannot be read has none.
+func flowtableOwner(firewall *nftables.Conn) string {
+	if firewall == nil {
+		return ""
+	}
+	tables, _ := firewall.ListTables()
+	for _, table := range tables {
+		if flowtables, _ := firewall.ListFlowtables(table); len(flowtables) > 0 {
+			return table.Name
+		}
+	}
+	return ""
 }

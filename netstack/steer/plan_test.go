@@ -4,15 +4,16 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
-	"slices"
 	"strings"
 	"testing"
+
+	"github.com/pemi-router/pemi-router/netstack/steer/internal/bpf"
 )
 
 // homeHost has an uplink, eth0, and a LAN, wlan0.
 func homeHost() *host {
 	h := &host{}
-	h.add("eth0", "198.51.100.7/24").routes = byGateway("0.0.0.0/0")
+	h.add("eth0", "198.51.100.7/24").routes = routesTo("0.0.0.0/0")
 	h.add("wlan0", "192.168.4.1/24", "192.168.4.2/24", "fd04::1/64", "fe80::4/64")
 	return h
 }
@@ -20,7 +21,7 @@ func homeHost() *host {
 func (h *host) add(name string, addrs ...string) *link {
 	index := len(h.links) + 1
 	l := &link{
-		device: device{name, index}, up: true, ethernet: true, mtu: 1500,
+		device: device{name, index}, up: true, framing: ethernet, mtu: 1500,
 		mac: net.HardwareAddr{2, 0, 0, 0, 0, byte(index)}, addrs: mustPrefixes(addrs...),
 	}
 	h.links = append(h.links, l)
@@ -38,7 +39,7 @@ func (h *host) enslave(names ...string) {
 }
 
 func planFor(h *host, lans ...string) (*plan, *View) {
-	return newPlan(h, fixtures{reframe: true}, Config{LANs: lans}, nil)
+	return newPlan(h, Config{LANs: lans})
 }
 
 func TestLANThatCannotBeSteeredSaysWhy(t *testing.T) {
@@ -50,10 +51,10 @@ func TestLANThatCannotBeSteeredSaysWhy(t *testing.T) {
 		{func(h *host) { h.named("wlan0").name = "wlan1" }, Absent, "no interface wlan0"},
 		{func(h *host) { h.named("wlan0").up = false }, Down, "wlan0 is down"},
 		{func(h *host) { h.named("wlan0").addrs = mustPrefixes("fe80::4/64", "10.0.0.1/32") }, NoAddress, "no subnet"},
-		{func(h *host) { h.named("wlan0").ethernet = false }, Refused, "not a Wi-Fi or Ethernet"},
+		{func(h *host) { h.named("wlan0").framing = unknownFraming }, Refused, "not Wi-Fi, Ethernet"},
 		{func(h *host) { h.enslave("eth0", "wlan0") }, Refused, "to the uplink"},
 		{func(h *host) { h.enslave("wlan0"); h.named("br0").addrs = nil }, NoAddress, "bridge br0"},
-		{func(h *host) { h.macRules = "table guests" }, Refused, "table guests"},
+		{func(h *host) { h.named("wlan0").noEgressHook = true }, Refused, "`ingress` qdisc"},
 	} {
 		h := homeHost()
 		c.change(h)
@@ -95,16 +96,17 @@ func TestFlowOffloadIsNamed(t *testing.T) {
 
 func TestOnlyClientsAndFarEndsAreSteered(t *testing.T) {
 	h := homeHost()
-	h.named("wlan0").routes = byGateway("192.168.4.128/26", "192.168.0.0/16")
-	p, _ := newPlan(h, fixtures{}, Config{LANs: []string{"wlan0"}, Exclude: mustPrefixes("192.168.4.9/32")}, nil)
-	holds := func(set []netip.Prefix, addr string) bool {
-		return slices.ContainsFunc(set, func(p netip.Prefix) bool { return p.Contains(netip.MustParseAddr(addr)) })
+	h.named("wlan0").routes = routesTo("192.168.4.128/26", "192.168.0.0/16")
+	p, _ := newPlan(h, Config{LANs: []string{"wlan0"}, Exclude: mustPrefixes("192.168.4.8/31", "fd00::/8")})
+	placeOf := func(text string) bpf.SteerPlace {
+		addr := netip.MustParseAddr(text)
+		return p.places.of(addr, addr.BitLen())
 	}
 	for addr, want := range map[string]bool{
-		"192.168.4.10": false, "fd04::a": false,
-		"192.168.4.1": true, "192.168.4.2": true, "192.168.4.9": true, "192.168.4.130": true, "192.168.4.255": true,
+		"192.168.4.10": false, "192.168.4.130": false,
+		"192.168.4.1": true, "192.168.4.2": true, "192.168.4.9": true, "192.168.4.255": true, "fd04::a": true, "192.168.5.1": true,
 	} {
-		if holds(p.excluded, addr) != want {
+		if place := placeOf(addr); (place.Lan == 0 || place.Excluded != 0) != want {
 			t.Errorf("%s excluded as a client: %v, want %v", addr, !want, want)
 		}
 	}
@@ -112,7 +114,7 @@ func TestOnlyClientsAndFarEndsAreSteered(t *testing.T) {
 		"198.51.100.8": false, "192.168.5.1": false, "64:ff9b::1": false,
 		"198.51.100.7": true, "192.168.4.10": true, "255.255.255.255": true, "224.0.0.251": true, "ff02::fb": true, "fe80::9": true,
 	} {
-		if holds(p.inside, addr) != want {
+		if (placeOf(addr).Inside != 0) != want {
 			t.Errorf("%s excluded as a far end: %v, want %v", addr, !want, want)
 		}
 	}
@@ -136,10 +138,7 @@ func TestViewTellsDirections(t *testing.T) {
 
 func TestARouteThatCoversAnotherLANBringsNoClients(t *testing.T) {
 	h := homeHost()
-	via := func(prefix string) route {
-		return route{prefix: netip.MustParsePrefix(prefix), gateway: netip.MustParseAddr("10.5.0.2")}
-	}
-	h.add("eth1", "10.5.0.1/24").routes = []route{via("192.168.0.0/16"), via("172.16.0.0/12")}
+	h.add("eth1", "10.5.0.1/24").routes = routesTo("192.168.0.0/16", "172.16.0.0/12")
 	h.named("wlan0").routes = []route{{prefix: netip.MustParsePrefix("192.168.4.0/24")}}
 	_, view := planFor(h, "eth1", "wlan0")
 	for addr, want := range map[string]string{"192.168.4.9": "wlan0", "172.16.0.9": "eth1", "192.168.9.9": ""} {
@@ -149,9 +148,9 @@ func TestARouteThatCoversAnotherLANBringsNoClients(t *testing.T) {
 	}
 }
 
-func byGateway(prefixes ...string) (routes []route) {
+func routesTo(prefixes ...string) (routes []route) {
 	for _, prefix := range mustPrefixes(prefixes...) {
-		routes = append(routes, route{prefix: prefix, gateway: netip.MustParseAddr("192.168.4.2")})
+		routes = append(routes, route{prefix: prefix})
 	}
 	return routes
 }
@@ -162,9 +161,21 @@ func TestRoutesBeyondTheBoundAreNamed(t *testing.T) {
 		if _, view := planFor(h, "wlan0"); len(view.Warnings) > 0 {
 			t.Fatalf("with %d routes: %v", i, view.Warnings)
 		}
-		h.named("wlan0").routes = append(h.named("wlan0").routes, byGateway(fmt.Sprintf("10.9.%d.0/24", i))...)
+		h.named("wlan0").routes = append(h.named("wlan0").routes, routesTo(fmt.Sprintf("10.9.%d.0/24", i))...)
 	}
 	if p, view := planFor(h, "wlan0"); len(p.edges[0].routed) != maxRouted || len(view.Warnings) != 1 || view.Warnings[0].Code != "many-routes" {
 		t.Errorf("%d routes are steered, with the warnings %v", len(p.edges[0].routed), view.Warnings)
+	}
+}
+
+// PPP gives each end a single address, and only a route says where the other is.
+func TestPointToPointLinkServesItsPeer(t *testing.T) {
+	h := homeHost()
+	ppp := h.add("ppp0", "10.64.0.1/32")
+	ppp.framing, ppp.mac, ppp.routes = bare, nil, routesTo("10.64.0.2/32")
+	p, view := planFor(h, "ppp0")
+	peer := netip.MustParseAddr("10.64.0.2")
+	if lan, own := view.Locate(peer); lan == nil || !lan.Tunnel || own != peer.Prev() || p.places.of(peer, 32).Lan != uint32(ppp.index) {
+		t.Errorf("the peer is on %+v, and probed from %v", lan, own)
 	}
 }

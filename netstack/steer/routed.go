@@ -11,17 +11,9 @@ const maxRouted = 32
 // route leads to some of a LAN's clients: a subnet, or what else the host routes through it.
 type route struct {
 	prefix netip.Prefix
-	// own is our address for probes, and gateway is valid unless the clients are on the link.
-	own, gateway netip.Addr
-	device       int
-}
-
-// nextHop is where a packet for one of these clients is sent.
-func (r route) nextHop(f *family) operand {
-	if r.gateway.IsValid() {
-		return constant(r.gateway.AsSlice())
-	}
-	return f.dst
+	// own is our address for probes.
+	own    netip.Addr
+	device int
 }
 
 // routed lists the routes by a link that lead outside its own subnets. A link that
@@ -32,9 +24,6 @@ func (h *host) routed(l *link, subnets []netip.Prefix) (routes []route) {
 		return nil
 	}
 	for _, r := range l.routes {
-		if r.gateway.IsValid() && familyOf(r.gateway) != familyOf(r.prefix.Addr()) {
-			continue // our rules cannot name such a next hop
-		}
 		if !r.prefix.Addr().IsGlobalUnicast() || slices.ContainsFunc(subnets, r.prefix.Overlaps) || h.carvedUp(l, r.prefix) {
 			continue
 		}
@@ -64,14 +53,5 @@ func (e edge) routes() []route {
 	for _, prefix := range e.prefixes {
 		routes = append(routes, route{prefix: prefix, own: prefix.Addr(), device: e.device.index})
 	}
-	return routes
-}
-
-// routes lists those of all edges, the most specific first, as the kernel would try them.
-func (p *plan) routes() (routes []route) {
-	for _, e := range p.edges {
-		routes = append(routes, e.routes()...)
-	}
-	slices.SortStableFunc(routes, func(a, b route) int { return b.prefix.Bits() - a.prefix.Bits() })
 	return routes
 }

@@ -1,34 +1,26 @@
 package steer
 
 import (
+	"context"
 	"errors"
-	"maps"
 	"net/netip"
 	"reflect"
 	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/pemi-router/pemi-router/netstack/hostwatch"
 )
 
 const (
-	// Lease is how long steering lasts after a call to [Steering.Renew].
-	Lease = time.Second
-	// RenewEvery is how often a live packet loop should call [Steering.Renew].
-	RenewEvery = 250 * time.Millisecond
-	// MaxBypassed bounds the bypassed flows of each address family.
-	MaxBypassed = 65536
-
-	// drainTime is how long packets may still return to a LAN that has left
-	// the Config.
-	drainTime = 2 * time.Second
 	// The surveys of a host that keeps changing are spaced by a multiple of
 	// the time that one takes, within bounds.
 	settleFactor  = 10
 	minSettleTime = 50 * time.Millisecond
 	maxSettleTime = 500 * time.Millisecond
-	// retryTime follows a failure, and resurveyTime a success: iptables-legacy
-	// and files change without notice.
+	// retryTime follows a failure, and resurveyTime a success: a program
+	// can be detached without notice.
 	retryTime    = 500 * time.Millisecond
 	resurveyTime = 10 * time.Second
 )
@@ -42,52 +34,46 @@ type Config struct {
 	Exclude []netip.Prefix
 	// ProbeWAN also diverts the answers to probes of hosts outside the LANs.
 	ProbeWAN bool
+	// TCP diverts samples of the ACKs that show a gap, from clients whose TCP is in the kernel.
+	TCP bool
 }
-
-// Flow is a four-tuple as it appears on the LAN.
-type Flow struct{ Client, Remote netip.AddrPort }
 
 // Steering keeps the kernel in step with a Config as the host changes. Its
 // methods may be called from any goroutine.
 type Steering struct {
-	view    atomic.Pointer[View]
-	changed chan struct{}
-	watcher *watcher
-	stop    chan struct{}
-	stopped chan struct{}
-	// broken says that the rules may not fit the host, so the lease must lapse.
+	view atomic.Pointer[View]
+	// The host rings outdated, and we ring changed.
+	outdated, changed hostwatch.Bell
+	stop              context.CancelFunc
+	following         sync.WaitGroup
+	// broken says that the programs may not fit the host, so the lease must lapse.
 	broken atomic.Bool
+	orders orders
 
-	mu       sync.Mutex // guards what follows, but for the kernel's TAP
-	kernel   kernel
-	cfg      Config
-	draining map[string]time.Time // until when
-	saved    savedFiles
-	closed   bool
+	mu     sync.Mutex // guards what follows, but for the kernel's maps
+	kernel kernel
+	cfg    Config
+	closed bool
 }
 
 // Start attaches to the named TUN, after clearing leftovers; call [Check] first for
-// plainer errors. It waits for LANs that are not ready, which [View] reports.
-// Nothing is diverted until
-// [Steering.Renew]. If it fails, the host is as it was.
+// plainer errors. It waits for LANs that are not ready, which [View] reports. Nothing is
+// diverted until [Steering.Renew]. If it fails, the host is as it was.
 func Start(tun string, cfg Config) (*Steering, error) {
-	s := &Steering{
-		changed: make(chan struct{}, 1), stop: make(chan struct{}), stopped: make(chan struct{}),
-		draining: map[string]time.Time{},
-	}
+	ctx, stop := context.WithCancel(context.Background())
+	s := &Steering{outdated: hostwatch.NewBell(), changed: hostwatch.NewBell(), stop: stop}
 	err := s.kernel.open(tun)
 	if err == nil {
-		s.watcher, err = watch()
+		err = hostwatch.Watch(ctx, s.outdated)
 	}
 	if err == nil {
-		if err = s.Reconfigure(cfg); err != nil {
-			s.watcher.close()
-		}
+		err = s.Reconfigure(cfg)
 	}
 	if err != nil {
+		stop()
 		return nil, errors.Join(err, s.kernel.close())
 	}
-	go s.follow()
+	s.following.Go(func() { s.follow(ctx) })
 	return s, nil
 }
 
@@ -113,11 +99,8 @@ func (s *Steering) Reconfigure(cfg Config) error {
 	if s.closed {
 		return errors.New("steering has stopped")
 	}
-	for _, name := range s.cfg.LANs {
-		s.draining[name] = time.Now().Add(drainTime)
-	}
-	defer signal(s.watcher.changed) // to end the draining in time, or to undo half a change
 	if err := s.converge(cfg); err != nil {
+		s.outdated.Ring() // to undo half a change
 		return err
 	}
 	s.cfg = cfg
@@ -135,29 +118,20 @@ func (s *Steering) Close() error {
 		return nil
 	}
 	s.Pause()
-	close(s.stop)
-	<-s.stopped
-	s.watcher.close()
+	s.stop()
+	s.following.Wait()
 	return s.kernel.close()
 }
 
 // follow converges whenever the host may have changed.
-func (s *Steering) follow() {
-	defer close(s.stopped)
+func (s *Steering) follow(ctx context.Context) {
 	for wait := resurveyTime; ; {
-		select {
-		case <-s.stop:
+		if s.outdated.Await(ctx, wait); ctx.Err() != nil {
 			return
-		case <-s.watcher.changed:
-		case <-time.After(wait):
 		}
 		began := time.Now()
 		wait = s.resurvey()
-		select {
-		case <-s.stop:
-			return
-		case <-time.After(min(max(minSettleTime, settleFactor*time.Since(began)), maxSettleTime)):
-		}
+		hostwatch.Rest(ctx, min(max(minSettleTime, settleFactor*time.Since(began)), maxSettleTime))
 	}
 }
 
@@ -177,28 +151,21 @@ func (s *Steering) resurvey() time.Duration {
 		view.Warnings = []Warning{{"steering-failed", "traffic is left to the kernel: " + err.Error(),
 			"the router keeps trying; if this lasts, restart it"}}
 		s.publish(&view)
-	}
-	if err != nil || len(s.draining) > 0 {
 		return retryTime
 	}
 	return resurveyTime
 }
 
 func (s *Steering) converge(cfg Config) error {
-	maps.DeleteFunc(s.draining, func(name string, until time.Time) bool {
-		return slices.Contains(cfg.LANs, name) || time.Now().After(until)
-	})
 	h, err := s.kernel.survey()
 	if err != nil {
 		return err
 	}
-	p, view := newPlan(h, s.kernel.fix, cfg, slices.Sorted(maps.Keys(s.draining)))
-	if err := s.kernel.apply(p); err != nil {
+	p, view := newPlan(h, cfg)
+	if err := s.kernel.apply(p, cfg); err != nil {
 		return err
 	}
-	for _, path := range s.saved.find(firewallFiles) {
-		view.Warnings = append(view.Warnings, savedWarning(path, s.kernel.hooksAbsent))
-	}
+	view.EchoID = s.kernel.echoID
 	s.publish(view)
 	return nil
 }
@@ -206,6 +173,6 @@ func (s *Steering) converge(cfg Config) error {
 func (s *Steering) publish(view *View) {
 	if !reflect.DeepEqual(view, s.View()) {
 		s.view.Store(view)
-		signal(s.changed)
+		s.changed.Ring()
 	}
 }

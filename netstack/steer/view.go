@@ -2,10 +2,8 @@ package steer
 
 import "net/netip"
 
-// Hops is what the detour through the TUN takes off a packet's hop limit, in
-// either direction. Add it to each packet that is written back; steering leaves
-// to the kernel any packet on which that would overflow.
-const Hops = 2
+// Hops is what the detour through the TUN takes off a packet's hop limit.
+const Hops = 0
 
 // Direction says which way a diverted packet travels.
 type Direction uint8
@@ -39,6 +37,8 @@ type LAN struct {
 	// Prefixes holds our own addresses on the LAN, each with its prefix length.
 	Prefixes []netip.Prefix
 	MTU      int
+	// Tunnel says that the link has no Ethernet header.
+	Tunnel bool
 
 	routed []route
 }
@@ -65,6 +65,7 @@ type View struct {
 // address there, which is the source for a probe to addr. lan is nil if there is
 // none. To probe a host outside the LANs, use the client's address as the
 // source, so that the probe takes the flow's own way through firewall and NAT.
+// A probe can go only the way that a diverted packet of that client has gone.
 func (v *View) Locate(addr netip.Addr) (lan *LAN, own netip.Addr) {
 	for i := range v.LANs {
 		for _, prefix := range v.LANs[i].Prefixes {

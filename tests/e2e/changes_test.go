@@ -1,11 +1,14 @@
 package e2e
 
 import (
-	"fmt"
 	"net/http"
 	"net/netip"
 	"strings"
 	"testing"
+
+	"github.com/cilium/ebpf"
+	"github.com/cilium/ebpf/asm"
+	"github.com/cilium/ebpf/link"
 
 	"github.com/pemi-router/pemi-router/tests/internal/testbed"
 )
@@ -62,19 +65,32 @@ func TestAFaultIsNamedEverywhereAndGoesWithItsRemedy(t *testing.T) {
 	}
 }
 
-// The router sees an empty /dev/net from the start of the fault on.
+// A port that takes no more programs, by either way of attaching them, joins the LAN's bridge.
 func TestHealthFollowsWhetherPacketsAreSteered(t *testing.T) {
 	t.Parallel()
-	for _, program := range []string{"ip", "mount", "nsenter"} {
-		needProgram(t, program)
-	}
+	needProgram(t, "tc")
 	n := newNetwork(t, testbed.Options{})
-	status := n.upWithEtc(t.TempDir(), alwaysSteer)
-	n.awaitHealth(http.StatusOK)
-	inItsMounts := fmt.Sprintf("nsenter --mount --target %d ", status().pid)
-	n.shell(inItsMounts + "mount -t tmpfs none /dev/net; ip link del " + tapName)
+	n.bridge(lanName)
+	n.up().awaitHealth(http.StatusOK)
+	n.shell("ip link add full0 type veth; tc qdisc add dev full0 ingress_block 1 clsact")
+	port := linkOf(t, n.Router, "full0").Attrs().Index
+	for full := error(nil); full == nil; {
+		program, err := ebpf.NewProgram(&ebpf.ProgramSpec{Type: ebpf.SchedCLS, Instructions: asm.Instructions{asm.Mov.Imm(asm.R0, -1), asm.Return()}})
+		noError(t, err)
+		defer program.Close()
+		full = n.Router.Do(func() error {
+			attached, err := link.AttachTCX(link.TCXOptions{Interface: port, Program: program, Attach: ebpf.AttachTCXIngress})
+			if err == nil {
+				t.Cleanup(func() { attached.Close() })
+			}
+			return err
+		})
+	}
+	n.shell("ip link set full0 master br0")
 	n.awaitHealth(http.StatusServiceUnavailable)
-	n.shell(inItsMounts + "umount /dev/net")
+	n.awaitWarning("steering-failed", "full0")
+	n.download(n.Client, false, 30_000)
+	n.shell("ip link del full0")
 	n.awaitHealth(http.StatusOK)
 	n.expectSteered(n.flow(false))
 }

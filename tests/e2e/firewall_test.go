@@ -1,12 +1,13 @@
 package e2e
 
 import (
+	"fmt"
 	"net/netip"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/google/nftables"
-	"github.com/google/nftables/binaryutil"
 	"github.com/google/nftables/expr"
 	"github.com/google/nftables/xt"
 
@@ -74,7 +75,6 @@ func TestRulesOnMACAddressesKeepTheirEffect(t *testing.T) {
 		iptablesMAC := xt.Unknown(slices.Concat(badMAC, make([]byte, 10)))
 		asIptables := atForward
 		asIptables.family = byFamily(ipv6, nftables.TableFamilyIPv4, nftables.TableFamilyIPv6)
-		preserved := n.headersWritable()
 		for name, ban := range map[string]struct {
 			at    hookAt
 			rules [][]expr.Any
@@ -87,15 +87,8 @@ func TestRulesOnMACAddressesKeepTheirEffect(t *testing.T) {
 			n.expectSteered(bad) // so the rule comes in mid-flow
 			chain := n.addChain("guests", ban.at, ban.rules...)
 			why := "its MAC address is banned by " + name
-			if preserved {
-				n.expectStoppedUp(bad, why)
-				n.expectSteered(good)
-			} else {
-				n.awaitWarning("lan-refused", "table guests")
-				bad.client.send(bad.dial, []byte("forbidden"))
-				bad.server.expectNothing(why)
-				good.exchange([]byte("allowed"))
-			}
+			n.expectStoppedUp(bad, why)
+			n.expectSteered(good)
 			n.sendFrames(n.Clients[1], nil, packet.AppendUDP(nil, good.client.addr, good.dial, []byte("in another's name")))
 			good.server.expectNothing(why + ", whatever address it claims")
 			chain.remove()
@@ -197,19 +190,28 @@ func TestMarksAndClassesReachTheLANsQueue(t *testing.T) {
 	inBothFamilies(t, func(t *testing.T, ipv6 bool) {
 		n := newNetwork(t, testbed.Options{}).up()
 		marked, plain, classed := n.flow(ipv6), n.flow(ipv6), n.flow(ipv6)
-		const mark, class = 0x2a, 0x10010
+		const mark, class, markInClassicBPF = 0x2a, 0x10010, uint32(0xfffff014)
 		n.addChain("mangle", atForward,
 			ruleOf(ifToPort(marked.client.addr.Port()), thenSet(expr.MetaKeyMARK, mark)),
 			ruleOf(ifToPort(classed.client.addr.Port()), thenSet(expr.MetaKeyPRIORITY, class)))
-		n.addChain("shaper", atLANEgress,
-			ruleOf(ifToPort(marked.client.addr.Port()), ifMark(mark), thenAccept),
-			ruleOf(ifToPort(plain.client.addr.Port()), ifMark(0), thenAccept),
-			ruleOf(ifMeta(expr.MetaKeyPRIORITY, binaryutil.NativeEndian.PutUint32(class)), thenAccept),
-			ruleOf(ifUDP, thenDrop))
-		for range 3 {
-			n.expectSteered(marked)
-			n.expectSteered(plain)
-			classed.exchange([]byte("in its class"))
+		// The firewall's egress hook sees a packet before we take it, so a filter has to look.
+		needProgram(t, "tc")
+		n.shell(fmt.Sprintf(`tc qdisc add dev lan0 root handle 1: htb default 1
+			for class in 1 2 10; do tc class add dev lan0 parent 1: classid 1:$class htb rate 1gbit quantum 1500; done
+			tc filter add dev lan0 parent 1: bpf bytecode '4,32 0 0 %d,21 0 1 %d,6 0 0 4294967295,6 0 0 0' flowid 1:2`, markInClassicBPF, mark))
+		sentIn := func(class string) (packets int) {
+			var bytes int
+			_, stats, _ := strings.Cut(n.shell("tc -s class show dev lan0 classid "+class), "Sent")
+			_, err := fmt.Sscanf(stats, "%d bytes %d pkt", &bytes, &packets)
+			noError(t, err)
+			return packets
+		}
+		exchanges := map[udpFlow]int{}
+		for _, f := range slices.Repeat([]udpFlow{marked, plain, classed}, 3) {
+			n.throughTUN(2, func() { f.exchange([]byte("in its class")); exchanges[f]++ })
+		}
+		if byMark, byClass := sentIn("1:2"), sentIn("1:10"); byMark != exchanges[marked] || byClass != exchanges[classed] {
+			t.Errorf("%d packets were queued by their mark and %d by their class, want %d and %d", byMark, byClass, exchanges[marked], exchanges[classed])
 		}
 	})
 }

@@ -70,9 +70,6 @@ func TestFirewallRestartDisturbsNothing(t *testing.T) {
 		routeThrough(t, n.Server, n.uplinkAddr(ipv6)) // for while there is no NAT
 		n.expectSteered(f)
 		n.changeRules((*nftables.Conn).FlushRuleset)
-		if !n.steeringTableExists() {
-			t.Error("flushing the rule set removed our table")
-		}
 		n.expectSteered(f)
 		noError(t, n.InstallFirewall())
 		n.expectService(n.Client)

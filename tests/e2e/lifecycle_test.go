@@ -13,7 +13,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/google/nftables"
 	"github.com/vishvananda/netlink"
 
 	"github.com/pemi-router/pemi-router/netstack/steer"
@@ -31,7 +30,12 @@ func (n *network) hostState() (lines []string) {
 		a := link.Attrs()
 		own, _ := routes.AddrList(link, netlink.FAMILY_ALL)
 		qdiscs, _ := routes.QdiscList(link)
-		add("link", a.Name, a.MTU, a.RawFlags, a.HardwareAddr, own, len(qdiscs))
+		if os.Getenv(withoutTCX) != "" { // there an empty one stays, since removing it would lose packets
+			qdiscs = slices.DeleteFunc(qdiscs, func(q netlink.Qdisc) bool { return q.Type() == "clsact" })
+		}
+		in, _ := routes.FilterList(link, netlink.HANDLE_MIN_INGRESS)
+		out, _ := routes.FilterList(link, netlink.HANDLE_MIN_EGRESS)
+		add("link", a.Name, a.MTU, a.RawFlags, a.HardwareAddr, own, len(qdiscs), len(in), len(out))
 	}
 	for _, family := range []int{netlink.FAMILY_V4, netlink.FAMILY_V6} {
 		all, err := routes.RouteListFiltered(family, &netlink.Route{}, netlink.RT_FILTER_TABLE)
@@ -71,13 +75,6 @@ func (n *network) expectHostState(want []string, when string) {
 	}
 }
 
-func (n *network) steeringTableExists() bool {
-	conn, err := n.Router.Nftables()
-	noError(n.t, err)
-	_, err = conn.ListTableOfFamily("pemi", nftables.TableFamilyNetdev)
-	return err == nil
-}
-
 func (n *network) linkExists(name string) func() bool {
 	return func() bool {
 		_, err := n.Router.Netlink.LinkByName(name)
@@ -110,11 +107,13 @@ func TestKilledAtEachStageOfStartUp(t *testing.T) {
 	before := n.hostState()
 	f := n.flow(false)
 	for stage, reached := range map[string]func() bool{
-		"launch":    func() bool { return true },
-		"the TUN":   n.linkExists(tunName),
-		"the table": n.steeringTableExists,
-		"the TAP":   n.linkExists(tapName),
-		"steering":  func() bool { return n.crossingsOf(func() { f.exchange([]byte("starting")) }) > 0 },
+		"launch":  func() bool { return true },
+		"the TUN": n.linkExists(tunName),
+		"the claim": func() bool {
+			tun, err := n.Router.Netlink.LinkByName(tunName)
+			return err == nil && tun.Attrs().Alias != ""
+		},
+		"steering": func() bool { return n.crossingsOf(func() { f.exchange([]byte("starting")) }) > 0 },
 	} {
 		r, err := n.LaunchRouter(testbed.RouterOptions{Config: alwaysSteer})
 		noError(t, err)
@@ -131,16 +130,6 @@ func TestKilledAtEachStageOfStartUp(t *testing.T) {
 	n.up().expectService(n.Client)
 	noError(t, n.router.Stop())
 	n.expectHostState(before, "after the next stop")
-}
-
-func TestStartClearsALeftoverTable(t *testing.T) {
-	t.Parallel()
-	n := newNetwork(t, testbed.Options{})
-	before := n.hostState()
-	n.addChain("pemi", atLANIngress, ruleOf(ifUDP, thenDrop))
-	n.up().expectService(n.Client)
-	noError(t, n.router.Stop())
-	n.expectHostState(before, "after the stop")
 }
 
 func TestTrafficFlowsWhileTheRouterIsFrozen(t *testing.T) {

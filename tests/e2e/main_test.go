@@ -1,5 +1,5 @@
 // Package e2e tests the real pemi-router binary on a real TUN, between hosts in
-// network namespaces. The tests need only Go.
+// network namespaces.
 package e2e
 
 import (

@@ -22,7 +22,6 @@ const (
 	lanName = testbed.LANInterface
 	wanName = testbed.WANInterface
 	tunName = "pemi0"
-	tapName = "pemi0-eth"
 	// alwaysSteer keeps every flow in the TUN, so that a test of steering
 	// cannot pass by way of the kernel.
 	alwaysSteer = "[datapath]\nbypass = false\n"
@@ -127,7 +126,10 @@ func (n *network) expectService(client *testbed.Host) {
 func (n *network) awaitService(client *testbed.Host) {
 	n.t.Helper()
 	for _, ipv6 := range eachFamily {
-		n.eventually("the server can be reached", openFlow(n.t, client, n.Server, ipv6).works)
+		f := openFlow(n.t, client, n.Server, ipv6)
+		n.eventually("the server can be reached", func() (works bool) {
+			return (n.crossingsOf(func() { works = f.works() }) >= 2 || n.router == nil) && works
+		})
 	}
 	n.expectService(client)
 }

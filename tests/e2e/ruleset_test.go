@@ -1,7 +1,6 @@
 package e2e
 
 import (
-	"errors"
 	"net"
 	"net/netip"
 	"slices"
@@ -42,10 +41,6 @@ func ifField(base expr.PayloadBase, offset uint32, value []byte) []expr.Any {
 
 func ifIn(name string) []expr.Any  { return ifMeta(expr.MetaKeyIIFNAME, []byte(name+"\x00")) }
 func ifOut(name string) []expr.Any { return ifMeta(expr.MetaKeyOIFNAME, []byte(name+"\x00")) }
-
-func ifMark(mark uint32) []expr.Any {
-	return ifMeta(expr.MetaKeyMARK, binaryutil.NativeEndian.PutUint32(mark))
-}
 
 func nfFamily(addr netip.Addr) byte {
 	return byFamily[byte](addr.Is6(), unix.NFPROTO_IPV4, unix.NFPROTO_IPV6)
@@ -193,20 +188,4 @@ func (n *network) allowFrom(name string) {
 	n.t.Helper()
 	n.allow("input", ifIn(name))
 	n.allow("forward", ifIn(name))
-}
-
-// headersWritable is false in a user namespace of a recent kernel, where the
-// router cannot give packets their Ethernet header back and says so.
-func (n *network) headersWritable() bool {
-	n.t.Helper()
-	c, err := n.tryChain("trial", deviceFilterAt(nftables.ChainHookIngress, "lo"), []expr.Any{
-		&expr.Immediate{Register: 1, Data: make([]byte, 6)},
-		&expr.Payload{OperationType: expr.PayloadWrite, SourceRegister: 1, Base: expr.PayloadBaseLLHeader, Len: 6},
-	})
-	if errors.Is(err, unix.EPERM) {
-		return false
-	}
-	noError(n.t, err)
-	c.remove()
-	return true
 }

@@ -2,40 +2,17 @@ package e2e
 
 import (
 	"encoding/json"
-	"net/netip"
 	"os"
 	"os/exec"
 	"path/filepath"
-	"regexp"
 	"strings"
 	"syscall"
 	"testing"
-	"time"
 
-	"github.com/google/nftables/expr"
-
-	"github.com/pemi-router/pemi-router/netstack/steer"
 	"github.com/pemi-router/pemi-router/tests/internal/testbed"
 )
 
 // The host's tools for listing, saving and loading its firewall.
-
-// Firewall managers list the whole rule set with nft's library, which aborts on
-// some rules that the kernel accepts.
-func TestNftCanListOurRules(t *testing.T) {
-	t.Parallel()
-	needProgram(t, "nft")
-	n := newNetwork(t, testbed.Options{})
-	n.addChain("mangle", atForward, thenSet(expr.MetaKeyMARK, 1)) // so that every kind of pin is in use
-	n.up().expectService(n.Client)
-	for command, want := range map[string]string{
-		"nft list ruleset": "Delete this table from a saved rule set", "nft --json list ruleset": "stations6",
-	} {
-		if out := n.shell(command); !strings.Contains(out, want) {
-			t.Errorf("%s printed no %q:\n%s", command, want, out)
-		}
-	}
-}
 
 // expectPortBanned checks that a flow to port 7000 is dropped, and others are not.
 func (n *network) expectPortBanned() {
@@ -49,51 +26,29 @@ func (n *network) expectPortBanned() {
 	}
 }
 
-// bootFrom loads a saved rule set into a host that has no interface yet, and returns what
-// it then has. A kernel that hooks no chain to a missing device is given the devices.
+// bootFrom loads a saved rule set into a host that has no interface yet, and returns what it then has.
 func (n *network) bootFrom(saved string) string {
 	n.t.Helper()
 	booted, err := n.NewHost("booted")
 	noError(n.t, err)
-	out, err := booted.Run(n.t.Context(), "sh", "-ec", `PATH=$PATH:/usr/sbin
-		nft --check 'add table netdev t; add chain netdev t c { type filter hook ingress device absent priority 0; }' 2>/dev/null ||
-			for name in lan0 pemi0 pemi0-eth; do ip link add name $name type veth; done
-		nft -f "$0"; nft list ruleset`, saved)
+	out, err := booted.Run(n.t.Context(), "sh", "-ec", `PATH=$PATH:/usr/sbin; nft -f "$0"; nft list ruleset`, saved)
 	noError(n.t, err)
 	return out
 }
 
-func TestSavedRuleSetLoadsAtBootWithTheUsersRulesAlone(t *testing.T) {
+func TestSteeringLeavesNoTraceInASavedRuleSet(t *testing.T) {
 	t.Parallel()
 	needProgram(t, "nft")
-	needProgram(t, "ip")
-	s := startBareSteering(t, steer.Config{ProbeWAN: true, Exclude: []netip.Prefix{netip.MustParsePrefix("192.168.77.200/30")}})
-	n := &network{Testbed: s.bed, t: t}
-	n.addChain("mangle", atForward, thenSet(expr.MetaKeyMARK, 1))
-	n.shell("ip route add 10.9.0.0/24 via 192.168.77.10; ip route add 2001:db8:9::/64 dev lan0")
-	saved := filepath.Join(n.Dir, "saved.nft")
-	var listing string
-	n.eventually("a listing has an element in every set, and both routes", func() bool {
-		for _, ipv6 := range eachFamily {
-			f := n.flow(ipv6)
-			s.expectSteered(t, f, "before the save")
-			for _, d := range []time.Duration{time.Second, time.Minute} {
-				s.Bypass(steer.Flow{Client: f.client.addr, Remote: f.dial}, d)
-				s.BypassClient(f.client.addr.Addr().Next(), d)
-			}
-		}
-		listing = n.shell("nft list ruleset")
-		ours := ourTable.FindString(listing)
-		return strings.Contains(ours, "10.9.0.0/24") && strings.Contains(ours, "2001:db8:9::/64") &&
-			strings.Count(ours, "elements = ") == strings.Count(ours, "typeof ")
-	})
-	noError(t, os.WriteFile(saved, []byte(listing), 0o600))
-	if got, want := n.bootFrom(saved), ourTable.ReplaceAllString(listing, ""); got != want {
-		t.Errorf("the host boots with\n%s\nwant\n%s", got, want)
+	n := newNetwork(t, testbed.Options{})
+	n.addChain("ban", atForward, ruleOf(ifToPort(7000), thenDrop))
+	before, saved := n.shell("nft --stateless list ruleset"), filepath.Join(n.Dir, "saved.nft")
+	n.up().expectPortBanned()
+	if now := n.shell("nft --stateless list ruleset | tee " + saved); now != before || n.bootFrom(saved) != before {
+		t.Errorf("the rule set is\n%s\nwant\n%s", now, before)
 	}
+	n.shell("{ echo flush ruleset; cat " + saved + "; } | nft -f -")
+	n.expectPortBanned()
 }
-
-var ourTable = regexp.MustCompile(`(?ms)^table netdev pemi \{.*?^\}\n`)
 
 func TestStaleCopyOfTheAccessPointsTableDoesNothing(t *testing.T) {
 	t.Parallel()
@@ -110,7 +65,7 @@ func TestStaleCopyOfTheAccessPointsTableDoesNothing(t *testing.T) {
 	noError(t, n.router.Stop())
 
 	// The host is now put to other uses: it routes from its uplink to both its networks.
-	noError(t, os.WriteFile(saved, []byte("flush ruleset\n"+ourTable.ReplaceAllString(listing, "")), 0o600))
+	noError(t, os.WriteFile(saved, []byte("flush ruleset\n"+listing), 0o600))
 	n.shell("nft -f " + saved)
 	noError(t, n.Router.Sysctl("net/ipv4/ip_forward", "1"))
 	addAddresses(t, n.Router, lanName, n.Router.IPv4)
@@ -154,43 +109,6 @@ func TestAccessPointMendsItsRulesAndThenLeavesThemAlone(t *testing.T) {
 	}
 	noError(t, n.router.Stop())
 	n.expectRoutingSetup(before)
-}
-
-func TestSavedRuleSetIsNoticedAndItsRemedyWorks(t *testing.T) {
-	t.Parallel()
-	for _, program := range []string{"nft", "mount"} {
-		needProgram(t, program)
-	}
-	n := newNetwork(t, testbed.Options{})
-	n.addChain("ban", atForward, ruleOf(ifToPort(7000), thenDrop))
-	etc := filepath.Join(n.Dir, "etc")
-	noError(t, os.MkdirAll(filepath.Join(etc, "nftables"), 0o700))
-	saved := filepath.Join(etc, "nftables", "it's mine.nft")
-	load := `nft -f "` + saved + `"`
-	status := n.upWithEtc(etc, alwaysSteer)
-
-	n.shell(`{ echo flush ruleset; nft list ruleset; } >"` + saved + `"; if ` + load + `; then exit 1; fi`)
-	n.shell("nft add table ip nudge") // or the router would look only in ten seconds
-	var remedy string
-	n.eventually("status names the file", func() bool {
-		for _, w := range status().Warnings {
-			if w.Code == "saved-ruleset" && strings.Contains(w.Message, "/etc/nftables/it's mine.nft") {
-				remedy = w.Remedy
-			}
-		}
-		return remedy != ""
-	})
-	n.shell(strings.Replace(remedy, "'/etc/", "'"+etc+"/", 1))
-
-	n.shell(load)
-	n.eventually("the warning goes with its cause", func() bool { return len(status().Warnings) == 0 })
-	n.expectSteered(n.flow(false))
-	n.expectPortBanned()
-
-	booted := newNetwork(t, testbed.Options{NoFirewall: true})
-	booted.shell(load)
-	booted.expectPortBanned()
-	booted.up().expectPortBanned()
 }
 
 // upWithEtc starts a router that alone sees dir as /etc.

@@ -1,14 +1,17 @@
 package e2e
 
 import (
+	"encoding/binary"
 	"errors"
 	"net/netip"
 	"os"
+	"slices"
 	"sync/atomic"
 	"testing"
 	"time"
 
 	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
 
 	"github.com/pemi-router/pemi-router/netstack/packet"
 	"github.com/pemi-router/pemi-router/netstack/steer"
@@ -52,9 +55,8 @@ func (s *bareSteering) loop() {
 		}
 		if echo, ok := packet.ParseEcho(buffer[:n]); ok {
 			s.echoes <- echo
-		} else if _, ok := packet.Parse(buffer[:n]); ok {
+		} else if !packet.IsMulticast(buffer[:n]) {
 			s.crossed.Add(1)
-			packet.AddHops(buffer[:n], steer.Hops)
 			_, _ = s.tun.Write(buffer[:n])
 		}
 	}
@@ -101,9 +103,7 @@ func TestBypassLeavesOneFlowToTheKernel(t *testing.T) {
 		s := startBareSteering(t, steer.Config{})
 		f, other := openFlow(t, s.bed.Client, s.bed.Server, ipv6), openFlow(t, s.bed.Client, s.bed.Server, ipv6)
 		key := steer.Flow{Client: f.client.addr, Remote: f.dial}
-		if got := s.Bypass(key, time.Hour); got != 64*time.Second {
-			t.Errorf("the longest bypass is %v, want 64s", got)
-		}
+		s.Bypass(key, time.Hour)
 		s.expectSteered(t, other, "for another flow")
 		s.expectInKernel(t, f, "while bypassed")
 		noError(t, s.Reconfigure(steer.Config{LANs: []string{testbed.LANInterface}, ProbeWAN: true}))
@@ -111,9 +111,7 @@ func TestBypassLeavesOneFlowToTheKernel(t *testing.T) {
 		s.expectInKernel(t, f, "after the rules changed")
 		s.Reclaim(key)
 		s.expectSteered(t, f, "once reclaimed")
-		if got := s.Bypass(key, 1900*time.Millisecond); got != time.Second {
-			t.Errorf("a bypass of 1.9s lasts %v, want 1s", got)
-		}
+		s.Bypass(key, 100*time.Millisecond)
 		s.expectSteered(t, f, "once the bypass has run out")
 		s.BypassClient(key.Client.Addr(), time.Minute)
 		s.expectInKernel(t, other, "while its client was bypassed")
@@ -129,6 +127,7 @@ func TestCommandsToSteeringDoNotAllocate(t *testing.T) {
 			s.Renew()
 			s.Bypass(key, time.Second)
 			s.Reclaim(key)
+			s.SteerTCP(key.Client.Addr(), time.Second)
 			s.View().Direction(key.Client.Addr(), key.Remote.Addr())
 		}) == 0
 	})
@@ -152,6 +151,87 @@ func TestProbesOfEitherEndComeBackThroughTheTUN(t *testing.T) {
 			case <-time.After(arrivalPatience):
 				t.Errorf("a probe of %v drew no answer", probe.Dst)
 			}
+		}
+	})
+}
+
+func TestTCPIsSteeredOnlyOnOrder(t *testing.T) {
+	inBothFamilies(t, func(t *testing.T, ipv6 bool) {
+		s := startBareSteering(t, steer.Config{})
+		n, client := &network{Testbed: s.bed, t: t}, s.bed.Client.Addr(ipv6)
+		crossings := func() int64 {
+			s.Renew()
+			before := s.crossed.Load()
+			_, err := n.connectTCP(n.Client, n.Server, n.Server.Addr(ipv6), arrivalPatience)
+			noError(t, err)
+			return s.crossed.Load() - before
+		}
+		if got := crossings(); got != 0 {
+			t.Errorf("%d packets crossed the TUN unasked", got)
+		}
+		s.SteerTCP(client, time.Minute)
+		n.eventually("the client's TCP crosses the TUN", func() bool { return crossings() > 10 })
+		s.SteerTCP(client, 0)
+		n.eventually("it is back in the kernel", func() bool { return crossings() == 0 })
+	})
+}
+
+// pureACK is a TCP segment with no data. Steering reads no checksum.
+func pureACK(src, dst netip.AddrPort, ack uint32, options ...byte) []byte {
+	tcp := make([]byte, 20, 60)
+	binary.BigEndian.PutUint32(tcp[8:], ack)
+	tcp[12], tcp[13] = byte(20+len(options))<<2, 0x10
+	tcp = append(tcp, options...)
+	p := packet.AppendUDP(nil, src, dst, tcp[8:])
+	p[byFamily(src.Addr().Is6(), 9, 6)] = unix.IPPROTO_TCP
+	return byFamily(src.Addr().Is6(), sealIPv4, slices.Clone)(p)
+}
+
+func TestACKsThatShowAGapAreSampled(t *testing.T) {
+	inBothFamilies(t, func(t *testing.T, ipv6 bool) {
+		s := startBareSteering(t, steer.Config{TCP: true})
+		n := &network{Testbed: s.bed, t: t}
+		src, dst := netip.AddrPortFrom(n.Client.Addr(ipv6), 4444), netip.AddrPortFrom(n.Server.Addr(ipv6), 443)
+		timestamps, sack := []byte{1, 1, 8, 10, 5, 5, 5, 5, 5, 5, 5, 5}, []byte{1, 1, 5, 10, 0, 0, 9, 0, 0, 0, 10, 0}
+		// samples counts those of the segments that cross before a datagram behind them has.
+		f := n.flow(ipv6)
+		samples := func(segments ...[]byte) int64 {
+			s.Renew()
+			before := s.crossed.Load()
+			n.sendFrames(n.Client, nil, segments...)
+			f.exchange([]byte("behind"))
+			return s.crossed.Load() - before - 2
+		}
+		if got := samples(pureACK(src, dst, 1), pureACK(src, dst, 2, timestamps...), pureACK(src, dst, 3, timestamps...)); got > 0 {
+			t.Errorf("%d ACKs without a gap were sampled", got)
+		}
+		for kind, segments := range map[string][][]byte{
+			"SACK":             {pureACK(src, dst, 4, sack...)},
+			"timestamps, SACK": {pureACK(src, dst, 5, slices.Concat(timestamps, sack)...)},
+			"duplicate":        slices.Repeat([][]byte{pureACK(src, dst, 6)}, 4),
+		} {
+			n.eventually("an ACK is sampled: "+kind, func() bool { return samples(segments...) == 1 })
+		}
+	})
+}
+
+func TestEachClientsTrafficIsCountedOnce(t *testing.T) {
+	inBothFamilies(t, func(t *testing.T, ipv6 bool) {
+		s := startBareSteering(t, steer.Config{})
+		f := openFlow(t, s.bed.Client, s.bed.Server, ipv6)
+		client, size := f.client.addr.Addr(), uint64(byFamily(ipv6, 28, 48)+len("hello"))
+		s.expectSteered(t, f, "at first")
+		before := s.Count(client)
+		s.crossings(f)
+		s.BypassQUIC(steer.Flow{Client: f.client.addr, Remote: f.dial}, time.Minute)
+		s.crossings(f)
+		s.crossings(f)
+		after := s.Counts()[client]
+		if after.Up.UDP-before.Up.UDP != size || after.Down.UDP-before.Down.UDP != size || after.Up.QUIC != 2*size || after.Down.QUIC != 2*size {
+			t.Errorf("the count went from %+v to %+v, want %d bytes of UDP and twice that of QUIC", before, after, size)
+		}
+		if mac, ok := s.MAC(client); !ok || !slices.Equal(mac[:], macOf(t, s.bed.Client)) {
+			t.Errorf("the client's MAC address is %x, want %v", mac, macOf(t, s.bed.Client))
 		}
 	})
 }

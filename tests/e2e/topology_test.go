@@ -49,12 +49,7 @@ func TestRoutedBridge(t *testing.T) {
 					noError(t, err)
 				}
 			}
-			if !n.up(c.lan).headersWritable() {
-				n.awaitWarning("lan-refused", "user namespace")
-				n.router = nil
-				n.awaitService(n.Client)
-				return
-			}
+			n.up(c.lan)
 			n.awaitService(n.Client)
 
 			wired, err := n.NewHost("wired")
@@ -153,7 +148,7 @@ func TestFollowsNewAddresses(t *testing.T) {
 	n.awaitService(n.Client)
 }
 
-func TestClientBehindAnotherGatewayIsLeftAlone(t *testing.T) {
+func TestClientBehindAnotherGatewayIsSteered(t *testing.T) {
 	inBothFamilies(t, func(t *testing.T, ipv6 bool) {
 		n := newNetwork(t, testbed.Options{})
 		far := byFamily(ipv6, addrs("192.168.77.200"), addrs("fd77::200"))[0]
@@ -165,25 +160,70 @@ func TestClientBehindAnotherGatewayIsLeftAlone(t *testing.T) {
 		f := n.up().flow(ipv6)
 		n.expectSteered(f)
 		f.client = openUDP(t, n.Client, far, 0)
-		f.exchange([]byte("from afar"))
+		n.expectSteered(f)
 	})
 }
 
-func TestMendsItsOwnDevices(t *testing.T) {
+// cable joins two hosts by a TUN each, as a VPN or PPP does.
+func (n *network) cable(a, b *testbed.Host, name string, mtu int) {
+	var ends [2]*os.File
+	for i, host := range []*testbed.Host{a, b} {
+		device := &netlink.Tuntap{
+			LinkAttrs: netlink.LinkAttrs{Name: name}, Mode: netlink.TUNTAP_MODE_TUN, Flags: netlink.TUNTAP_NO_PI, NonPersist: true, Queues: 1,
+		}
+		noError(n.t, host.Do(func() error { return netlink.LinkAdd(device) }))
+		noError(n.t, host.Netlink.LinkSetMTU(device, mtu))
+		ends[i] = device.Fds[0]
+		n.t.Cleanup(func() { ends[i].Close() })
+	}
+	for i, from := range ends {
+		go func() {
+			for buffer := make([]byte, mtu); ; {
+				size, err := from.Read(buffer)
+				if err != nil {
+					return
+				}
+				_, _ = ends[1-i].Write(buffer[:size]) // the other end may be down
+			}
+		}()
+	}
+}
+
+func TestLANWithoutAnEthernetHeader(t *testing.T) {
+	t.Parallel()
+	needProgram(t, "ip")
+	for name, addresses := range map[string]string{
+		"subnets":        "ip address add 10.64.0.1/24 dev tun0; ip address add fd64::1/64 dev tun0",
+		"point to point": "ip address add 10.64.0.1 peer 10.64.0.2 dev tun0; ip address add fd64::1 peer fd64::2 dev tun0",
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			n := newNetwork(t, testbed.Options{})
+			peer, err := n.NewHost("peer")
+			noError(t, err)
+			own := addrs("10.64.0.2", "fd64::2")
+			peer.IPv4, peer.IPv6 = own[0], own[1]
+			n.cable(n.Router, peer, "tun0", 1340)
+			n.shell("ip link set tun0 up; " + addresses)
+			addAddresses(t, peer, "tun0", own...)
+			routeThrough(t, peer, addrs("10.64.0.1", "fd64::1")...)
+			n.allowFrom("tun0")
+			n.up("tun0").awaitService(peer)
+			for _, ipv6 := range eachFamily {
+				n.expectFlowFrom(peer, ipv6)
+				f := openFlow(t, peer, n.Server, ipv6)
+				n.throughTUN(2, func() { f.exchange(numbered(1340-byFamily(ipv6, 28, 48), 0)) })
+			}
+			n.eventually("its pings are answered", func() bool { n.download(peer, false, 300_000); return n.status().Counters.Echoes > 0 })
+			n.addChain("ban", atForward, ruleOf(ifIn("tun0"), thenDrop))
+			n.expectStoppedUp(openFlow(t, peer, n.Server, false), "the tunnel is banned")
+		})
+	}
+}
+
+func TestBringsItsTUNUpAgain(t *testing.T) {
 	t.Parallel()
 	n := newNetwork(t, testbed.Options{}).up()
-	routes := n.Router.Netlink
-	for _, upset := range []func() error{
-		func() error { return routes.LinkSetDown(linkOf(t, n.Router, tunName)) },
-		func() error { return routes.LinkSetDown(linkOf(t, n.Router, tapName)) },
-		func() error { return routes.LinkDel(linkOf(t, n.Router, tapName)) },
-		func() error {
-			return routes.QdiscDel(&netlink.Clsact{QdiscAttrs: netlink.QdiscAttrs{
-				LinkIndex: linkOf(t, n.Router, tapName).Attrs().Index, Handle: netlink.MakeHandle(0xffff, 0), Parent: netlink.HANDLE_CLSACT,
-			}})
-		},
-	} {
-		noError(t, upset())
-		n.awaitService(n.Client)
-	}
+	noError(t, n.Router.Netlink.LinkSetDown(linkOf(t, n.Router, tunName)))
+	n.awaitService(n.Client)
 }

@@ -28,9 +28,7 @@ func TestHeadersAreWhatTheyWouldBeWithoutUs(t *testing.T) {
 		n := newNetwork(t, testbed.Options{}).up()
 		f := n.flow(ipv6)
 		for _, c := range []struct{ hopLimit, class, crossings int }{
-			{64, 0x00, 2}, {128, 0xb8, 2}, {3, 0x01, 2}, {254, 0x02, 2}, {64, 0xff, 2},
-			{2, 0x28, 1},   // downstream it is down to 1 when we see it
-			{255, 0x03, 1}, // upstream there is no room to give the hops back
+			{64, 0x00, 2}, {128, 0xb8, 2}, {3, 0x01, 2}, {254, 0x02, 2}, {64, 0xff, 2}, {2, 0x28, 2}, {255, 0x03, 2},
 		} {
 			for _, s := range []udpSocket{f.client, f.server} {
 				s.setIPOption(unix.IP_TTL, unix.IPV6_UNICAST_HOPS, c.hopLimit)
@@ -87,7 +85,7 @@ func TestHostSeesEachPacketOnceOnItsRealInterface(t *testing.T) {
 	})
 }
 
-func TestTCPNeverEntersTheTUN(t *testing.T) {
+func TestCleanTCPStaysInTheKernel(t *testing.T) {
 	inBothFamilies(t, func(t *testing.T, ipv6 bool) {
 		n := newNetwork(t, testbed.Options{}).up()
 		n.expectSteered(n.flow(ipv6))
