@@ -8,7 +8,7 @@ linters:
       rules:
         engine:
           files: ["${base-path}/engine/**", "!$test"]
-          allow: [$gostd, github.com/pemi-router/pemi-router/engine/internal]
+          allow: [$gostd, github.com/pemi-router/pemi-router/engine]
         netstack:
           files: ["${base-path}/netstack/**"]
           deny:

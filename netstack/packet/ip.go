@@ -1,4 +1,4 @@
-// Package packet reads and builds IPv4, IPv6, UDP and ICMP echo packets, on
+// Package packet reads and builds IPv4, IPv6, UDP, TCP and ICMP echo packets, on
 // gVisor's headers. Nothing here allocates or keeps the bytes it is given.
 package packet
 
@@ -111,6 +111,22 @@ func appendIP(b []byte, src, dst netip.Addr, protocol uint8, size int) (whole, p
 		})
 	}
 	return b, b[start+headerSize:]
+}
+
+// resizeIP fits the header to b as part number index of a burst, and returns its size.
+func resizeIP(b []byte, index int) int {
+	offset := header.IPv6MinimumSize
+	if header.IPVersion(b) == header.IPv4Version {
+		ip := header.IPv4(b)
+		offset = int(ip.HeaderLength())
+		ip.SetTotalLength(uint16(len(b)))
+		ip.SetID(ip.ID() + uint16(index))
+		ip.SetChecksum(0)
+		ip.SetChecksum(^ip.CalculateChecksum())
+	} else {
+		header.IPv6(b).SetPayloadLength(uint16(len(b) - offset))
+	}
+	return offset
 }
 
 func address(a netip.Addr) tcpip.Address {

@@ -63,17 +63,7 @@ func AppendUDP(b []byte, src, dst netip.AddrPort, payload []byte) []byte {
 // does when it splits a burst, and leaves the UDP checksum partial, for the
 // kernel or the network card to finish. It returns where the UDP header starts.
 func Resize(b []byte, index int) int {
-	offset := header.IPv6MinimumSize
-	if header.IPVersion(b) == header.IPv4Version {
-		ip := header.IPv4(b)
-		offset = int(ip.HeaderLength())
-		ip.SetTotalLength(uint16(len(b)))
-		ip.SetID(ip.ID() + uint16(index))
-		ip.SetChecksum(0)
-		ip.SetChecksum(^ip.CalculateChecksum())
-	} else {
-		header.IPv6(b).SetPayloadLength(uint16(len(b) - offset))
-	}
+	offset := resizeIP(b, index)
 	udp := header.UDP(b[offset:])
 	udp.SetLength(uint16(len(udp)))
 	udp.SetChecksum(pseudoSum(b, protocolUDP, len(udp)))

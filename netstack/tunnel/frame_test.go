@@ -5,6 +5,7 @@ import (
 	"net/netip"
 	"testing"
 
+	"golang.org/x/sys/unix"
 	"gvisor.dev/gvisor/pkg/tcpip/checksum"
 	"gvisor.dev/gvisor/pkg/tcpip/header"
 
@@ -69,4 +70,25 @@ func FuzzVirtioHeader(f *testing.F) {
 			t.Errorf("the pieces hold %q, want %q", joined, payload)
 		}
 	})
+}
+
+func TestPieceIsTheSegmentThatTheKernelWouldMake(t *testing.T) {
+	for _, ends := range families {
+		merged := packet.TCP{Src: ends[0], Dst: ends[1], Seq: 1<<32 - 4, Flags: packet.ACK | packet.CWR | packet.FIN, Payload: []byte("aaabbbc")}
+		burst := Frame{Packet: packet.AppendTCP(nil, &merged), SegmentSize: 3, Burst: unix.VIRTIO_NET_HDR_GSO_TCPV4 | unix.VIRTIO_NET_HDR_GSO_ECN}
+		merged.Parse(burst.Packet)
+		for i, flags := range []packet.Flags{packet.CWR, 0, packet.FIN} {
+			piece := burst.CutTCP(nil, &merged, i)
+			piece.Frame()
+			got := piece.Frame()
+			transport := got.Packet[got.Checksum.Start:]
+			checksum.Put(transport[got.Checksum.Offset:], ^checksum.Checksum(transport, 0))
+
+			single := merged
+			single.Seq, single.Flags, single.Payload = merged.Seq+uint32(3*i), packet.ACK|flags, merged.Payload[3*i:min(3*i+3, 7)]
+			if want := packet.AppendTCP(nil, &single); !bytes.Equal(transport, want[got.Checksum.Start:]) || !single.Parse(got.Packet) || single.Size != len(single.Payload) {
+				t.Errorf("segment %d is %x, want %x", i, got.Packet, want)
+			}
+		}
+	}
 }

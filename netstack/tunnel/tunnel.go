@@ -1,6 +1,6 @@
 // Package tunnel is the router's TUN device, on wireguard-go's.
 //
-// With offload, a UDP burst crosses as one [Frame] and keeps its unfinished
+// With offload, a burst of UDP or TCP crosses as one [Frame] and keeps its unfinished
 // checksum. wireguard-go's own Read and Write would split it, sum each datagram
 // twice and merge it again, so they serve only when offload is off.
 //
@@ -98,16 +98,16 @@ func create(name string, offload bool) (int, error) {
 	return 0, fmt.Errorf("create %s: %w", name, err)
 }
 
-// useOffload asks for UDP bursts alone: TCP has no business here.
 func (d *Device) useOffload(fd int) {
+	const tcp = unix.TUN_F_CSUM | unix.TUN_F_TSO4 | unix.TUN_F_TSO6 | unix.TUN_F_TSO_ECN
 	set := func(offloads int) bool { return unix.IoctlSetInt(fd, unix.TUNSETOFFLOAD, offloads) == nil }
 	stop := func() {
 		d.bursts.Store(false)
-		set(unix.TUN_F_CSUM)
+		set(tcp)
 	}
 	d.frames = &offloadFramer{fd: fd, refused: stop}
 	d.bursts.Store(true)
-	if !set(unix.TUN_F_CSUM | unix.TUN_F_USO4 | unix.TUN_F_USO6) {
+	if !set(tcp | unix.TUN_F_USO4 | unix.TUN_F_USO6) {
 		stop()
 	}
 }
@@ -145,7 +145,7 @@ func (d *Device) keepUp(kernel *netlink.Handle, link netlink.Link) {
 	}
 }
 
-// Offload reports whether bursts cross the device whole.
+// Offload reports whether UDP bursts cross the device whole.
 func (d *Device) Offload() bool { return d.bursts.Load() }
 
 // Read returns the next frame, if one is waiting. The frame is the caller's to

@@ -141,6 +141,9 @@ func (c *client) yieldsBefore(other *client) bool {
 
 func (l *loop) removeFlow(f *flow) {
 	l.suspend(f)
+	if len(l.taps) > 0 && (f.engine != nil || f.confirmed) {
+		l.publish(f, Event{Type: FlowClosed})
+	}
 	if f.confirmed {
 		f.client.quicFlows--
 	}

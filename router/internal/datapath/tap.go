@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/pemi-router/pemi-router/engine"
+	"github.com/pemi-router/pemi-router/engine/tcp"
 )
 
 // EventType says which fields of an [Event] are set.
@@ -23,9 +24,13 @@ const (
 	RTTChanged
 	// FlowSuspended says that datagrams may go unseen from here on.
 	FlowSuspended
+	// SegmentSeen sets Segment and Decision.
+	SegmentSeen
+	// FlowClosed says that the flow has been forgotten.
+	FlowClosed
 )
 
-// Event is one thing that happened to a QUIC flow, or to a candidate for one.
+// Event is one thing that happened to a TCP or QUIC flow, or to a candidate for QUIC.
 type Event struct {
 	Type EventType
 	// Time counts from [Path.Origin].
@@ -33,12 +38,14 @@ type Event struct {
 	// Flow is the flow's ID in reports.
 	Flow           uint64
 	Client, Remote netip.AddrPort
-	// Confirmed says that the flow is known to be QUIC by now, and Version is
-	// its version, or zero if no handshake was seen.
+	TCP            bool
+	// Confirmed says that the flow is TCP, or known to be QUIC by now. Version is
+	// QUIC's, or zero if no handshake was seen.
 	Confirmed bool
 	Version   uint32
 
-	Packet engine.Packet
+	Packet  engine.Packet
+	Segment tcp.Segment
 	// Head and Tail are the first and the last bytes of the UDP payload.
 	Head, Tail [8]byte
 	Decision   engine.Decision

@@ -112,7 +112,9 @@ func (r *Record) problem() string {
 		return "an impossible time"
 	case r.Type == Flow && (!r.Client.IsValid() || !r.Remote.IsValid()):
 		return "a flow without its two ends"
-	case r.Type == Packet && r.Direction != Down && r.Direction != Up:
+	case r.Type == Segment && r.TCP == nil:
+		return "a segment without its header"
+	case (r.Type == Packet || r.Type == Segment) && r.Direction != Down && r.Direction != Up:
 		return `a direction other than "down" or "up"`
 	case r.Size < 0 || r.Size > math.MaxUint16:
 		return "an impossible size"

@@ -36,11 +36,14 @@ type Type string
 
 // The types of record.
 const (
-	// Flow sets Client, Remote, QUIC and QUICVersion. It comes before the flow's
-	// other records, and may come again.
+	// Flow sets Client, Remote, and either Protocol or QUIC and QUICVersion. It comes
+	// before the flow's other records, and may come again.
 	Flow Type = "flow"
 	// Packet sets Direction, Size, Kind, Spin, Crowded and ID, and perhaps Seq or Held.
 	Packet Type = "packet"
+	// Segment sets Direction, Size, Crowded and TCP, and perhaps Seq or Held. A held one
+	// that is never released was superseded.
+	Segment Type = "segment"
 	// Flowlet says that Count packets from Seq on formed a flowlet.
 	Flowlet Type = "flowlet"
 	// Suspect says that packet Seq is thought lost.
@@ -59,6 +62,8 @@ const (
 	RTT Type = "rtt"
 	// Suspend says that the flow's datagrams may go unseen until its next packet.
 	Suspend Type = "suspend"
+	// Close says that the router forgot the flow.
+	Close Type = "close"
 	// Gap says that Count records, of any flows, are missing here.
 	Gap Type = "gap"
 	// End closes a trace, and gives the Reason.
@@ -73,16 +78,19 @@ type Record struct {
 
 	Client netip.AddrPort `json:"client,omitzero"`
 	Remote netip.AddrPort `json:"remote,omitzero"`
+	// Protocol is "tcp", or empty for UDP.
+	Protocol string `json:"protocol,omitzero"`
 	// QUIC says that the flow is known to be QUIC by now.
 	QUIC        bool   `json:"quic,omitzero"`
 	QUICVersion string `json:"quic_version,omitzero"`
 
 	Direction Direction `json:"dir,omitzero"`
-	Size      int       `json:"size,omitzero"` // UDP payload bytes
+	Size      int       `json:"size,omitzero"` // payload bytes
 	Kind      Kind      `json:"kind,omitzero"`
 	Spin      bool      `json:"spin,omitzero"`
 	Crowded   bool      `json:"crowded,omitzero"`
 	ID        ID        `json:"id,omitzero"`
+	TCP       *TCP      `json:"tcp,omitzero"`
 	// Seq numbers the packets of a flow's sender from 1, and Held the replies
 	// that were held.
 	Seq  uint64 `json:"seq,omitzero"`

@@ -21,6 +21,10 @@ type Evidence struct {
 	// Copies counts those for Read packets.
 	Copies float64
 
+	// TCPBytes is a part of Bytes. Of TCP's Segments, the last hop lost LostSegments, and a
+	// queue on it DroppedSegments. Quiet counts those that the kernel forwarded with no gap.
+	TCPBytes, Segments, LostSegments, DroppedSegments, Quiet float64
+
 	// Pings counts those that were lost or answered without meeting a full queue.
 	Pings, LostPings float64
 	// Echoes counts all answers, and QueuedEchoes those from a standing queue.
@@ -35,10 +39,11 @@ type Evidence struct {
 	rates rates
 }
 
-func (e *Evidence) counts() [18]*float64 {
+func (e *Evidence) counts() [23]*float64 {
 	return [...]*float64{
 		&e.Packets, &e.Bytes, &e.UploadBytes, &e.TwoWayBytes, &e.Read, &e.Repairs, &e.Exposed, &e.Skips, &e.Copies,
 		&e.Pings, &e.LostPings, &e.Echoes, &e.QueuedEchoes, &e.BulkPackets, &e.Rounds, &e.Untimed, &e.Slowing, &e.Ignoring,
+		&e.TCPBytes, &e.Segments, &e.LostSegments, &e.DroppedSegments, &e.Quiet,
 	}
 }
 

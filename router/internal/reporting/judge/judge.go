@@ -15,7 +15,7 @@ const (
 	LeastPackets = 70
 	// After enoughPackets, more would change little.
 	enoughPackets = 15_000
-	// Under littleQUIC of a client's bytes, no repair matters. That takes tellingBytes to tell.
+	// If QUIC and TCP are under littleQUIC of a client's bytes, no repair matters. That takes tellingBytes to tell.
 	littleQUIC, tellingBytes = 0.1, 1e6
 )
 
@@ -32,14 +32,21 @@ const (
 )
 
 // HowToGetTraffic is the advice that goes with an unknown verdict.
-const HowToGetTraffic = "play a video or download a large file on the client, in a browser that uses HTTP/3"
+const HowToGetTraffic = "play a video or download a large file on the client"
 
 // Mix is all that was sent to a client, in bytes. The zero value says nothing.
-type Mix struct{ QUIC, Other float64 }
+// TCP that may not be repaired counts as Other.
+type Mix struct{ QUIC, TCP, Other float64 }
 
 // Share is QUIC's part, if there is enough to tell.
-func (m Mix) Share() (share float64, ok bool) {
-	return m.QUIC / (m.QUIC + m.Other), m.QUIC+m.Other >= tellingBytes
+func (m Mix) Share() (share float64, ok bool) { return m.part(m.QUIC) }
+
+// TCPShare is TCP's.
+func (m Mix) TCPShare() (share float64, ok bool) { return m.part(m.TCP) }
+
+func (m Mix) part(bytes float64) (share float64, ok bool) {
+	all := m.QUIC + m.TCP + m.Other
+	return bytes / all, all >= tellingBytes
 }
 
 // Judge gives the verdict on one client.
@@ -51,19 +58,20 @@ func Judge(e *Evidence, mix Mix) report.Judgement {
 		return j
 	}
 	_, _, measured := e.rates.spread()
-	share, shareKnown := mix.Share()
+	share, shareKnown := mix.part(mix.QUIC + mix.TCP)
+	seen := e.Packets + e.Quiet
 	switch elsewhere := e.UploadBytes + e.TwoWayBytes; {
 	case shareKnown && share < littleQUIC:
-		return say(report.NoGain, LittleQUIC, "only %.0f%% of the traffic is QUIC, and nothing else can be repaired", 100*share)
+		return say(report.NoGain, LittleQUIC, "only %.0f%% of the traffic is of a kind that the router repairs", 100*share)
 	case elsewhere >= tellingBytes && e.Bytes < littleQUIC*elsewhere:
 		reason := engine.Upload
 		if e.TwoWayBytes > e.UploadBytes {
 			reason = engine.TwoWay
 		}
 		return say(report.NoGain, string(reason), "%s", reason.Explain())
-	case e.Packets == 0:
-		return say(report.Unknown, NoQUIC, "no QUIC download has passed")
-	case e.Packets < LeastPackets, e.bulk() && !measured && e.Repairs < proof:
+	case seen == 0:
+		return say(report.Unknown, NoQUIC, "no download has passed")
+	case seen < LeastPackets, e.bulk() && !measured && e.Repairs < proof && e.Quiet < enoughPackets:
 		return say(report.Unknown, TooShort, "too few packets to tell")
 	}
 
@@ -72,7 +80,7 @@ func Judge(e *Evidence, mix Mix) report.Judgement {
 		loses = "about " + text.Percent(loss.best) + " of the packets go missing (without answers to pings, a lossy uplink looks the same)"
 	}
 	speedup, gains := e.gain(loss.best)
-	queued := e.QueuedEchoes > e.Echoes/2
+	queued := e.QueuedEchoes > e.Echoes/2 || e.DroppedSegments >= max(proof, e.LostSegments)
 	doubtful := queued && e.Repairs < proof || source == fromHoles && e.bulk() && speedup < evident || e.mayBeNothing(loss)
 	if gains = gains && proven && !doubtful; gains && e.bulk() && !math.IsInf(speedup, 1) {
 		j.Speedup = math.Round(10*speedup) / 10
@@ -88,9 +96,9 @@ func Judge(e *Evidence, mix Mix) report.Judgement {
 		return say(report.NoGain, string(engine.IgnoresLoss), "%s, but the senders keep their speed whatever is lost", loses)
 	case queued:
 		return say(report.NoGain, FullLink, "the last hop is full, and its queue's losses must reach the senders")
-	case hurts && (source == fromPings && loss.best < e.holes().low/2 || source == fromRepairs && !proven):
+	case hurts && ((source == fromPings || source == fromTCP) && loss.best < e.holes().low/2 || source == fromRepairs && !proven):
 		return say(report.NoGain, UplinkLoss, "about %s of the packets are lost before they reach the router, which cannot repair those", text.Percent(e.holes().best))
-	case mayGain && e.Packets < enoughPackets:
+	case mayGain && seen < enoughPackets:
 		return say(report.Unknown, TooShort, "too few packets to tell: the last hop may lose up to %s", text.Percent(loss.high))
 	case proven && source != fromHoles && e.bulk() && e.headroom() < worthwhile:
 		return say(report.NoGain, FullLink, "%s, but downloads fill the line all the same", loses)

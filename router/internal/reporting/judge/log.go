@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/pemi-router/pemi-router/engine"
+	"github.com/pemi-router/pemi-router/engine/tcp"
 )
 
 const (
@@ -58,7 +59,7 @@ func (l *Log) age(now engine.Time) {
 	l.marks[1], l.nextMark = l.Total, now+recentSpan
 }
 
-// Packet takes a QUIC datagram on its way to the client.
+// Packet takes a QUIC datagram or TCP payload on its way to the client.
 func (l *Log) Packet(now engine.Time, size int) {
 	if elapsed := now - l.slotBegan; elapsed >= slot {
 		rate := l.pace.rate(float64(l.slotBytes), elapsed.Seconds())
@@ -86,6 +87,7 @@ type Witness struct {
 	at                         engine.Time
 	packets, bytes, replyBytes uint64
 	exposed, repaired, copies  uint32
+	segments, lost, dropped    uint32
 }
 
 // Due reports whether it is time for another sample.
@@ -94,11 +96,37 @@ func (w *Witness) Due(now engine.Time) bool { return now >= w.at+slot }
 // Sample logs what a flow has done since the last call, and returns the bytes
 // that it sent to the client, and in what time. The paper profile reads no holes.
 func (l *Log) Sample(now engine.Time, w *Witness, s *engine.Status, profile engine.Profile) (bytes uint64, took time.Duration) {
+	before, read := w.packets, l.Total.Read
+	if bytes, took = l.sample(now, w, s, profile != engine.Paper); l.Total.Read > read {
+		l.Total.Skips += math.Log2((firstSkip + float64(w.packets)) / (firstSkip + float64(before)))
+	}
+	return bytes, took
+}
+
+// SampleTCP is [Log.Sample] for a TCP flow.
+func (l *Log) SampleTCP(now engine.Time, w *Witness, s *engine.Status, n tcp.Counts) (bytes uint64, took time.Duration) {
+	e, before, known := &l.Total, *w, l.Total.Bytes
+	bytes, took = l.sample(now, w, s, true)
+	w.segments, w.lost, w.dropped = uint32(n.Segments), uint32(n.Lost), uint32(n.Dropped)
+	e.TCPBytes += e.Bytes - known
+	e.Segments += float64(w.segments - before.segments)
+	e.LostSegments += float64(w.lost - before.lost)
+	e.DroppedSegments += float64(w.dropped - before.dropped)
+	return bytes, took
+}
+
+// Quiet takes TCP segments that the kernel forwarded while the client showed no gap.
+func (l *Log) Quiet(now engine.Time, segments uint64) {
+	l.age(now)
+	l.Total.Quiet += float64(segments)
+}
+
+func (l *Log) sample(now engine.Time, w *Witness, s *engine.Status, readsHoles bool) (bytes uint64, took time.Duration) {
 	l.age(now)
 	e, before := &l.Total, *w
 	*w = Witness{
 		at: now, packets: s.Datagrams[engine.WAN], bytes: s.Bytes[engine.WAN], replyBytes: s.Bytes[engine.LAN],
-		exposed: uint32(s.Exposed), repaired: uint32(s.Repaired), copies: uint32(s.Copies),
+		exposed: uint32(s.Exposed), repaired: uint32(s.Repaired + s.Hidden), copies: uint32(s.Copies),
 	}
 	packets := float64(w.packets - before.packets)
 	if bytes = w.bytes - before.bytes; bytes > 0 {
@@ -114,11 +142,10 @@ func (l *Log) Sample(now engine.Time, w *Witness, s *engine.Status, profile engi
 	}
 	e.Packets += packets
 	e.Bytes += float64(bytes)
-	if profile != engine.Paper {
+	if readsHoles {
 		e.Read += packets
 		e.Repairs += float64(w.repaired - before.repaired)
 		e.Exposed += float64(w.exposed - before.exposed)
-		e.Skips += math.Log2((firstSkip + float64(w.packets)) / (firstSkip + float64(before.packets)))
 		e.Copies += float64(w.copies - before.copies)
 	}
 	if s.Bulk {

@@ -20,6 +20,7 @@ const (
 
 // What a loss rate rests on.
 const (
+	fromTCP     = "tcp"
 	fromPings   = "pings"
 	fromRepairs = "repairs"
 	fromHoles   = "holes"
@@ -47,6 +48,14 @@ func (e *Evidence) holes() rate {
 // lastHop estimates the loss on the way to the client, and says from what.
 // Proven says that there is some.
 func (e *Evidence) lastHop() (loss rate, source string, proven bool) {
+	segments := e.Segments
+	if e.LostSegments == 0 { // or the kernel's part would leave out just the losses
+		segments += e.Quiet
+	}
+	// TCP's count is exact, so it takes far fewer packets than QUIC's guess.
+	if segments >= max(LeastPackets, e.Pings, e.Read/10) || e.LostSegments >= 10*proof {
+		return poisson(e.LostSegments, segments), fromTCP, e.LostSegments >= proof
+	}
 	holes, repairs := e.holes(), poisson(e.Repairs, e.Read)
 	ceiling := min(holes.high/recall, 1)
 	switch {

@@ -22,7 +22,9 @@ const (
 type pings struct {
 	sent, answered uint32
 	// unheard is the first ping whose answer would reach us.
-	unheard           uint32
+	unheard uint32
+	// counted has a bit for each ping that went into LostPings, the one before answered first.
+	counted           uint64
 	least, most, last time.Duration
 	// calm is the last echo that met no queue.
 	calm engine.Time
@@ -46,7 +48,9 @@ func (l *Log) Echo(now engine.Time, number uint32, rtt time.Duration) {
 	p, e := &l.pings, &l.Total
 	run := int32(number-p.answered) - 1
 	if run < 0 {
-		e.LostPings = max(e.LostPings-1, 0) // it was only late
+		if bit := uint64(1) << (p.answered - number - 1); p.counted&bit != 0 { // it was only late
+			p.counted, e.LostPings = p.counted&^bit, e.LostPings-1
+		}
 		return
 	}
 	if p.least == 0 || rtt < p.least {
@@ -61,9 +65,10 @@ func (l *Log) Echo(now engine.Time, number uint32, rtt time.Duration) {
 	}
 	queue := max(rtt, p.last) - p.least
 	overflowing := now-p.calm >= queueTime && float64(queue) > fullQueue*float64(p.most-p.least)
-	if !overflowing && run <= longestRun && int32(p.answered-p.unheard) >= 0 {
+	if p.counted <<= run + 1; !overflowing && run <= longestRun && int32(p.answered-p.unheard) >= 0 {
 		lost := float64(min(run, runWeight))
 		e.Pings, e.LostPings = e.Pings+lost+1, e.LostPings+lost
+		p.counted |= 1<<min(run, runWeight) - 1
 	}
 	p.answered, p.last = number, rtt
 }

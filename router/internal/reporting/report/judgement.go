@@ -23,7 +23,7 @@ type Judgement struct {
 	Loss     float64 `json:"loss"`
 	LossLow  float64 `json:"loss_low"`
 	LossHigh float64 `json:"loss_high"`
-	// LossFrom is "pings", "repairs", or "holes", which may also be the uplink's.
+	// LossFrom is "tcp", "pings", "repairs", or "holes", which may also be the uplink's.
 	LossFrom string `json:"loss_from"`
 }
 
@@ -61,9 +61,14 @@ type Assessed struct {
 	// BytesDown is QUIC, and QUICShare its part of all that went to the client; nil if not known.
 	BytesDown uint64   `json:"bytes_down"`
 	QUICShare *float64 `json:"quic_share"`
-	Pings     uint64   `json:"pings"`
-	LostPings uint64   `json:"lost_pings"`
-	Repaired  uint64   `json:"repaired"`
+	// TCPBytesDown and TCPShare are the same for TCP, of whose Segments the last hop lost LostSegments.
+	TCPBytesDown uint64   `json:"tcp_bytes_down"`
+	TCPShare     *float64 `json:"tcp_share"`
+	Segments     uint64   `json:"segments"`
+	LostSegments uint64   `json:"lost_segments"`
+	Pings        uint64   `json:"pings"`
+	LostPings    uint64   `json:"lost_pings"`
+	Repaired     uint64   `json:"repaired"`
 	// Flows lists the largest few.
 	Flows []AssessedFlow `json:"flows"`
 	Radio *Radio         `json:"radio,omitempty"`
@@ -72,6 +77,7 @@ type Assessed struct {
 // AssessedFlow is one flow of an assessment.
 type AssessedFlow struct {
 	ID        uint64 `json:"id"`
+	Protocol  string `json:"protocol"`
 	Remote    string `json:"remote"`
 	BytesDown uint64 `json:"bytes_down"`
 	// Mbit is the rate towards the client, while there was traffic.

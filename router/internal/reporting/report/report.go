@@ -1,7 +1,7 @@
 // Package report defines what the router says about itself. The JSON names
 // are a promise: fields may be added, but never renamed or removed.
 //
-// Down means towards a LAN client, and up away from it. Loss, repairs and
+// Down means towards a LAN client, and up away from it. For QUIC, loss, repairs and
 // round-trip times are estimates, since the replies they rest on are encrypted.
 package report
 
@@ -16,17 +16,20 @@ type Status struct {
 	UptimeSeconds float64 `json:"uptime_seconds"`
 	Profile       string  `json:"profile"`
 	TUN           string  `json:"tun"`
+	// TCP says whether TCP is watched, for the clients with no settings of their own.
+	TCP bool `json:"tcp"`
 	// Offload says whether bursts cross the TUN in one piece.
 	Offload bool  `json:"offload"`
 	LANs    []LAN `json:"lans"`
 
 	Clients int `json:"clients"`
-	// Flows counts QUIC flows, which FlowsByReason sorts by [Flow.Reason].
+	// Flows counts QUIC and TCP flows, which FlowsByReason sorts by [Flow.Reason].
 	Flows         int            `json:"flows"`
+	FlowsTCP      int            `json:"flows_tcp"`
 	FlowsHelped   int            `json:"flows_helped"`
 	FlowsInKernel int            `json:"flows_in_kernel"`
 	FlowsByReason map[string]int `json:"flows_by_reason"`
-	// Tracked counts every UDP four-tuple in the table, QUIC or not.
+	// Tracked counts every four-tuple in the table, even of UDP that is not QUIC.
 	Tracked       int `json:"tracked"`
 	BufferedBytes int `json:"buffered_bytes"`
 	HeldReplies   int `json:"held_replies"`
@@ -41,7 +44,7 @@ type Status struct {
 // LAN is an interface that the router was asked to serve.
 type LAN struct {
 	Name string `json:"name"`
-	// Attached says whether its UDP is being steered through the router.
+	// Attached says whether its traffic is being steered through the router.
 	Attached bool     `json:"attached"`
 	Prefixes []string `json:"prefixes"`
 }
@@ -64,8 +67,8 @@ func (w *Warning) Stops() bool {
 // Error makes a warning a one-line error.
 func (w *Warning) Error() string { return w.Message + ": " + w.Remedy }
 
-// Traffic counts the QUIC datagrams that crossed the router, and what it did
-// about them. Bytes are UDP payload. What the kernel forwards alone is left out.
+// Traffic counts the QUIC datagrams and TCP segments that crossed the router, and what
+// it did about them. Bytes are payload. What the kernel forwards alone is left out.
 type Traffic struct {
 	PacketsDown uint64 `json:"packets_down"`
 	PacketsUp   uint64 `json:"packets_up"`
@@ -92,8 +95,40 @@ func (t *Traffic) Add(other *Traffic) {
 	t.Probes += other.Probes
 }
 
+// TCP counts what became of the downstream segments that crossed the router. It is exact.
+type TCP struct {
+	// Of Segments, the last hop Lost some and a queue on it Dropped others. Repaired is a part of Lost.
+	Segments uint64 `json:"segments"`
+	Lost     uint64 `json:"lost"`
+	Dropped  uint64 `json:"dropped"`
+	Repaired uint64 `json:"repaired"`
+	// Upstream counts those that were missing when they should have reached the router.
+	Upstream uint64 `json:"upstream"`
+	// Needless counts the Copies of segments that had arrived anyway.
+	Copies   uint64 `json:"copies"`
+	Needless uint64 `json:"needless"`
+}
+
+// Add adds other's counts to t.
+func (t *TCP) Add(other *TCP) {
+	t.Segments += other.Segments
+	t.Lost += other.Lost
+	t.Dropped += other.Dropped
+	t.Repaired += other.Repaired
+	t.Upstream += other.Upstream
+	t.Copies += other.Copies
+	t.Needless += other.Needless
+}
+
+// The protocols of flows.
+const (
+	ProtocolQUIC = "quic"
+	ProtocolTCP  = "tcp"
+)
+
 // Client is one LAN address. Its traffic includes flows that have ended.
 type Client struct {
+	Device
 	Address string `json:"address"`
 	// Name is the host name that the client gave: untrusted text.
 	Name        string  `json:"name,omitempty"`
@@ -105,16 +140,25 @@ type Client struct {
 	// RTTMs is the round trip over the last hop; zero if not known.
 	RTTMs float64 `json:"rtt_ms"`
 	Traffic
+	// TCP is a part of Traffic. TCPWatched says that it crosses the router for now.
+	TCP        TCP  `json:"tcp"`
+	TCPWatched bool `json:"tcp_watched"`
+	// CopyAir is the share of the link's time that QUIC's copies take; zero if not known.
+	// SendingAhead says that packets are sent twice before any is missed.
+	CopyAir      float64 `json:"copy_air"`
+	SendingAhead bool    `json:"sending_ahead"`
 	// Judgement covers the last minute or two.
 	Judgement
 	// Radio is nil unless the client is a station of ours.
 	Radio *Radio `json:"radio,omitempty"`
 }
 
-// Flow is one QUIC four-tuple.
+// Flow is one QUIC or TCP four-tuple.
 type Flow struct {
 	// ID is unique within a run of the router.
 	ID uint64 `json:"id"`
+	// Protocol is "quic" or "tcp".
+	Protocol string `json:"protocol"`
 	// Client is the end on the LAN and Remote the other, as address:port.
 	Client string `json:"client"`
 	Remote string `json:"remote"`
@@ -141,6 +185,8 @@ type Flow struct {
 	ReplyRatio float64 `json:"reply_ratio"`
 	Flowlets   uint64  `json:"flowlets"`
 	Traffic
+	// TCP is nil for QUIC.
+	TCP *TCP `json:"tcp,omitempty"`
 }
 
 // Milliseconds converts d for the fields whose names end in _ms.
