@@ -17,6 +17,10 @@ func intoFlag() cli.Flag {
 	return &cli.StringSliceFlag{Name: "into", Usage: "also rewrite the marked tables of the Markdown `FILE`"}
 }
 
+func recordingsFlag() cli.Flag {
+	return &cli.StringFlag{Name: "recordings", EnvVars: []string{"PEMI_RECORDINGS"}, Usage: "take Hairpin's Wi-Fi recordings, such as trace14.log, from `DIR`"}
+}
+
 func benchCommand() *cli.Command {
 	return &cli.Command{
 		Name:        "bench",
@@ -32,12 +36,12 @@ func benchCommand() *cli.Command {
 			&cli.IntFlag{Name: "jobs", Value: 2 * runtime.NumCPU(), Usage: "run about `N` at once; fast links and browsers count as several"},
 			&cli.IntFlag{Name: "retakes", Usage: "repeat a run up to `N` times if the machine did not keep time, and keep the most punctual"},
 			&cli.BoolFlag{Name: "keep-awake", Usage: "keep idle cores from sleeping, so that they wake on time"},
-			&cli.BoolFlag{Name: "let-sleep", Usage: "let idle cores sleep, which is the default"},
 			&cli.StringFlag{Name: "json", Usage: "write every run's figures to `FILE`"},
 			plotsFlag(),
 			intoFlag(),
 			&cli.StringFlag{Name: "keep", Usage: "write each run's packet log and the router's flows into `DIR`"},
 			&cli.StringFlag{Name: "trace", EnvVars: []string{"PEMI_TRACES"}, Usage: "replay the Mahimahi trace at `PATH`: NAME.down, or Mahimahi's traces folder"},
+			recordingsFlag(),
 			&cli.StringSliceFlag{Name: "set", Usage: "add a `LINE` to the router's config, such as 'engine.alpha = 3'"},
 			routerFlag(),
 		},
@@ -55,9 +59,9 @@ func runBench(c *cli.Context) error {
 	}
 	return lab.Bench(c.Context, lab.BenchOptions{
 		Scenarios: scenarios, Seeds: c.String("seeds"), Modes: c.String("modes"), Jobs: c.Int("jobs"), Retakes: c.Int("retakes"),
-		Settings: c.StringSlice("set"), Router: c.String("router"), Trace: c.String("trace"),
+		Settings: c.StringSlice("set"), Router: c.String("router"), Trace: c.String("trace"), Recordings: c.String("recordings"),
 		JSON: c.String("json"), Plots: c.String("plots"), Keep: c.String("keep"), Score: c.Bool("score"),
-		Into: c.StringSlice("into"), KeepAwake: c.Bool("keep-awake"), LetSleep: c.Bool("let-sleep"),
+		Into: c.StringSlice("into"), KeepAwake: c.Bool("keep-awake"),
 	}, os.Stdout)
 }
 

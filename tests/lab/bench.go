@@ -26,14 +26,14 @@ type BenchOptions struct {
 	Seeds, Modes  string
 	Jobs, Retakes int
 	Score         bool
-	// KeepAwake keeps idle cores from sleeping, unless LetSleep is set.
-	KeepAwake, LetSleep bool
+	// KeepAwake keeps idle cores from sleeping.
+	KeepAwake bool
 	// Settings are lines of TOML for the router, such as `repair.max_hold = "0s"`.
 	Settings []string
 	// Into is Markdown files whose marked tables are to be rewritten.
 	Into []string
 	// The rest are paths, and may be empty.
-	Router, Trace, JSON, Plots, Keep string
+	Router, Trace, Recordings, JSON, Plots, Keep string
 }
 
 const (
@@ -54,7 +54,7 @@ func Bench(ctx context.Context, typed BenchOptions, out io.Writer) error {
 	if err := typed.prepareOutputs(); err != nil {
 		return err
 	}
-	results, err := measure(ctx, options, typed.KeepAwake && !typed.LetSleep)
+	results, err := measure(ctx, options, typed.KeepAwake)
 	if err != nil {
 		return err
 	}
@@ -75,7 +75,7 @@ func Bench(ctx context.Context, typed BenchOptions, out io.Writer) error {
 }
 
 func (o BenchOptions) parse() (options bench.Options, err error) {
-	options = bench.Options{Jobs: o.Jobs, Retakes: o.Retakes, Router: o.Router, Keep: o.Keep, Score: o.Score, Config: strings.Join(o.Settings, "\n")}
+	options = bench.Options{Jobs: o.Jobs, Retakes: o.Retakes, Router: o.Router, Recordings: o.Recordings, Keep: o.Keep, Score: o.Score, Config: strings.Join(o.Settings, "\n")}
 	if o.Jobs < 1 || o.Jobs > maxJobs {
 		return options, fmt.Errorf("--jobs is %d, want 1 to %d", o.Jobs, maxJobs)
 	}

@@ -2,6 +2,7 @@ package bench
 
 import (
 	"errors"
+	"math"
 	"time"
 
 	"github.com/pemi-router/pemi-router/tests/internal/emulator"
@@ -31,8 +32,9 @@ func (t *trial) endAssess() error {
 	return errors.Join(err, errors.New("assess did not list the client"))
 }
 
-// addTrueLoss counts what the last hop lost at random, of the data for the client.
-func (m Metrics) addTrueLoss(records []emulator.Record) {
+// addTrueLoss counts what the last hop lost at random, of the data for the client,
+// and holds the share that `assess` gave up to it.
+func (m Metrics) addTrueLoss(records []emulator.Record, assessed float64) {
 	var packets, lost float64
 	for _, r := range records {
 		if r.Hop == emulator.LAN && r.Direction == emulator.Down && r.Data {
@@ -42,4 +44,5 @@ func (m Metrics) addTrueLoss(records []emulator.Record) {
 		}
 	}
 	m.addPercent(scenario.TrueLoss, lost, packets)
+	m.addPercent(scenario.LossError, math.Abs(assessed*packets-lost), lost)
 }

@@ -31,6 +31,8 @@ type Options struct {
 	Router, Config string
 	Programs       peers.Programs
 	Replay         Replay
+	// Recordings is the folder of Hairpin's Wi-Fi recordings.
+	Recordings string
 	// Keep, if set, is a directory for each run's logs.
 	Keep string
 	// Score traces the router, and adds [scenario.ScoreMetrics].
@@ -175,6 +177,9 @@ func plan(options *Options, results *Results) (jobs []*job, err error) {
 func (o *Options) check(s scenario.Scenario) error {
 	if s.Replay && o.Replay.down == nil {
 		return errors.New("it needs a Mahimahi trace; give one with --trace")
+	}
+	if _, err := o.recording(s.Recording); err != nil {
+		return err
 	}
 	return o.Programs.Check(s.Server, s.Client)
 }

@@ -44,6 +44,17 @@ func (m Metrics) addWork(clients ...[]peers.Outcome) {
 	m.addQuantiles(jitters(delays), scenario.JitterP50, scenario.JitterP90, scenario.JitterP99)
 }
 
+func (m Metrics) addRival(outcome peers.Outcome) {
+	m[scenario.RivalGoodput] = goodput(outcome)
+	var delays []float64
+	for _, delay := range outcome.FrameDelays {
+		delays = append(delays, millis(delay))
+	}
+	if delays != nil {
+		m[scenario.RivalDelayP95] = quantile(delays, 0.95)
+	}
+}
+
 // addQuantiles fills the metrics with the median, p90 and p99, as far as given.
 func (m Metrics) addQuantiles(values []float64, metrics ...scenario.Metric) {
 	for i, metric := range metrics {
@@ -126,7 +137,7 @@ func (m Metrics) addRepairs(records []emulator.Record, since time.Duration, uplo
 
 // addCosts counts what the router added on the way to the first clients.
 func (m Metrics) addCosts(records []emulator.Record, since time.Duration, clients int) {
-	var packets, bytes, copiedBytes, pings, hidden float64
+	var packets, bytes, copiedBytes, pings, dropped, hidden float64
 	var first, last, air time.Duration
 	for _, r := range records {
 		if r.Hop != emulator.LAN || r.Direction != emulator.Down || r.Client >= clients || r.Sent < since {
@@ -146,12 +157,22 @@ func (m Metrics) addCosts(records []emulator.Record, since time.Duration, client
 		default:
 			packets++
 			bytes += float64(r.Size)
+			if r.Fate == emulator.QueueDrop {
+				dropped++
+			}
 		}
 	}
 	m.addPercent(scenario.CopiedBytes, copiedBytes, bytes)
 	m.addPercent(scenario.AddedAir, float64(air), float64(last-first))
+	m.addPercent(scenario.HiddenShare, hidden, dropped)
 	m.addPercent(scenario.Pings, pings, packets)
 	m[scenario.PingRate], m[scenario.Hidden] = pings/max(last-first, time.Millisecond).Seconds(), hidden
+}
+
+func (m Metrics) addFinalCopies(records []emulator.Record) {
+	final := Metrics{}
+	final.addRepairs(records, records[len(records)-1].Sent-time.Second, false, 1)
+	m[scenario.FinalCopies] = final[scenario.Copies]
 }
 
 func (m Metrics) addPercent(metric scenario.Metric, part, whole float64) {

@@ -83,7 +83,7 @@ func TestCostsCountBytesPingsAndHiddenDrops(t *testing.T) {
 	}
 	got := Metrics{}
 	got.addCosts(records, 0, 1)
-	want := Metrics{scenario.CopiedBytes: 90, scenario.Pings: 50, scenario.PingRate: 1, scenario.Hidden: 1, scenario.AddedAir: 25}
+	want := Metrics{scenario.CopiedBytes: 90, scenario.Pings: 50, scenario.PingRate: 1, scenario.Hidden: 1, scenario.HiddenShare: 100, scenario.AddedAir: 25}
 	if !maps.Equal(got, want) {
 		t.Errorf("got %v, want %v", got, want)
 	}

@@ -3,6 +3,7 @@ package bench
 import (
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"path/filepath"
 	"strings"
@@ -29,10 +30,10 @@ func LoadReplay(path string) (replay Replay, err error) {
 	}
 	stem := strings.TrimSuffix(path, ".down")
 	replay.name = filepath.Base(stem)
-	if replay.down, err = readTrace(path); err != nil {
+	if replay.down, err = parseFile(path, emulator.ParseTrace); err != nil {
 		return Replay{}, err
 	}
-	if replay.up, err = readTrace(stem + ".up"); err != nil && !errors.Is(err, os.ErrNotExist) {
+	if replay.up, err = parseFile(stem+".up", emulator.ParseTrace); err != nil && !errors.Is(err, os.ErrNotExist) {
 		return Replay{}, err
 	}
 	return replay, nil
@@ -48,15 +49,25 @@ func (r Replay) traces(setup scenario.Setup) (down, up emulator.Trace) {
 	return down.Times(max(setup.Faster, 1)), up.Times(max(setup.Faster, 1))
 }
 
-func readTrace(path string) (emulator.Trace, error) {
+// recording returns none for no name.
+func (o *Options) recording(name string) (emulator.Recording, error) {
+	switch {
+	case name == "":
+		return nil, nil
+	case o.Recordings == "":
+		return nil, fmt.Errorf("it needs Hairpin's %s; give its folder with --recordings", name)
+	}
+	return parseFile(filepath.Join(o.Recordings, name), emulator.ParseRecording)
+}
+
+func parseFile[T any](path string, parse func(io.Reader) (T, error)) (parsed T, err error) {
 	file, err := os.Open(path)
 	if err != nil {
-		return nil, err
+		return parsed, err
 	}
 	defer file.Close()
-	trace, err := emulator.ParseTrace(file)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
+	if parsed, err = parse(file); err != nil {
+		return parsed, fmt.Errorf("%s: %w", path, err)
 	}
-	return trace, nil
+	return parsed, nil
 }

@@ -1,6 +1,7 @@
 package bench
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -21,6 +22,8 @@ const (
 	beforePort = 4435
 	// runTimeout is several times the slowest scenario.
 	runTimeout = 4 * time.Minute
+	// browserSettle lets a browser finish starting.
+	browserSettle = 2 * time.Second
 	// routerNice stands in for the router having a machine of its own.
 	routerNice = -10
 )
@@ -48,14 +51,7 @@ type trial struct {
 func (t *trial) run(ctx context.Context, keep []string) (_ Metrics, err error) {
 	ctx, cancel := context.WithTimeoutCause(ctx, runTimeout, fmt.Errorf("not done after %v", runTimeout))
 	defer cancel()
-	network := testbed.Options{LAN: &t.setup.LAN, WAN: &t.setup.WAN, Seed: t.seed, Clients: max(1, t.setup.Clients)}
-	if t.setup.Rival != "" {
-		network.Clients = 2
-	}
-	if t.setup.Replay {
-		t.setup.LAN.DownTrace, t.setup.LAN.UpTrace = t.options.Replay.traces(t.setup)
-	}
-	if t.bed, err = testbed.New(network); err != nil {
+	if t.bed, err = t.newTestbed(); err != nil {
 		return nil, err
 	}
 	defer func() { err = errors.Join(err, t.bed.Close()) }()
@@ -71,7 +67,30 @@ func (t *trial) run(ctx context.Context, keep []string) (_ Metrics, err error) {
 	return metrics, t.addScore(metrics, records, keep)
 }
 
+func (t *trial) newTestbed() (_ *testbed.Testbed, err error) {
+	lan, wan := t.setup.LAN, t.setup.WAN
+	network := testbed.Options{LAN: &lan, WAN: &wan, Seed: t.seed, Clients: max(1, t.setup.Clients), WireGuard: t.setup.WireGuard}
+	if t.setup.Rival != "" {
+		network.Clients = 2
+	}
+	if t.setup.Replay {
+		lan.DownTrace, lan.UpTrace = t.options.Replay.traces(t.setup)
+	}
+	if lan.Recording, err = t.options.recording(t.setup.Recording); err != nil {
+		return nil, err
+	}
+	if t.setup.Shaped {
+		wan.Rate, wan.Queue = 0, 0
+	}
+	return testbed.New(network)
+}
+
 func (t *trial) work(ctx context.Context) error {
+	if wan := t.setup.WAN; t.setup.Shaped {
+		if err := t.bed.ShapeDownloads(wan.Rate, wan.QueueLimit(wan.Rate)); err != nil {
+			return err
+		}
+	}
 	main, rival, err := t.startServers()
 	if err != nil {
 		return err
@@ -143,19 +162,23 @@ func (t *trial) startServers() (main, rival *peers.Session, err error) {
 	if err != nil {
 		return nil, nil, err
 	}
-	serve := func(server, client peers.Stack, port uint16) (*peers.Session, error) {
-		session := &peers.Session{
-			Programs: t.options.Programs, Testbed: t.bed, Identity: identity, Server: server, Client: client,
-			Address: netip.AddrPortFrom(t.bed.Server.Addr(t.setup.IPv6), port), Work: t.setup.Work,
-		}
-		return session, session.StartServer()
+	main = &peers.Session{
+		Programs: t.options.Programs, Testbed: t.bed, Identity: identity, Server: t.setup.Server, Client: t.setup.Client,
+		Address: netip.AddrPortFrom(t.bed.Server.Addr(t.setup.IPv6), serverPort), Work: t.setup.Work, Settle: browserSettle,
 	}
-	main, err = serve(t.setup.Server, t.setup.Client, serverPort)
-	if err == nil && t.setup.Split {
+	if err = main.StartServer(); err == nil && t.setup.Split {
 		err = main.Split()
 	}
 	if err == nil && t.setup.Rival != "" {
-		rival, err = serve(t.setup.Rival, t.setup.Rival, rivalPort)
+		host := t.bed.Server
+		if t.setup.LocalRival {
+			host = t.bed.Router
+		}
+		rival = &peers.Session{
+			Programs: t.options.Programs, Testbed: t.bed, Identity: identity, Server: t.setup.Rival, Client: t.setup.Rival, Host: host,
+			Address: netip.AddrPortFrom(host.Addr(t.setup.IPv6), rivalPort), Work: cmp.Or(t.setup.RivalWork, t.setup.Work),
+		}
+		err = rival.StartServer()
 	}
 	return main, rival, err
 }
@@ -203,14 +226,17 @@ func (t *trial) metrics(records []emulator.Record) Metrics {
 	}
 	metrics.addQueue(records, t.began, t.setup)
 	if t.answer != nil {
-		metrics.addTrueLoss(records)
+		metrics.addTrueLoss(records, t.answer.Loss)
 	}
 	if t.setup.Rival != "" {
-		metrics[scenario.RivalGoodput] = goodput(t.rival)
+		metrics.addRival(t.rival)
 	}
-	if !t.setup.Split {
+	if !t.setup.Split && !t.setup.WireGuard {
 		metrics.addRepairs(records, t.began, t.setup.Work.Upload > 0, len(t.outcomes))
 		metrics.addCosts(records, t.began, len(t.outcomes))
+	}
+	if t.setup.LAN.LossEnds > 0 {
+		metrics.addFinalCopies(records)
 	}
 	return metrics
 }

@@ -41,6 +41,9 @@ type losses struct {
 	originals, added *rand.Rand
 	bursts           *chain
 	frames           frames
+	recording        Recording
+	// recordedFrom is where in the recording the link starts.
+	recordedFrom time.Duration
 }
 
 // newLosses returns a client's two directions.
@@ -67,7 +70,7 @@ func (l *losses) lose(now time.Duration, isAdded bool) bool {
 			bursts = &chain{Burst: bursts.Burst, random: random, bad: bursts.bad}
 		}
 	}
-	alone := random.Float64() < l.chance
+	alone := random.Float64() < l.chance+l.recording.at(l.recordedFrom+now)
 	return bursts.next(now) || alone
 }
 

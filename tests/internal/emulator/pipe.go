@@ -1,7 +1,6 @@
 package emulator
 
 import (
-	"math"
 	"math/rand/v2"
 	"time"
 )
@@ -28,24 +27,13 @@ type departure struct {
 	size int
 }
 
-// minQueue lets even a very slow link take a first flight of ten packets.
-const minQueue = 10 * traceSlotBytes
-
 func newPipe(link Link, trace Trace, radio *rand.Rand, stallSeed uint64) *pipe {
 	rate := link.Rate
 	if trace != nil {
 		rate = trace.meanRate()
 	}
-	limit := link.Queue
-	switch {
-	case limit > 0:
-	case rate > 0:
-		limit = max(minQueue, int(rate/8*DefaultQueueTime.Seconds()))
-	default:
-		limit = math.MaxInt32
-	}
 	stalls := stallClock{Stalls: link.Stalls, random: rand.New(rand.NewPCG(stallSeed, 0))}
-	return &pipe{link: link, trace: trace, limit: limit, radio: radio, stalls: stalls, slot: -1}
+	return &pipe{link: link, trace: trace, limit: link.QueueLimit(rate), radio: radio, stalls: stalls, slot: -1}
 }
 
 // admit queues a packet. It returns when the packet will arrive and how long it
@@ -78,10 +66,7 @@ func (p *pipe) holdUp(arrival, delay time.Duration) time.Duration {
 // send returns when the last byte leaves.
 func (p *pipe) send(start time.Duration, size int) time.Duration {
 	if p.trace == nil {
-		if p.link.Rate == 0 {
-			return start
-		}
-		return start + time.Duration(float64(size)*8/p.link.Rate*float64(time.Second))
+		return start + timeToSend(size, p.link.Rate)
 	}
 	if p.slot < 0 || p.trace.slot(p.slot) < start {
 		p.slot, p.room = p.trace.slotAfter(start), traceSlotBytes

@@ -94,6 +94,8 @@ func (r Record) AtRouter() time.Duration {
 	return r.Arrived
 }
 
+func (r Record) isAdded() bool { return r.Copy || r.Protocol == ICMP }
+
 func (r Record) leavesRouter() bool { return (r.Hop == LAN) == (r.Direction == Down) }
 
 var digestSeed = maphash.MakeSeed()

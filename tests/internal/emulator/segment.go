@@ -3,7 +3,9 @@ package emulator
 import (
 	"bytes"
 	"math"
+	"math/rand/v2"
 	"net"
+	"slices"
 	"time"
 
 	"gvisor.dev/gvisor/pkg/tcpip/header"
@@ -27,14 +29,16 @@ type Segment struct {
 // segment is a Segment at work. It decides each frame's fate and does no I/O.
 type segment struct {
 	Segment
-	truth    *truth
-	frames   framePool
-	fair     [2]*fairQueue // ahead of the pipes, if the link has CoDel
-	pipes    [2]*pipe
-	losses   [][2]losses // by client and direction
-	flights  [2][]flight
-	epoch    time.Duration // when the first recorded packet came: stalls and traces start there
-	hasEpoch bool
+	truth      *truth
+	frames     framePool
+	fair       [2]*fairQueue // ahead of the pipes, if the link has CoDel
+	pipes      [2]*pipe
+	channel    *channel // in place of the pipes, if the link has Stations
+	reordering *rand.Rand
+	losses     [][2]losses // by client and direction
+	flights    [2][]flight
+	epoch      time.Duration // when the first recorded packet came: stalls and traces start there
+	hasEpoch   bool
 }
 
 // flight is a frame on its way.
@@ -58,6 +62,18 @@ func newSegment(spec Segment, seed uint64, truth *truth) *segment {
 	}
 	for range spec.Downstream {
 		s.losses = append(s.losses, newLosses(spec.Link, streams))
+	}
+	s.reordering = streams.next()
+	if len(spec.Link.Stations) > 0 {
+		s.channel = newChannel(spec.Link, len(spec.Downstream), streams.next())
+	}
+	if recording := spec.Link.Recording; recording != nil {
+		from := time.Duration(streams.next().IntN(len(recording))) * recordingStep
+		for client := range s.losses {
+			for direction := range s.losses[client] {
+				s.losses[client][direction].recording, s.losses[client][direction].recordedFrom = recording, from
+			}
+		}
 	}
 	return s
 }
@@ -83,6 +99,13 @@ func (s *segment) carry(now time.Duration, direction Direction, client int, fram
 	if !s.hasEpoch {
 		s.epoch, s.hasEpoch = now, true
 	}
+	if s.channel != nil {
+		s.serveChannel(now)
+		if !s.channel.push(now, w) {
+			s.dropQueued(w)
+		}
+		return
+	}
 	if s.fair[direction] == nil {
 		s.transmit(w)
 		return
@@ -92,9 +115,12 @@ func (s *segment) carry(now time.Duration, direction Direction, client int, fram
 	s.serve(now, direction)
 }
 
-// serve sends from a fair queue what has had its turn by now. If frames are
+// serve sends from a fair queue or a channel what has had its turn by now. If frames are
 // left, it returns the earliest time at which one can arrive.
 func (s *segment) serve(now time.Duration, direction Direction) (next time.Duration, ok bool) {
+	if s.channel != nil {
+		return s.serveChannel(now)
+	}
 	for q := s.fair[direction]; q != nil && q.bytes > 0; {
 		free := s.epoch + s.pipes[direction].busyUntil
 		if free > now {
@@ -107,26 +133,56 @@ func (s *segment) serve(now time.Duration, direction Direction) (next time.Durat
 	return 0, false
 }
 
-// transmit decides a frame's fate.
+func (s *segment) serveChannel(now time.Duration) (next time.Duration, ok bool) {
+	for {
+		sender, start := s.channel.next()
+		if sender == nil || start > now {
+			return start + s.Link.RTT/2, sender != nil
+		}
+		batch, end := s.channel.take(sender, start)
+		for _, w := range batch {
+			r := &w.record
+			s.truth.markCopy(r, w.digest)
+			r.Arrived = end + s.Link.RTT/2
+			s.settle(w, s.losses[r.Client][r.Direction].lose(start-s.epoch, r.isAdded()))
+		}
+	}
+}
+
+// transmit sends a frame through its pipe.
 func (s *segment) transmit(w waiting) {
 	r := &w.record
 	s.truth.markCopy(r, w.digest)
-	now, isAdded := r.Sent-s.epoch, r.Copy || r.Protocol == ICMP
-	pipe, losses := s.pipes[r.Direction], &s.losses[r.Client][r.Direction]
+	now, pipe, losses := r.Sent-s.epoch, s.pipes[r.Direction], &s.losses[r.Client][r.Direction]
 	// The draws come first, so that a full queue does not shift later losses.
-	lost := losses.lose(now, isAdded)
-	givenUp, delay := losses.frames.send(max(now, pipe.busyUntil), isAdded)
-	arrival, wait, admitted := pipe.admit(now, len(w.frame)-header.EthernetMinimumSize)
+	lost := losses.lose(now, r.isAdded())
+	givenUp, delay := losses.frames.send(max(now, pipe.busyUntil), r.isAdded())
+	arrival, wait, admitted := pipe.admit(now, w.size())
 	if r.Wait = wait; !admitted {
-		r.Fate = QueueDrop
-	} else if r.Arrived = s.epoch + pipe.holdUp(arrival, delay); lost || givenUp {
+		s.dropQueued(w)
+		return
+	}
+	r.Arrived, r.Air = s.epoch+pipe.holdUp(arrival, delay), timeToSend(w.size(), s.Link.Rate)
+	s.settle(w, lost || givenUp)
+}
+
+// settle decides the fate of a frame that has been sent.
+func (s *segment) settle(w waiting, lost bool) {
+	r := &w.record
+	if lost && !s.spares(r) {
 		r.Fate = Lost
 	}
-	if admitted && s.Link.Rate > 0 {
-		r.Air = time.Duration(float64(len(w.frame)-header.EthernetMinimumSize) * 8 / s.Link.Rate * float64(time.Second))
+	if late := s.Link.Reorder; late.Share > 0 && s.reordering.Float64() < late.Share {
+		r.Arrived += late.By
 	}
 	s.truth.add(*r, w.digest)
 	s.launch(w)
+}
+
+func (s *segment) spares(r *Record) bool {
+	link := &s.Link
+	return link.CleanDown && r.Direction == Down || link.CleanUp && r.Direction == Up ||
+		link.station(r.Client).Clean || link.LossEnds > 0 && r.Sent-s.epoch >= link.LossEnds
 }
 
 func (s *segment) dropQueued(w waiting) {
@@ -146,7 +202,12 @@ func (s *segment) launch(w waiting) {
 	if r.Direction == Down {
 		to = s.Downstream[r.Client]
 	}
-	s.flights[r.Direction] = append(s.flights[r.Direction], flight{r.Arrived, to.FD, w.frame})
+	flights := s.flights[r.Direction]
+	place := len(flights)
+	for place > 0 && flights[place-1].due > r.Arrived {
+		place--
+	}
+	s.flights[r.Direction] = slices.Insert(flights, place, flight{r.Arrived, to.FD, w.frame})
 }
 
 // framePool reuses buffers, which keeps the garbage collector off the links.

@@ -10,6 +10,8 @@ import (
 	"testing"
 	"time"
 
+	"gvisor.dev/gvisor/pkg/tcpip/header"
+
 	"github.com/pemi-router/pemi-router/netstack/packet"
 )
 
@@ -236,4 +238,39 @@ func FuzzFrame(f *testing.F) {
 			t.Errorf("a frame of %d bytes carries %d", len(frame), r.Size)
 		}
 	})
+}
+
+func TestLossEnds(t *testing.T) {
+	if lost := newTestLink(Link{Loss: 1, LossEnds: 5 * ms}, 1).lostOf(false); !slices.Equal(lost, []int{0, 1, 2, 3, 4}) {
+		t.Errorf("lost %v, want the first five", lost)
+	}
+}
+
+func TestALateFrameIsOvertaken(t *testing.T) {
+	link := newTestLink(Link{Reorder: Reorder{Share: 1, By: 2 * ms}}, 1)
+	link.carry(0, Down, 0, datagram(0))
+	link.Link.Reorder.Share = 0
+	link.carry(ms, Down, 0, datagram(1))
+	if flights := link.flights[Down]; flights[0].due != ms || flights[1].due != 2*ms {
+		t.Errorf("due at %v and %v, want the second frame first", flights[0].due, flights[1].due)
+	}
+}
+
+func TestASendersRetransmissionIsNoCopy(t *testing.T) {
+	lan := newTestLink(Link{Loss: 1}, 1)
+	wan := newSegment(Segment{Hop: WAN, Downstream: make([]Port, 1)}, 1, lan.truth)
+	frame := datagram(0)
+	ip := header.IPv4(frame[header.EthernetMinimumSize:])
+	ip[9] = uint8(header.TCPProtocolNumber)
+	header.TCP(ip.Payload()).Encode(&header.TCPFields{DstPort: 5000, SeqNum: 7, DataOffset: header.TCPMinimumSize})
+	for i, step := range []struct{ fromSender, isCopy, needed bool }{{true, false, false}, {false, true, true}, {true, false, false}, {false, true, false}} {
+		if step.fromSender {
+			wan.carry(0, Down, 0, frame)
+		}
+		lan.carry(0, Down, 0, frame)
+		lan.losses[0][Down].chance = 0
+		if r := lan.truth.records[len(lan.truth.records)-1]; r.Protocol != TCP || r.Copy != step.isCopy || r.Needed != step.needed {
+			t.Errorf("step %d: %+v, want %+v", i, r, step)
+		}
+	}
 }

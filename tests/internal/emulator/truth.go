@@ -24,7 +24,7 @@ type payloadKey struct {
 
 type payloadState struct {
 	first           int // index of the first record
-	sent, delivered int
+	sent, delivered int // only the second counts copies
 }
 
 func newTruth() *truth { return &truth{seen: map[payloadKey]payloadState{}} }
@@ -54,7 +54,10 @@ func (t *truth) add(r Record, digest uint64) {
 		if !ok {
 			state.first = len(t.records)
 		}
-		if state.sent++; r.Fate == Delivered {
+		if !r.Copy {
+			state.sent++
+		}
+		if r.Fate == Delivered {
 			state.delivered++
 		}
 		t.seen[key] = state

@@ -24,9 +24,8 @@ const pagePath = "/page.html"
 //go:embed page.html
 var page []byte
 
-// fetchWithBrowser opens a page that times the download. The server has no TCP
-// port, so the browser cannot fall back from QUIC. The page has already opened
-// the connection, so the time leaves out the handshake.
+// fetchWithBrowser opens a page that times the download. A QUIC server's page has already opened
+// the connection, so the time leaves out the handshake. A TCP server speaks HTTP/2.
 func (s *Session) fetchWithBrowser(ctx context.Context, host *testbed.Host, program string) (Outcome, error) {
 	listener, err := host.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
@@ -54,7 +53,8 @@ func (s *Session) fetchWithBrowser(ctx context.Context, host *testbed.Host, prog
 	if err != nil {
 		return Outcome{}, err
 	}
-	job := url.Values{"path": {s.Work.path()}, "report": {"http://" + listener.Addr().String() + "/"}}
+	job, size := s.browserJob()
+	job.Set("report", "http://"+listener.Addr().String()+"/")
 	cmd := exec.Command(program, append(args, "https://"+s.Address.String()+pagePath+"#"+job.Encode())...)
 	cmd.Env = []string{"PATH=" + os.Getenv("PATH"), "HOME=" + home, "TMPDIR=" + home, "MOZ_CRASHREPORTER_DISABLE=1"}
 	browser, err := start(host, cmd)
@@ -64,7 +64,7 @@ func (s *Session) fetchWithBrowser(ctx context.Context, host *testbed.Host, prog
 	defer browser.Kill()
 	select {
 	case report := <-reports:
-		return s.parseReport(report)
+		return s.parseReport(report, size)
 	case <-browser.Done():
 		return Outcome{}, fmt.Errorf("%s exited before the download ended: %s", s.Client, browser.Output())
 	case <-ctx.Done():
@@ -72,15 +72,40 @@ func (s *Session) fetchWithBrowser(ctx context.Context, host *testbed.Host, prog
 	}
 }
 
-func (s *Session) parseReport(report url.Values) (Outcome, error) {
+// browserJob tells page.html what to do, and gives the bytes that it will fetch.
+func (s *Session) browserJob() (job url.Values, size int64) {
+	loads, first := max(1, s.Work.Loads), s.Work
+	job = url.Values{"loads": {strconv.Itoa(loads)}, "settle": {strconv.FormatInt(s.Settle.Milliseconds(), 10)}}
+	if s.Work.Page {
+		first = Work{Download: documentBytes}
+		for n := range pageObjects {
+			size += objectBytes(n)
+			job.Add("object", fmt.Sprint(Work{Download: objectBytes(n)}.path(), "?", n))
+		}
+	}
+	job.Set("path", first.path())
+	if s.Server.IsTCP() {
+		job.Set("hangUp", hangUpPath)
+	}
+	return job, int64(loads) * (size + first.Download)
+}
+
+func (s *Session) parseReport(report url.Values, size int64) (Outcome, error) {
 	if report.Has("error") {
 		return Outcome{}, fmt.Errorf("%s: %s", s.Client, report.Get("error"))
 	}
-	if size := report.Get("bytes"); size != strconv.FormatInt(s.Work.Download, 10) {
-		return Outcome{}, fmt.Errorf("%s got %s bytes, want %d", s.Client, size, s.Work.Download)
+	if got := report.Get("bytes"); got != strconv.FormatInt(size, 10) {
+		return Outcome{}, fmt.Errorf("%s got %s bytes, want %d", s.Client, got, size)
 	}
-	elapsed, err := time.ParseDuration(report.Get("elapsed"))
-	return Outcome{Elapsed: elapsed, Bytes: s.Work.Download}, err
+	outcome := Outcome{Bytes: size}
+	for _, text := range report["elapsed"] {
+		elapsed, err := time.ParseDuration(text)
+		if err != nil {
+			return Outcome{}, err
+		}
+		outcome.Elapsed, outcome.SegmentTimes = outcome.Elapsed+elapsed, append(outcome.SegmentTimes, elapsed)
+	}
+	return outcome, nil
 }
 
 func (s *Session) chromiumArgs(home string) ([]string, error) {
@@ -92,9 +117,11 @@ func (s *Session) chromiumArgs(home string) ([]string, error) {
 	args := []string{
 		"--headless", "--disable-gpu", "--no-first-run", "--no-proxy-server", "--user-data-dir=" + home,
 		"--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-extensions",
-		"--origin-to-force-quic-on=" + s.Address.String(),
 		"--ignore-certificate-errors-spki-list=" + base64.StdEncoding.EncodeToString(key[:]),
 		"--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE " + s.Address.Addr().String(),
+	}
+	if !s.Server.IsTCP() {
+		args = append(args, "--origin-to-force-quic-on="+s.Address.String())
 	}
 	if os.Geteuid() == 0 {
 		args = append(args, "--no-sandbox") // Chromium refuses root otherwise

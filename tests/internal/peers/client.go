@@ -43,8 +43,12 @@ func runQUICClient(ctx context.Context, job Job) (total Outcome, err error) {
 				return err
 			}
 			defer socket.Close()
+			var conn net.PacketConn = socket
+			if job.Client.pads() {
+				conn = padder{socket, job.Client}
+			}
 			opened := time.Since(began)
-			outcome, err := fetchQUIC(ctx, socket, job, func(t http.RoundTripper, start time.Time) (Outcome, error) {
+			outcome, err := fetchQUIC(ctx, conn, job, func(t http.RoundTripper, start time.Time) (Outcome, error) {
 				switch {
 				case w.Page:
 					return w.timed(ctx, start, func(ctx context.Context) (Outcome, error) { return loadPage(ctx, t, n, connections, document) })

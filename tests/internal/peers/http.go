@@ -16,6 +16,8 @@ func serveHTTP(w http.ResponseWriter, r *http.Request) {
 	case pagePath:
 		w.Header().Set("Content-Type", "text/html")
 		_, _ = w.Write(page) // the client reports a broken transfer
+	case hangUpPath:
+		w.Header().Set("Connection", "close")
 	case uploadPath:
 		if _, err := (Work{Download: r.ContentLength}).receive(r.Body); err != nil {
 			http.Error(w, err.Error(), http.StatusBadRequest)

@@ -19,9 +19,8 @@ type Job struct {
 	Identity Identity
 	Work     Work
 	// Plain asks for HTTP/0.9 in place of HTTP/3.
-	Plain bool
-	// BBR takes the place of CUBIC in a TCP server.
-	BBR bool
+	Plain          bool
+	Server, Client Stack
 }
 
 type role string
@@ -69,7 +68,11 @@ func runQUICServer(ctx context.Context, job Job) error {
 		return err
 	}
 	defer socket.Close()
-	server, err := Serve(socket, job.Identity)
+	var conn net.PacketConn = socket
+	if job.Client.pads() {
+		conn = unpadder{socket}
+	}
+	server, err := Serve(conn, job.Identity)
 	if err != nil {
 		return err
 	}

@@ -14,20 +14,13 @@ import (
 	"github.com/pemi-router/pemi-router/tests/internal/testbed"
 )
 
-// ngtcp2ServerArgs also writes the files that gtlsserver is to serve.
 func (s *Session) ngtcp2ServerArgs() ([]string, error) {
-	root := filepath.Join(s.Testbed.Dir, "htdocs")
-	object := filepath.Join(root, s.Work.path())
-	if err := os.MkdirAll(filepath.Dir(object), 0o700); err != nil {
-		return nil, err
-	}
-	file, err := os.Create(object)
+	root, err := s.writeFiles()
 	if err != nil {
 		return nil, err
 	}
 	types := filepath.Join(root, "mime.types")
-	err = errors.Join(s.Work.send(file, nil), file.Close(),
-		os.WriteFile(filepath.Join(root, pagePath), page, 0o600), os.WriteFile(types, []byte("text/html html\n"), 0o600))
+	err = os.WriteFile(types, []byte("text/html html\n"), 0o600)
 	control := "--cc=cubic"
 	if s.Server == Ngtcp2BBR {
 		control = "--cc=bbr"

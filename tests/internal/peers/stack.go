@@ -1,6 +1,7 @@
 package peers
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"fmt"
@@ -10,6 +11,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/pemi-router/pemi-router/tests/internal/testbed"
 )
@@ -30,6 +32,11 @@ const (
 	// Ngtcp2BBR is a sender, and Ngtcp2Eager a receiver that answers every packet.
 	Ngtcp2BBR   Stack = "ngtcp2-bbr"
 	Ngtcp2Eager Stack = "ngtcp2-eager"
+	// Caddy is a sender. QUICGoPadded pads its ACKs to steps of 32 bytes as mvfst does, and
+	// QUICGoNoisy varies their size by 0 to 3 bytes; only quic-go serves these two.
+	Caddy        Stack = "caddy"
+	QUICGoPadded Stack = "quic-go-padded"
+	QUICGoNoisy  Stack = "quic-go-noisy"
 	// QuicheStrict is a sender that undoes a cut of its window only if a lost packet
 	// is acknowledged after all. QuicheFull also sends only full packets.
 	QuicheStrict Stack = "quiche-strict"
@@ -38,10 +45,14 @@ const (
 	TCPBBR          Stack = "tcp-bbr"
 	TCPNoTimestamps Stack = "tcp-no-timestamps"
 	TCPNoSACK       Stack = "tcp-no-sack"
+	// TCPGVisor is either end: see [ListenGVisor].
+	TCPGVisor Stack = "tcp-gvisor"
 )
 
 // IsTCP is false for the stacks that speak QUIC.
 func (s Stack) IsTCP() bool { return strings.HasPrefix(string(s), string(TCP)) }
+
+func (s Stack) pads() bool { return s == QUICGoPadded || s == QUICGoNoisy }
 
 // IsBrowser reports whether the stack takes seconds to start, and a core to run.
 func (s Stack) IsBrowser() bool { return s == Chromium || s == Firefox }
@@ -74,6 +85,8 @@ func (p Programs) of(stack Stack, serving bool) (string, error) {
 		return p.find("gtlsclient")
 	case Quiche, QuicheStrict, QuicheFull, Quinn:
 		return p.find(string(stack) + "-peer")
+	case Caddy:
+		return p.find("caddy")
 	case Chromium:
 		return p.find("chromium", "chromium-browser")
 	case Firefox:
@@ -103,6 +116,10 @@ type Session struct {
 	// Address is where the server listens, and where the client connects.
 	Address netip.AddrPort
 	Work    Work
+	// Host, if set, runs the server in place of the testbed's.
+	Host *testbed.Host
+	// Settle is how long a browser is given to finish starting, before its work is timed.
+	Settle time.Duration
 }
 
 // Nice puts the peers ahead of the machine's other work, and behind the router.
@@ -118,8 +135,10 @@ func (s *Session) StartServer() error {
 	switch s.Server {
 	case QUICGo:
 		args, err = s.job(Job{Role: quicServer, Address: s.Address})
-	case TCP, TCPBBR:
-		args, err = s.job(Job{Role: tcpServer, Address: s.Address, BBR: s.Server == TCPBBR})
+	case Caddy:
+		args, err = s.caddyArgs()
+	case TCP, TCPBBR, TCPGVisor:
+		args, err = s.job(Job{Role: tcpServer, Address: s.Address})
 	case Quiche, QuicheStrict, QuicheFull, Quinn:
 		args = []string{"serve", s.Address.String(), string(s.Identity)}
 	case Ngtcp2, Ngtcp2BBR:
@@ -130,7 +149,7 @@ func (s *Session) StartServer() error {
 	if err != nil {
 		return err
 	}
-	return s.startListener(s.Testbed.Server, program, args)
+	return s.startListener(cmp.Or(s.Host, s.Testbed.Server), program, args)
 }
 
 // Split puts a TCP proxy on the router, and points the client at it.
@@ -145,7 +164,9 @@ func (s *Session) Split() error {
 }
 
 func (s *Session) startListener(host *testbed.Host, program string, args []string) error {
-	process, err := start(host, exec.Command(program, args...))
+	cmd := exec.Command(program, args...)
+	cmd.Env = append(os.Environ(), "XDG_CONFIG_HOME="+s.Testbed.Dir, "XDG_DATA_HOME="+s.Testbed.Dir) // where Caddy saves its state
+	process, err := start(host, cmd)
 	if err != nil {
 		return err
 	}
@@ -170,9 +191,9 @@ func (s *Session) Fetch(ctx context.Context, host *testbed.Host) (outcome Outcom
 		return s.fetchWithNgtcp2(ctx, host, program)
 	case Chromium, Firefox:
 		return s.fetchWithBrowser(ctx, host, program)
-	case QUICGo:
+	case QUICGo, QUICGoPadded, QUICGoNoisy:
 		args, err = s.job(Job{Role: quicClient, Address: s.Address, Plain: slices.Contains([]Stack{Quiche, QuicheStrict, QuicheFull, Quinn}, s.Server)})
-	case TCP, TCPNoTimestamps, TCPNoSACK:
+	case TCP, TCPNoTimestamps, TCPNoSACK, TCPGVisor:
 		if err = disableTCPOption(host, s.Client); err == nil {
 			args, err = s.job(Job{Role: tcpClient, Address: s.Address})
 		}
@@ -195,7 +216,7 @@ func (s *Session) Fetch(ctx context.Context, host *testbed.Host) (outcome Outcom
 }
 
 func (s *Session) job(job Job) ([]string, error) {
-	job.Identity, job.Work = s.Identity, s.Work
+	job.Identity, job.Work, job.Server, job.Client = s.Identity, s.Work, s.Server, s.Client
 	encoded, err := json.Marshal(job)
 	return []string{"peer", string(encoded)}, err
 }

@@ -2,7 +2,6 @@ package peers
 
 import (
 	"context"
-	"crypto/tls"
 	"errors"
 	"fmt"
 	"io"
@@ -43,13 +42,17 @@ func disableTCPOption(host *testbed.Host, stack Stack) error {
 // would hold a processor for as long as it takes to scan the whole machine's table.
 const listening = "listening"
 
-func listenTCP(ctx context.Context, job Job) (net.Listener, error) {
+func listenTCP(ctx context.Context, address netip.AddrPort, stack Stack) (listener net.Listener, err error) {
 	config := net.ListenConfig{Control: congestionControl("cubic")}
-	if job.BBR {
+	if stack == TCPBBR {
 		config.Control = congestionControl("bbr")
 	}
 	config.SetMultipathTCP(false)
-	listener, err := config.Listen(ctx, "tcp", job.Address.String())
+	if stack == TCPGVisor {
+		listener, err = ListenGVisor(ctx, address)
+	} else {
+		listener, err = config.Listen(ctx, "tcp", address.String())
+	}
 	if err == nil {
 		fmt.Println(listening)
 	}
@@ -61,15 +64,15 @@ func dialTCP(ctx context.Context, address netip.AddrPort) (net.Conn, error) {
 }
 
 func serveTCP(ctx context.Context, job Job) error {
-	config, err := job.Identity.serverTLS()
+	config, err := job.Identity.serverTLS("h2", "http/1.1")
 	if err != nil {
 		return err
 	}
-	listener, err := listenTCP(ctx, job)
+	listener, err := listenTCP(ctx, job.Address, job.Server)
 	if err != nil {
 		return err
 	}
-	return http.Serve(tls.NewListener(listener, config), http.HandlerFunc(serveHTTP))
+	return (&http.Server{Handler: http.HandlerFunc(serveHTTP), TLSConfig: config}).ServeTLS(listener, "", "")
 }
 
 func fetchTCP(ctx context.Context, job Job) (Outcome, error) {
@@ -77,14 +80,19 @@ func fetchTCP(ctx context.Context, job Job) (Outcome, error) {
 	if err != nil {
 		return Outcome{}, err
 	}
-	dial := func(ctx context.Context, _, _ string) (net.Conn, error) { return dialTCP(ctx, job.Address) }
+	dial := func(context.Context, string, string) (net.Conn, error) {
+		if job.Client == TCPGVisor {
+			return DialGVisor(ctx, job.Address)
+		}
+		return dialTCP(ctx, job.Address)
+	}
 	return job.Work.exchange(ctx, &http.Transport{TLSClientConfig: config, DialContext: dial}, time.Now())
 }
 
 // split ends each TCP connection and opens another to the server, so that a loss
 // on the LAN is repaired within the LAN's round trip, as with PEPsal.
 func split(ctx context.Context, job Job) error {
-	listener, err := listenTCP(ctx, job)
+	listener, err := listenTCP(ctx, job.Address, TCP)
 	if err != nil {
 		return err
 	}

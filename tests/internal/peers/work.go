@@ -18,7 +18,7 @@ import (
 	"github.com/pemi-router/pemi-router/tests/internal/emulator"
 )
 
-// Work is what a client does. Only quic-go does segments, pages and several connections.
+// Work is what a client does. Only quic-go does segments and several connections, and only it and browsers do pages.
 type Work struct {
 	// Download and Upload are in bytes, and run at once if both are set.
 	Download int64 `json:"download,omitempty"`
@@ -30,6 +30,8 @@ type Work struct {
 	Every    time.Duration `json:"every_ns,omitempty"`
 	// Page takes the place of Download: a document, then the objects that it names.
 	Page bool `json:"page,omitempty"`
+	// Loads, if set, has a browser repeat the work so often. Over TCP each load has a new connection.
+	Loads int `json:"loads,omitempty"`
 	// Connections, if set, does the work on so many at once. They share a page.
 	Connections int `json:"connections,omitempty"`
 	// For, if set, ends a download early and without error.
@@ -53,7 +55,7 @@ type Outcome struct {
 	// Elapsed runs from the first handshake packet to the last byte.
 	Elapsed time.Duration `json:"elapsed_ns"`
 	Bytes   int64         `json:"bytes"`
-	// SegmentTimes run from each segment's request to its last byte.
+	// SegmentTimes run from each segment's or load's request to its last byte.
 	SegmentTimes []time.Duration `json:"segment_times_ns,omitempty"`
 	// FrameDelays run from each frame's creation to its last byte's arrival.
 	FrameDelays []time.Duration `json:"frame_delays_ns,omitempty"`
@@ -63,6 +65,7 @@ const (
 	bytesPath    = "/bytes/%d"
 	framesPath   = "/frames/%d/%d/%d"
 	uploadPath   = "/upload"
+	hangUpPath   = "/hang-up"
 	stampSize    = 8
 	maxFrameSize = 1 << 20
 	patternCycle = 251

@@ -19,7 +19,14 @@ func Catalogue() []Scenario {
 	lossyLines, cleanLines := lines()
 	return slices.Concat(
 		group(GroupRadio, radioDownloads()),
+		group("radio-stacks", radioStacks()),
+		group("radio-lines", radioLines()),
+		group("radio-loads", radioLoads()),
+		group("recordings", recordings()),
+		group("radio-costs", radioCosts()),
+		group("steering", steering()),
 		group(GroupTCP, tcpDownloads()),
+		group("tcp-assess", tcpAssessments()),
 		group(GroupHome, homeReceivers()),
 		group("home-links", homeLinks()),
 		group("home-loads", homeLoads()),

@@ -12,6 +12,9 @@ type Metric string
 const (
 	Goodput       Metric = "goodput_mbps"
 	RivalGoodput  Metric = "rival_goodput_mbps"
+	RivalDelayP95 Metric = "rival_delay_p95_ms"
+	// LossError is how far the loss that `assess` gives is from the truth, as a share of that.
+	LossError     Metric = "loss_error_percent"
 	CompletionP50 Metric = "completion_p50_ms"
 	CompletionP90 Metric = "completion_p90_ms"
 	DelayP50      Metric = "delay_p50_ms"
@@ -33,14 +36,18 @@ const (
 	Recall        Metric = "recall_percent"
 	Precision     Metric = "precision_percent"
 	Copies        Metric = "copies_percent"
-	CopiedBytes   Metric = "copied_bytes_percent"
-	Pings         Metric = "pings_percent"
-	PingRate      Metric = "pings_hz"
+	// FinalCopies is Copies in a run's last second.
+	FinalCopies Metric = "final_copies_percent"
+	CopiedBytes Metric = "copied_bytes_percent"
+	Pings       Metric = "pings_percent"
+	PingRate    Metric = "pings_hz"
 	// AddedAir is the share of the time for which the router's copies and pings held the LAN.
 	AddedAir Metric = "added_air_percent"
 	// Hidden is the packets that a queue on the LAN dropped, and a copy replaced.
 	Hidden Metric = "hidden_drops_packets"
-	Late   Metric = "late_frames_percent"
+	// HiddenShare is the same, as a share of that queue's drops.
+	HiddenShare Metric = "hidden_drops_percent"
+	Late        Metric = "late_frames_percent"
 )
 
 // Busy is how much of the machine's processor time was in use during a run.

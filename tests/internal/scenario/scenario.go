@@ -29,7 +29,13 @@ type Setup struct {
 	// Faster, if set, multiplies the trace's rate.
 	Faster int
 	// Strongest, if set, begins the trace at its strongest stretch of that length.
-	Strongest      time.Duration
+	Strongest time.Duration
+	// Recording, if set, names the file of Hairpin's that gives the LAN its losses.
+	Recording string
+	// WireGuard puts the clients behind tunnels across the LAN.
+	WireGuard bool
+	// Shaped moves the uplink's rate and queue into an ifb on the router.
+	Shaped         bool
 	IPv6           bool
 	Server, Client peers.Stack
 	Work           peers.Work
@@ -45,6 +51,10 @@ type Setup struct {
 	// Rival, if set, downloads at the same time on a second client, unhelped but for HelpRival.
 	Rival     peers.Stack
 	HelpRival bool
+	// RivalWork, if set, takes the place of Work for the rival.
+	RivalWork peers.Work
+	// LocalRival has the router's host serve the rival, so that the two share only the LAN.
+	LocalRival bool
 	// Split puts a TCP proxy on the router.
 	Split  bool
 	Router Router
@@ -83,7 +93,7 @@ func (m Mode) IsProfile() bool { return m == Observe || m == Paper || m == Auto 
 
 // In returns the setup for a mode, or false if the mode does not apply.
 func (s Scenario) In(mode Mode) (Setup, bool) {
-	setup, isTCP := s.Setup, s.Client.IsTCP()
+	setup, isTCP := s.Setup, s.Server.IsTCP()
 	if s.Assess > 0 && mode != Observe && mode != Auto {
 		return setup, false
 	}
@@ -92,7 +102,7 @@ func (s Scenario) In(mode Mode) (Setup, bool) {
 		return setup, !isTCP || mode != Paper
 	}
 	if mode == Lossless {
-		setup.LAN.Loss, setup.LAN.Burst, setup.LAN.WiFi.Loss = 0, emulator.Burst{}, 0
+		setup.LAN, setup.Recording = setup.LAN.Lossless(), ""
 	}
 	setup.Router, setup.Before, setup.Split = Router{}, 0, mode == Split
 	return setup, isTCP || !setup.Split
@@ -102,12 +112,16 @@ func (s Scenario) In(mode Mode) (Setup, bool) {
 func (s Setup) Metrics() []Metric {
 	switch {
 	case s.Assess > 0:
-		return []Metric{Goodput}
+		return []Metric{Goodput, LossError}
+	case s.LAN.LossEnds > 0:
+		return []Metric{FinalCopies, Goodput}
+	case s.RivalWork.Frames.Count > 0:
+		return []Metric{RivalDelayP95, Goodput}
 	case s.Rival != "":
 		return []Metric{RivalGoodput, Queue, Goodput}
 	case s.Work.Frames.Count > 0:
 		return []Metric{DelayP90, DelayP99, DelayP50, JitterP50, JitterP90, JitterP99}
-	case s.Objects > 0 || s.Work.Segments > 0:
+	case s.Objects > 0 || s.Work.Segments > 0 || s.Work.Loads > 0:
 		return []Metric{CompletionP90, CompletionP50}
 	}
 	return []Metric{Goodput}

@@ -1,6 +1,7 @@
 package scenario
 
 import (
+	"fmt"
 	"slices"
 	"time"
 
@@ -36,6 +37,10 @@ func tcpDownloads() []Scenario {
 		overTCP("bursts", "batching, bursts of 4", exact(0.9), busyHome, burstsOfFour),
 		overTCP("no-timestamps", "batching, no timestamps", exact(0.9), busyHome, stacks(peers.TCP, peers.TCPNoTimestamps)),
 		overTCP("no-sack", "batching, no SACK", nil, busyHome, stacks(peers.TCP, peers.TCPNoSACK)),
+		overTCP("reordering", "batching, 0.5% of frames 1 ms late", exact(0.9), busyHome, reordering),
+		overTCP("from-gvisor", "from gVisor, with no RACK", exact(0.9), radio, stacks(peers.TCPGVisor, peers.TCP)),
+		overTCP("to-gvisor", "to gVisor", exact(0.9), radio, stacks(peers.TCP, peers.TCPGVisor)),
+		overTCP("pages", "page loads over HTTP/2 in Chromium", quickToLoad, radio, stacks(peers.TCP, peers.Chromium), work(peers.Work{Page: true, Loads: 6})),
 		overTCP("4", "4% loss", exact(0.85), home, loss(4)),
 		overTCP("300mbit", "300 Mbit/s, 0.1% loss", exact(0.85), home, homeRate(300e6), lanRate(600e6)),
 		overTCP("bbr-1", "BBR, 1% loss", exact(0.95), home, loss(1), bbr),
@@ -47,4 +52,12 @@ func tcpDownloads() []Scenario {
 			[]Target{shareOfLossless(0.8)[0], {Mode: Auto, Metric: RivalGoodput, Against: Lossless, Times: 0.8}},
 			home, rival(peers.QUICGo), func(s *Setup) { s.HelpRival, s.Work.For = true, 5*time.Second }),
 	}
+}
+
+func tcpAssessments() (list []Scenario) {
+	for _, percent := range []float64{0.1, 1, 5} {
+		list = append(list, overTCP(fmt.Sprint("assess-", percent), fmt.Sprintf("`assess`, %g%% loss", percent), []Target{{Mode: Observe, Metric: LossError, Plus: 25}},
+			home, lossRate(percent/100), lasting(6*time.Second), func(s *Setup) { s.Assess = time.Second }))
+	}
+	return list
 }
