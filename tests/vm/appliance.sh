@@ -39,6 +39,12 @@ table netdev loss {
 }
 RULES
 
+# The uplink is shaped as SQM does it.
+ip link add ifb4wan0 up type ifb
+tc qdisc add dev ifb4wan0 root cake bandwidth 100mbit
+tc qdisc add dev wan0 ingress
+tc filter add dev wan0 parent ffff: matchall action mirred egress redirect dev ifb4wan0
+
 step "Installing leaves the network alone"
 host_state >before
 install_package 1.0.0

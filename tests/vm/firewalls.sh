@@ -1,7 +1,6 @@
 # shellcheck shell=bash
 # ufw and firewalld drop a new access point's traffic in tables of their own.
 # doctor must name the table, and the commands that it prints must mend it.
-# The same goes for a rule set that was saved while the router ran.
 . ./guest.sh
 
 # mend TABLE runs doctor's remedies.
@@ -27,15 +26,11 @@ eventually status_has '.lans[0].attached and .warnings == []'
 join 'ssid="firewalls"' 'psk="12345678"' scan_freq=2437
 eventually online
 
-step "A saved rule set lacks only its devices, without which this kernel takes no chain that could steer"
-nft list ruleset | tee saved.nft >/etc/nftables.conf
-eventually status_has '.warnings[0].message | test("at boot too")'
-pemi-router status --json | jq -r '.warnings[0].remedy | ltrimstr("sudo ")' | bash -ex
-for hook in ingress egress; do
-	not unshare --net nft "add table netdev t; add chain netdev t c { type filter hook $hook device absent priority 0; }"
-done
-unshare --net sh -ec 'for name in wlan0 pemi0 pemi0-eth; do ip link add name $name type veth; done; nft -f saved.nft'
-unshare --net nft -f /etc/nftables.conf
+step "A rule set that is saved meanwhile loads now, and at boot"
+{ echo flush ruleset; nft list ruleset; } >saved.nft
+nft -f saved.nft
+unshare --net nft -f saved.nft
+eventually online
 
 step ufw
 ufw --force enable

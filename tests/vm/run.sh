@@ -24,7 +24,7 @@ for version in 1.0.0 1.0.1; do
 	VERSION=$version DIST=$work/payload packaging/packages.sh deb:amd64
 done
 mkdir "$work/release"
-git archive cbc1598 | tar -x -C "$work/release"
+git archive e7cc0e9 | tar -x -C "$work/release"
 VERSION=0.9.0 DIST=$work/payload "$work/release/packaging/packages.sh" deb:amd64
 cp tests/vm/guest.sh "$work/payload"
 
