@@ -47,7 +47,8 @@ type Totals struct {
 	AirMicros uint64 `json:"air_us"`
 }
 
-func (t *Totals) counts() [12]*uint64 {
+// Counts lists every count. The history stores them in this order, so new ones go last.
+func (t *Totals) Counts() [12]*uint64 {
 	return [...]*uint64{
 		&t.TCP.Down, &t.TCP.Up, &t.QUIC.Down, &t.QUIC.Up, &t.Other.Down, &t.Other.Up,
 		&t.Observed, &t.Lost, &t.Repairs, &t.Copies, &t.CopiedBytes, &t.AirMicros,
@@ -56,8 +57,8 @@ func (t *Totals) counts() [12]*uint64 {
 
 // Add adds other's counts to t.
 func (t *Totals) Add(other Totals) {
-	theirs := other.counts()
-	for i, count := range t.counts() {
+	theirs := other.Counts()
+	for i, count := range t.Counts() {
 		*count += *theirs[i]
 	}
 }
@@ -65,8 +66,8 @@ func (t *Totals) Add(other Totals) {
 // Since is what has been added after earlier. If a count has fallen, the device
 // has started again from zero, so all of t is new.
 func (t Totals) Since(earlier Totals) Totals {
-	span, theirs := t, earlier.counts()
-	for i, count := range span.counts() {
+	span, theirs := t, earlier.Counts()
+	for i, count := range span.Counts() {
 		if *count < *theirs[i] {
 			return t
 		}
