@@ -11,6 +11,7 @@ import (
 	"strings"
 	"time"
 	"unicode"
+	"unicode/utf8"
 )
 
 // The values of [AP.Band] and [AP.Security].
@@ -37,9 +38,8 @@ type AP struct {
 	Width          string
 	Security       string
 	Address        netip.Prefix
-	LeaseTime      time.Duration
-	DNS            []netip.Addr
 	IPv6           bool
+	DHCP
 
 	fromFile string // what PassphraseFile held
 	fileErr  error  // why it could not be read
@@ -47,12 +47,12 @@ type AP struct {
 
 func defaultAP() AP {
 	return AP{
-		Band:      Band2GHz,
-		Width:     "20",
-		Security:  WPA2,
-		Address:   netip.MustParsePrefix("192.168.73.1/24"),
-		LeaseTime: 12 * time.Hour,
-		IPv6:      true,
+		Band:     Band2GHz,
+		Width:    "20",
+		Security: WPA2,
+		Address:  netip.MustParsePrefix("192.168.73.1/24"),
+		DHCP:     DHCP{LeaseTime: 12 * time.Hour},
+		IPv6:     true,
 	}
 }
 
@@ -113,16 +113,13 @@ func (a *AP) settings() []setting {
 		{key: "ap.security", value: choice(&a.Security, WPA2, WPA3, WPAMixed), help: "WPA2 works with every radio and client."},
 		{key: "ap.interface", value: words(&a.Interface, "an interface's name", interfaceName.MatchString),
 			help: "The radio, if there are several. Without an ssid: the wired interface to serve."},
-		{key: "ap.address", value: address, help: "The router's address. Clients get the others of its subnet."},
-		{key: "ap.lease_time", value: duration(&a.LeaseTime, 2*time.Minute, 30*24*time.Hour), help: "How long a DHCP lease lasts."},
-		{key: "ap.dns", value: list(&a.DNS, "a list of IP addresses", parseAddress),
-			help: "The DNS servers to forward clients' questions to. Empty means this host's own."},
+		{key: "ap.address", value: address, help: "The router's address, and the subnet."},
 		{key: "ap.ipv6", value: boolean(&a.IPv6), help: "Give clients IPv6, behind NAT, while the uplink has it."},
 	}
 	for i := range settings {
 		settings[i].restart = true
 	}
-	return settings
+	return append(settings, a.DHCP.settings()...)
 }
 
 func parseGateway(raw any) (netip.Prefix, bool) {
@@ -136,6 +133,11 @@ func parseGateway(raw any) (netip.Prefix, bool) {
 // whose path may be relative to dir.
 func (a *AP) complete(dir string) error {
 	a.Country = strings.ToUpper(a.Country)
+	if a.Enabled() {
+		if err := a.checkDHCP(); err != nil {
+			return err
+		}
+	}
 	hasKey := a.Passphrase != "" || a.PassphraseFile != ""
 	switch {
 	case !a.Wireless() && hasKey:
@@ -189,8 +191,8 @@ func (a *AP) readPassphrase(dir string) error {
 		}
 		return a.fileErr
 	}
-	a.fromFile = strings.TrimRight(content, "\n")
-	if !validPassphrase(a.fromFile) || strings.Contains(a.fromFile, notUTF8) {
+	a.fromFile = strings.TrimRight(content, "\r\n")
+	if !validPassphrase(a.fromFile) || strings.ContainsRune(a.fromFile, utf8.RuneError) {
 		return fmt.Errorf("ap.passphrase_file: %s must hold %s, in UTF-8", path, wantPassphrase)
 	}
 	return nil

@@ -125,11 +125,14 @@ func (c *Config) Apply(flags []Flag) error {
 	return err
 }
 
-// DatapathOptions returns the data path's settings, with the client rules.
-func (c *Config) DatapathOptions() datapath.Options {
+// DatapathOptions returns the data path's settings, with the rules for addresses and
+// subnets. The caller adds those for the addresses that devices have at present.
+func (c *Config) DatapathOptions(ofDevices ...ClientRule) datapath.Options {
 	opts := c.Datapath
 	opts.LANs = slices.Clone(opts.LANs)
-	for _, rule := range c.Clients {
+	rules := slices.DeleteFunc(slices.Concat(c.Clients, ofDevices), func(r ClientRule) bool { return !r.Prefix.IsValid() || r.Profile == "" })
+	sortClientRules(rules)
+	for _, rule := range rules {
 		override := datapath.Override{Prefix: rule.Prefix, Exclude: rule.Profile == Off, Engine: opts.Engine}
 		if !override.Exclude {
 			override.Engine.Profile = rule.Profile

@@ -96,18 +96,27 @@ func TestFilesAsEditorsSaveThem(t *testing.T) {
 	want := mustLoad(t, sample).File()
 	for name, content := range map[string]string{
 		"CRLF":             encode(unicode.UTF8),
-		"CR":               strings.ReplaceAll(sample, "\n", "\r"),
 		"BOM":              encode(unicode.UTF8BOM),
 		"UTF-16LE":         encode(unicode.UTF16(unicode.LittleEndian, unicode.UseBOM)),
 		"UTF-16BE":         encode(unicode.UTF16(unicode.BigEndian, unicode.UseBOM)),
-		"UTF-16 unmarked":  encode(unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM)),
-		"UTF-32":           encode(utf32.UTF32(utf32.LittleEndian, utf32.UseBOM)),
 		"Latin-1":          encode(charmap.ISO8859_1),
-		"DOS end of file":  sample + "\x1a",
 		"no final newline": strings.TrimSpace(sample),
 	} {
 		if c, err := load(t, content); err != nil || c.File() != want {
 			t.Errorf("%s reads differently: %v", name, err)
+		}
+	}
+	for content, want := range map[string]string{
+		strings.ReplaceAll(sample, "\n", "\r"):                         "line 1: a carriage return",
+		encode(unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM)): "UTF-16 with no byte-order mark",
+		encode(utf32.UTF32(utf32.LittleEndian, utf32.UseBOM)):          "UTF-32",
+		encode(utf32.UTF32(utf32.BigEndian, utf32.UseBOM)):             "UTF-32",
+		sample + "\x1a":             "line 17: a control character",
+		sample + "\uFEFF[log]":      "line 17: a byte-order mark",
+		"\uFEFFlan = 'a' # Caf\xe9": "not UTF-8",
+	} {
+		if _, err := load(t, content); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%.30q gave %v, want %s", content, err, want)
 		}
 	}
 }
@@ -222,11 +231,11 @@ func TestSaveKeepsAnEditedFile(t *testing.T) {
 // Whatever is accepted can be written, and reads back the same.
 func FuzzParse(f *testing.F) {
 	f.Add([]byte(sample))
-	f.Add([]byte("\xff\xfel\x00a\x00n\x00=\x00'\x00a\x00'\x00"))
+	f.Add([]byte(household))
 	f.Add([]byte(`ap = {ssid = "a\"\\\n\u001b\U0001F600", passphrase = "#12345678"}`))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		first, second := Default(), Default()
-		if err := first.parse("fuzz", decodeText(data)); err != nil {
+		if err := first.parse("fuzz", string(data)); err != nil {
 			return
 		}
 		if err := second.parse("written", first.File()); err != nil || second.File() != first.File() {
@@ -242,6 +251,16 @@ func TestStateDirIsTheFilesOrElseTheServices(t *testing.T) {
 		t.Setenv("STATE_DIRECTORY", tc.service)
 		if got := mustLoad(t, tc.file).StateDir(); got != tc.want {
 			t.Errorf("%+v gave %s", tc, got)
+		}
+	}
+}
+
+func TestACopyShareThatIsSetIsAHardBound(t *testing.T) {
+	for content, follows := range map[string]bool{"": true, "repair.max_copy_share = 'auto'": true, "repair.max_copy_share = 0.1": false} {
+		for _, c := range []*Config{mustLoad(t, content), mustLoad(t, mustLoad(t, content).File())} {
+			if e := c.Datapath.Engine; e.FollowAir != follows || e.MaxCopyShare != 0.1 {
+				t.Errorf("%q gave %v, %v", content, e.FollowAir, e.MaxCopyShare)
+			}
 		}
 	}
 }

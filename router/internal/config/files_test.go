@@ -80,17 +80,17 @@ func TestEveryCommentedLineCanBeSwitchedOn(t *testing.T) {
 		lines = append(lines, line)
 	}
 	c := mustLoad(t, strings.Join(lines, ""))
-	if len(c.Clients) != 2 {
+	if len(c.Clients) != 4 || len(c.AP.Fixed) != 1 {
 		t.Errorf("the examples gave the client rules %v", c.Clients)
 	}
-	if c.Clients = nil; c.File() != Default().File() {
+	if c.Clients, c.AP.Fixed = nil, nil; c.File() != Default().File() {
 		t.Errorf("the commented values are not the defaults:\n%s", c.Effective())
 	}
 }
 
 // A field that is added to the engine or the data path must get a key.
 func TestEveryTunableIsASetting(t *testing.T) {
-	c := Default()
+	c := mustLoad(t, "repair.max_copy_share = 0.1") // "auto" shows no number
 	var visit func(path string, field reflect.Value)
 	visit = func(path string, field reflect.Value) {
 		before, saved := c.Effective(), reflect.ValueOf(field.Interface())

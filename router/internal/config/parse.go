@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/BurntSushi/toml"
 
@@ -30,18 +31,30 @@ type parser struct {
 	meta     toml.MetaData
 	lines    []string
 	faults   []fault
+	seen     map[string]bool
+}
+
+// first reports that the key has not been met before, in any case.
+func (p *parser) first(key string) bool {
+	key = strings.ToLower(key)
+	met := p.seen[key]
+	p.seen[key] = true
+	return !met
 }
 
 // parse applies the file's text to c, and reports the faults in line order.
 func (c *Config) parse(name, content string) error {
-	p := parser{config: c, settings: c.settings(), lines: strings.Split(content, "\n")}
+	p := parser{config: c, settings: c.settings(), lines: strings.Split(content, "\n"), seen: map[string]bool{}}
 	var top map[string]toml.Primitive
 	var err error
-	if p.meta, err = toml.Decode(content, &top); err != nil {
+	if tooLarge := checkBounds(content); tooLarge != nil {
+		p.faults = []fault{*tooLarge}
+	} else if p.meta, err = toml.Decode(content, &top); err != nil {
 		p.syntaxFault(err)
 	} else {
 		p.table("", top)
 	}
+	sortClientRules(c.Clients)
 	slices.SortFunc(p.faults, func(a, b fault) int {
 		return cmp.Or(cmp.Compare(a.line, b.line), cmp.Compare(a.message, b.message))
 	})
@@ -53,7 +66,8 @@ func (c *Config) parse(name, content string) error {
 }
 
 func (p *parser) table(section string, entries map[string]toml.Primitive) {
-	for name, entry := range entries {
+	for _, name := range slices.Sorted(maps.Keys(entries)) {
+		entry := entries[name]
 		if len(p.faults) > 10*maxFaults { // finding a line costs a pass over the file
 			return
 		}
@@ -69,10 +83,13 @@ func (p *parser) entry(section, name string, entry toml.Primitive) string {
 	if err := p.meta.PrimitiveDecode(entry, &raw); err != nil {
 		return err.Error()
 	}
-	if section == clientsSection {
-		return p.config.addClientRule(name, raw)
+	switch section {
+	case clientsSection:
+		return p.addClientRule(name, raw)
+	case fixedSection:
+		return p.addFixedAddress(name, raw)
 	}
-	if section == "" && slices.Contains(sectionNames(), name) {
+	if name := joinKey(section, name); slices.Contains(sectionNames(), name) {
 		var entries map[string]toml.Primitive
 		if _, isTable := raw.(map[string]any); !isTable || p.meta.PrimitiveDecode(entry, &entries) != nil {
 			return fmt.Sprintf("%s is a section: write [%s] on a line of its own", name, name)
@@ -108,7 +125,7 @@ func (s setting) apply(name string, raw any) string {
 	}
 	switch raw.(type) {
 	case map[string]any, []map[string]any: // may hold secrets
-		return fmt.Sprintf("%s is not a section: want %s", name, s.want)
+		return fmt.Sprintf("%s cannot be this table or section: want %s", name, s.want)
 	}
 	if shown = quote(shown); !isText {
 		shown = fmt.Sprint(raw)
@@ -128,7 +145,8 @@ var otherNames = map[string]string{
 
 // unknown names the right key or section that is nearest to a wrong one.
 func (p *parser) unknown(section, name string, raw any) string {
-	if _, isTable := raw.(map[string]any); isTable && section == "" {
+	if _, isTable := raw.(map[string]any); isTable && (section == "" || section == "ap") {
+		name = joinKey(section, name)
 		nearest, _ := text.Nearest(name, sectionNames())
 		return fmt.Sprintf("unknown section [%.40s]: did you mean [%s]?", name, nearest)
 	}
@@ -191,6 +209,14 @@ func (p *parser) explainSyntax(err toml.ParseError, line string) string {
 		s, known = find(p.settings, joinKey(err.LastKey, strings.TrimSpace(name)))
 	}
 	switch {
+	case strings.Contains(line, "\x00"):
+		return "zero bytes, as in UTF-32, UTF-16 with no byte-order mark, or a damaged file: save it as UTF-8"
+	case strings.Contains(strings.TrimSuffix(line, "\r"), "\r"):
+		return "a carriage return that ends no line: save the file with Unix or Windows line ends"
+	case strings.ContainsFunc(strings.TrimSuffix(line, "\r"), func(r rune) bool { return r < ' ' && r != '\t' }):
+		return "a control character, such as the end-of-file mark of DOS: delete it"
+	case strings.Contains(code, "\uFEFF"):
+		return "a byte-order mark inside the text, as when files are joined: delete it"
 	case strings.Contains(err.Message, "already"):
 		return "a key or section is given twice"
 	case strings.ContainsAny(code, "“”„‘’‚«»″"):
@@ -199,7 +225,7 @@ func (p *parser) explainSyntax(err toml.ParseError, line string) string {
 		return "a no-break or invisible space: type it again as a plain space"
 	case strings.HasPrefix(code, "```"):
 		return "a Markdown fence was pasted in: remove this line, and the closing one"
-	case strings.Contains(code, notUTF8) || strings.Contains(line, "\x00"):
+	case strings.Contains(code, notUTF8) || !utf8.ValidString(line):
 		return "characters that are not UTF-8 text: save the file as UTF-8"
 	case known:
 		return fmt.Sprintf("%s cannot be read: want %s; all but numbers, true and false go in quotes", s.key, s.want)

@@ -33,8 +33,14 @@ var sections = []struct{ name, help, example string }{
 		"After a change, run `pemi-router check`, then `pemi-router reload`."},
 	{name: "ap", help: "With an ssid, the router runs the Wi-Fi network itself: hostapd, DHCP, DNS and NAT. " +
 		"With only an interface, it serves a wired LAN. Leave this section as it is if you have a hotspot already."},
-	{name: clientsSection, help: `A profile for one address or subnet, or "off" to leave it alone. The narrowest match wins.`,
-		example: `"192.168.73.20" = "off"` + "\n" + `"192.168.73.128/25" = "observe"`},
+	{name: fixedSection, help: "Devices that always get the same address, in or outside the pool, and resolve by these names.",
+		example: `printer = { mac = "02:00:5e:00:53:01", address = "192.168.73.5" }`},
+	{name: clientsSection, help: `A profile, or "off", for a device by its address, MAC address or name (in that order), or else for the narrowest subnet. ` +
+		"An entry can also name the device.",
+		example: `"192.168.73.20" = "off"
+"192.168.73.128/25" = "observe"
+"work-laptop" = "off"
+"02:00:5e:00:53:02" = { name = "Kitchen tablet", profile = "auto" }`},
 	{name: "repair", help: "How much the router may do about a loss."},
 	{name: "engine", help: "The constants of the PEMI paper. They should need no tuning. The auto and observe profiles use only alpha, dominance_ratio and reply_ratio."},
 	{name: "limits", help: "At a limit, traffic is still forwarded, only without help, and a counter says so."},
@@ -71,7 +77,8 @@ func (c *Config) generalSettings() []setting {
 func (c *Config) engineSettings() []setting {
 	e := &c.Datapath.Engine
 	return []setting{
-		{key: "repair.max_copy_share", value: number(&e.MaxCopyShare, 0, 1), help: "The most copies, as a share of the bytes forwarded (with the paper profile, of the packets)."},
+		{key: "repair.max_copy_share", value: copyShare(e),
+			help: `The most copies, as a share of the bytes forwarded (with the paper profile, of the packets). "auto" is a tenth, and more while the air is idle.`},
 		{key: "repair.max_hold", value: duration(&e.MaxHold, 0, time.Second), help: `The longest that a reply is held back. "0s" switches holding off.`},
 		{key: "repair.calls_and_games", value: quantity(&e.DuplicateRate, "a rate", rateUnits, 0, 100e6),
 			help: `Send each packet of a slow QUIC flow twice while its client shows loss, within this rate for each client, such as "500 kbit/s".`},
@@ -88,6 +95,25 @@ func (c *Config) engineSettings() []setting {
 		{key: "engine.copa_delta", value: number(&e.CopaDelta, 0.01, 10), help: "Copa's delta: the smaller, the more queue is tolerated."},
 		{key: "engine.packet_threshold", value: integer(&e.PacketThreshold, 1, 64), help: "The sender's reordering threshold in packets, from which the brake starts."},
 		{key: "engine.time_threshold", value: number(&e.TimeThreshold, 1, 8), help: "The sender's reordering threshold in round trips, from which the brake starts."},
+	}
+}
+
+// copyShare is "auto", or a bound that holds however idle the air is.
+func copyShare(e *engine.Config) value {
+	share := number(&e.MaxCopyShare, 0, 1)
+	return value{
+		want: `"auto", or ` + share.want,
+		bare: true,
+		set: func(raw any) bool {
+			e.FollowAir = raw == "auto"
+			return e.FollowAir || share.set(raw)
+		},
+		toml: func() string {
+			if e.FollowAir {
+				return quote("auto")
+			}
+			return share.toml()
+		},
 	}
 }
 
@@ -142,6 +168,9 @@ func joinKey(section, name string) string {
 }
 
 func (s setting) section() string {
+	if strings.HasPrefix(s.key, fixedSection+".") {
+		return fixedSection
+	}
 	if section, _, nested := strings.Cut(s.key, "."); nested {
 		return section
 	}

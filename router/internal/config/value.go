@@ -184,20 +184,47 @@ func list[T comparable](field *[]T, want string, parse func(string) (T, bool)) v
 			items = []any{raw}
 		}
 		var parsed []T
+		seen := map[T]bool{}
 		for _, item := range items {
 			s, _ := item.(string)
 			v, ok := parse(s)
 			if !ok {
 				return nil, false
 			}
-			if !slices.Contains(parsed, v) {
-				parsed = append(parsed, v)
+			if !seen[v] {
+				parsed, seen[v] = append(parsed, v), true
 			}
 		}
 		return parsed, true
 	}, func(items []T) string {
 		return "[" + strings.Join(mapSlice(items, func(v T) string { return quote(fmt.Sprint(v)) }), ", ") + "]"
 	})
+}
+
+// A field is one key of a record.
+type field struct {
+	name string
+	value
+}
+
+// record is an inline table with some of the fields, and no others.
+func record(fields ...field) value {
+	return value{
+		set: func(raw any) bool {
+			table, _ := raw.(map[string]any)
+			valid := 0
+			for _, f := range fields {
+				if given, ok := table[f.name]; ok && f.set(given) {
+					valid++
+				}
+			}
+			return valid > 0 && valid == len(table)
+		},
+		toml: func() string {
+			given := slices.DeleteFunc(slices.Clone(fields), func(f field) bool { return f.toml() == `""` })
+			return "{ " + strings.Join(mapSlice(given, func(f field) string { return f.name + " = " + f.toml() }), ", ") + " }"
+		},
+	}
 }
 
 func parseAddress(s string) (netip.Addr, bool) {

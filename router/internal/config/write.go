@@ -13,7 +13,7 @@ const commentWidth = 78
 func (c *Config) Effective() string {
 	var b strings.Builder
 	for _, section := range sections {
-		if section.name == "ap" && !c.AP.Enabled() {
+		if section.name == "ap" && !c.AP.Enabled() || section.name == fixedSection && len(c.AP.Fixed) == 0 {
 			continue
 		}
 		if section.name != "" {
@@ -49,8 +49,10 @@ func (c *Config) File() string {
 			b.WriteString("#" + strings.ReplaceAll(section.example, "\n", "\n#") + "\n")
 		}
 		for _, s := range c.settingsIn(section.name) {
-			b.WriteString("\n")
-			comment(s.description())
+			if s.help != "" {
+				b.WriteString("\n")
+				comment(s.description())
+			}
 			if standard, ok := find(defaults, s.key); ok && standard.toml() == s.toml() {
 				b.WriteString("#")
 			}
@@ -75,9 +77,14 @@ func (c *Config) settingsIn(section string) []setting {
 			found = append(found, s)
 		}
 	}
-	if section == clientsSection {
+	switch section {
+	case clientsSection:
 		for i := range c.Clients {
 			found = append(found, c.Clients[i].setting())
+		}
+	case fixedSection:
+		for i := range c.AP.Fixed {
+			found = append(found, c.AP.Fixed[i].setting())
 		}
 	}
 	return found
