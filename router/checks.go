@@ -2,10 +2,12 @@ package router
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"github.com/pemi-router/pemi-router/router/internal/host/doctor"
 	"github.com/pemi-router/pemi-router/router/internal/host/lan"
+	"github.com/pemi-router/pemi-router/router/internal/reporting/report"
 )
 
 const (
@@ -26,6 +28,14 @@ func (d *daemon) keepChecking(ctx context.Context, changed lan.Bell) {
 		cfg := d.config
 		d.mu.Unlock()
 		found := doctor.Failures(cfg, d.path.LANs())
+		if d.ap != nil && len(found) > 0 {
+			// Only what the access point does not mend by itself is the user's business.
+			d.ap.Settle(ctx)
+			again := doctor.Failures(cfg, d.path.LANs())
+			found = slices.DeleteFunc(found, func(w *report.Warning) bool {
+				return !slices.ContainsFunc(again, func(other *report.Warning) bool { return *other == *w })
+			})
+		}
 		d.mu.Lock()
 		d.setProblems("host", found)
 		d.mu.Unlock()

@@ -17,5 +17,5 @@ func (r Remote) Cleanup() error {
 		return err
 	}
 	defer server.Close()
-	return ap.Cleanup(ap.StateDir(r.client.Socket))
+	return ap.Cleanup(ap.RunDir(r.client.Socket))
 }

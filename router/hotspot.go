@@ -3,6 +3,7 @@ package router
 import (
 	"cmp"
 	"context"
+	"errors"
 	"os"
 	"time"
 
@@ -51,11 +52,17 @@ func (d *daemon) startAccessPoint(ctx context.Context, changed lan.Bell) (err er
 	if d.visiting != nil {
 		return nil
 	}
-	cfg, dir := d.started.AP, ap.StateDir(d.started.Socket)
-	if err := ap.Cleanup(dir); err != nil || !cfg.Enabled() {
+	cfg := d.started.AP
+	// What cannot be undone now is tried again at the stop, and must not keep the network down.
+	if err := ap.Cleanup(ap.RunDir(d.started.Socket)); errors.Is(err, ap.ErrNotUndone) {
+		d.log.Warn(err)
+	} else if err != nil {
 		return err
 	}
-	if d.ap, err = ap.Start(ctx, cfg, dir, d.opts.Wait, changed, d.log); err != nil {
+	if !cfg.Enabled() {
+		return nil
+	}
+	if d.ap, err = ap.Start(ctx, d.started, d.opts.Wait, changed, d.log); err != nil {
 		return err
 	}
 	d.followHotspot()

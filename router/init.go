@@ -98,9 +98,12 @@ func describeNetwork(cfg *config.Config, opts InitOptions) error {
 }
 
 func writeNextSteps(w io.Writer, cfg *config.Config, customPath string) {
-	_, problems := ap.Check(cfg.AP)
+	name, problems := ap.Check(cfg.AP)
 	if _, err := os.Stat(cfg.Socket); err == nil { // the running router holds these
 		problems = slices.DeleteFunc(problems, func(p *report.Warning) bool { return p.Code == "port-taken" || p.Code == "radio-in-use" })
+	}
+	if problem := ap.CheckNextBoot(name); problem != nil && cfg.AP.Wireless() {
+		problems = append(problems, problem)
 	}
 	for _, problem := range problems {
 		fmt.Fprintf(w, "\nProblem: %s\nRemedy:  %s\n", problem.Message, problem.Remedy)

@@ -7,6 +7,7 @@
 package ap
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"path/filepath"
@@ -34,44 +35,73 @@ const (
 // AccessPoint keeps the network up, through dead children, cleared firewalls and
 // an interface that comes and goes.
 type AccessPoint struct {
-	cfg     config.AP
-	dir     string
+	dirs    folders
 	log     logrus.FieldLogger
 	changed lan.Bell
-	network *network // nil until there is an interface; touched only by keep
+	names   nameCheck
 
-	stop context.CancelFunc
-	done chan struct{}
+	stop    context.CancelFunc
+	running sync.WaitGroup
+
+	converging sync.Mutex
+	network    *network // nil until there is an interface
 
 	mu      sync.Mutex
+	cfg     config.AP
 	name    string
 	problem *report.Warning
 	givenUp []*report.Warning
 }
 
-// StateDir returns where the router with that control socket keeps its journal,
-// hostapd's config and the leases.
-func StateDir(socket string) string {
+// RunDir returns where the router with that control socket keeps its journal and its
+// children's configs.
+func RunDir(socket string) string {
 	absolute, _ := filepath.Abs(socket)
 	return strings.TrimSuffix(absolute, ".sock") + ".ap"
 }
 
-// LeaseFile returns the path of dnsmasq's leases.
-func LeaseFile(dir string) string { return filepath.Join(dir, "dnsmasq.leases") }
+// StateDir is RunDir.
+func StateDir(socket string) string { return RunDir(socket) }
+
+// folders are for what goes with a boot, and for what outlasts one.
+type folders struct{ run, state string }
 
 // Start brings the network up. If that fails it leaves the host as it was and
 // returns the cause, or, with wait, keeps trying in the background. The caller rings
 // changed when the host may have changed.
-func Start(ctx context.Context, cfg config.AP, dir string, wait bool, changed lan.Bell, log logrus.FieldLogger) (*AccessPoint, error) {
-	a := &AccessPoint{cfg: cfg, dir: dir, log: log, changed: changed, done: make(chan struct{})}
+func Start(ctx context.Context, cfg *config.Config, wait bool, changed lan.Bell, log logrus.FieldLogger) (*AccessPoint, error) {
+	a := &AccessPoint{cfg: cfg.AP, dirs: folders{RunDir(cfg.Socket), cfg.StateDir()}, log: log, changed: changed}
+	a.names.due = make(lan.Bell, 1)
 	if !wait {
 		if err := a.converge(ctx); err != nil {
 			return nil, errors.Join(err, a.tearDown())
 		}
 	}
 	ctx, a.stop = context.WithCancel(ctx)
-	go a.keep(ctx)
+	a.running.Go(func() { a.keep(ctx) })
+	a.running.Go(func() { a.checkNames(ctx) })
 	return a, nil
+}
+
+// Reconfigure applies what needs no restart: the pool, fixed addresses, the leases' length and
+// DNS. Those that were written for another subnet wait for it. It may be called on nil.
+func (a *AccessPoint) Reconfigure(next config.AP) {
+	if a == nil {
+		return
+	}
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if next.Enabled() && next.Address == a.cfg.Address {
+		a.cfg.DHCP = next.DHCP
+		a.changed.Ring()
+	}
+}
+
+// Settle returns once what has changed on the host so far is mended, as far as it can be.
+func (a *AccessPoint) Settle(ctx context.Context) {
+	if _, problem := a.State(); problem == nil { // a failure is tried again in its own time
+		_ = a.converge(ctx) // State has the outcome
+	}
 }
 
 // State returns the interface that is being served, if any, and what stands in
@@ -82,11 +112,18 @@ func (a *AccessPoint) State() (name string, problem *report.Warning) {
 	return a.name, a.problem
 }
 
+func (a *AccessPoint) settings() config.AP {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	return a.cfg
+}
+
 // Shortfalls lists what the network lacks although it is up.
 func (a *AccessPoint) Shortfalls() []*report.Warning {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	if problem := CheckResolver(a.cfg); problem != nil && a.problem == nil {
+	clashes := slices.ContainsFunc(a.givenUp, func(w *report.Warning) bool { return w.Code == subnetInUse }) // which is then the cause
+	if problem := cmp.Or(CheckResolver(a.cfg), a.names.problem.Load()); problem != nil && a.problem == nil && !clashes {
 		return append(slices.Clip(a.givenUp), problem)
 	}
 	return a.givenUp
@@ -95,12 +132,11 @@ func (a *AccessPoint) Shortfalls() []*report.Warning {
 // Close stops the children and undoes every change.
 func (a *AccessPoint) Close() error {
 	a.stop()
-	<-a.done
+	a.running.Wait()
 	return a.tearDown()
 }
 
 func (a *AccessPoint) keep(ctx context.Context) {
-	defer close(a.done)
 	for retry := restInterval; ctx.Err() == nil; {
 		if a.converge(ctx) != nil {
 			retry = min(2*retry, maxRetryInterval)
@@ -115,24 +151,36 @@ func (a *AccessPoint) keep(ctx context.Context) {
 
 // converge does whatever is needed for the network to be up, and records the result.
 func (a *AccessPoint) converge(ctx context.Context) (err error) {
+	a.converging.Lock()
+	defer a.converging.Unlock()
+	cfg := a.settings()
 	if a.network != nil && a.network.gone() {
 		a.log.WithField("lan", a.network.name).Warn("the access point's interface has gone")
 		err = a.tearDown()
 	}
-	if a.network != nil && !a.cfg.Wireless() && checkWayOut(a.network.name, a.cfg) != nil {
+	if a.network != nil && !cfg.Wireless() && checkWayOut(a.network.name, cfg) != nil {
 		err = a.tearDown() // the next check says why
 	}
 	if a.network == nil && err == nil {
-		a.network, err = newNetwork(a.cfg, a.dir, a.changed, a.log)
+		a.network, err = newNetwork(cfg, a.dirs, a.changed, a.log)
 	}
 	if err == nil {
+		if a.names.hung.Swap(false) {
+			a.log.Warn("dnsmasq no longer answers; starting it again")
+			a.network.dhcp.dnsmasq.stop()
+		}
+		a.network.cfg = cfg
 		err = a.network.converge(ctx)
+	}
+	var name string
+	var givenUp []*report.Warning
+	if a.network != nil {
+		name, givenUp = a.network.name, a.network.givenUp()
+		a.names.follow(a.network.uplink, a.network.dhcp.dnsmasq.run)
 	}
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	if a.name, a.problem, a.givenUp = "", asProblem(err), nil; a.network != nil {
-		a.name, a.givenUp = a.network.name, a.network.givenUp()
-	}
+	a.name, a.problem, a.givenUp = name, asProblem(err), givenUp
 	return err
 }
 
@@ -142,7 +190,7 @@ func (a *AccessPoint) tearDown() error {
 	}
 	a.network.stop()
 	a.network = nil
-	return Cleanup(a.dir)
+	return Cleanup(a.dirs.run)
 }
 
 func asProblem(err error) *report.Warning {

@@ -2,6 +2,7 @@ package ap
 
 import (
 	"encoding/hex"
+	"fmt"
 	"net/netip"
 	"os"
 	"path/filepath"
@@ -9,7 +10,10 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/sirupsen/logrus"
+
 	"github.com/pemi-router/pemi-router/router/internal/config"
+	"github.com/pemi-router/pemi-router/router/internal/host/lan"
 	"github.com/pemi-router/pemi-router/router/internal/host/radio"
 )
 
@@ -33,8 +37,8 @@ func FuzzUsersTextStaysText(f *testing.F) {
 		if !slices.Equal(got, want[:len(want)-1]) {
 			t.Errorf("got %q, want %q", got, want)
 		}
-		if !slices.Equal(dnsmasqArgs(c.AP, "wlan0", "/run", true), dnsmasqArgs(plain, "wlan0", "/run", true)) {
-			t.Error("dnsmasq's arguments depend on the user's text")
+		if !slices.Equal(dnsmasqConfig(c.AP, "wlan0", true, nil), dnsmasqConfig(plain, "wlan0", true, nil)) {
+			t.Error("dnsmasq's config depends on the user's text")
 		}
 	})
 }
@@ -69,10 +73,51 @@ func TestJoinCodeEscapesItsSeparators(t *testing.T) {
 	}
 }
 
-func TestDHCPRangeIsTheSubnetsHosts(t *testing.T) {
-	first, last := hostRange(netip.MustParsePrefix("10.1.5.9/22"))
-	if first.String() != "10.1.4.1" || last.String() != "10.1.7.254" {
-		t.Errorf("got %v to %v", first, last)
+func TestLeasesOutsideTheDefaultPoolAreKept(t *testing.T) {
+	cfg := config.Default().AP
+	lease := func(mac, addr string) lan.Lease { return lan.Lease{MAC: mac, Address: netip.MustParseAddr(addr)} }
+	cfg.Fixed = []config.FixedAddress{{MAC: "fixed", Address: netip.MustParseAddr("192.168.73.5")}}
+	leases := []lan.Lease{
+		lease("kept", "192.168.73.200"), lease("in the pool", "192.168.73.50"), lease("elsewhere", "10.0.0.200"),
+		lease("fixed", "192.168.73.201"), lease("in the way", "192.168.73.5"), lease("twice", "192.168.73.200"),
+	}
+	if got := outsideThePool(cfg, leases); !slices.Equal(got, leases[:1]) {
+		t.Errorf("kept %v", got)
+	}
+	if cfg.Pool = cfg.EffectivePool(); outsideThePool(cfg, leases) != nil {
+		t.Error("the user's own pool does not hold")
+	}
+}
+
+func TestTheRemedyForARadioThatIsOffLasts(t *testing.T) {
+	for _, tc := range []struct {
+		soft, hard, offInManager bool
+		want                     string
+	}{
+		{true, false, true, "by rfkill: run `sudo nmcli radio wifi on`"},
+		{true, false, false, "by rfkill: run `sudo rfkill unblock wifi`"},
+		{true, true, true, "the laptop's switch"},
+		{false, false, true, "off at the next boot: run `sudo nmcli radio wifi on`"},
+		{false, false, false, "<nil>"},
+	} {
+		if got := fmt.Sprint(judgeSwitches("wlan0", tc.soft, tc.hard, tc.offInManager)); !strings.Contains(got, tc.want) {
+			t.Errorf("%+v gave %s", tc, got)
+		}
+	}
+}
+
+func TestListeningForRadarIsNoSuccessUntilItLasts(t *testing.T) {
+	const start = "echo 'wlan0: DFS-CAC-START freq=5260 chan=52'; "
+	for script, want := range map[string]string{
+		start + "exec sleep 60": "<nil>",
+		start + "sleep 0.1; echo 'DFS start_dfs_cac() failed, -1'; echo 'wlan0: AP-DISABLED'; exec sleep 60": "wlan0 cannot detect radar, which channel 52 needs",
+	} {
+		hostapd := new(wifi).child(config.AP{Band: config.Band5GHz, Channel: 52}, "passphrase", "wlan0", t.TempDir(), logrus.New())
+		hostapd.program, hostapd.args, hostapd.prepare = "sh", []string{"-c", script}, func() error { return nil }
+		if got := fmt.Sprint(hostapd.ensure(t.Context())); !strings.Contains(got, want) {
+			t.Errorf("got %s, want %s", got, want)
+		}
+		hostapd.stop()
 	}
 }
 
@@ -97,7 +142,7 @@ func TestChoiceOfRadio(t *testing.T) {
 
 func TestChannelProblems(t *testing.T) {
 	device := radio.Interface{Name: "ap0"}
-	abilities := radio.Abilities{Channels: map[int]radio.Channel{2412: {MayStart: true}, 2437: {MayStart: true}, 5180: {}}}
+	abilities := radio.Abilities{Channels: map[int]radio.Channel{2412: {MayStart: true}, 2437: {MayStart: true}, 5180: {}, 5260: {Radar: true}}}
 	uplink := []radio.Interface{device, {Name: "wlan0", Active: true, FrequencyMHz: 2412}}
 	for _, tc := range []struct {
 		channel       int
@@ -108,6 +153,7 @@ func TestChannelProblems(t *testing.T) {
 		{1, uplink, "DE", ""},
 		{6, uplink, "DE", "ap0 shares its radio with wlan0, which is on 2412 MHz, not on channel 6"},
 		{36, nil, "00", "ap0 may only listen on channel 36 (no-IR) while no country is set"},
+		{52, nil, "DE", "ap0 cannot detect radar, which channel 52 needs"},
 		{13, nil, "US", "ap0 cannot use channel 13 in country US"},
 	} {
 		var got string

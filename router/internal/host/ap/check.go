@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"net"
+	"net/netip"
 	"slices"
 	"strings"
 
@@ -25,7 +26,7 @@ func Check(cfg config.AP) (name string, problems []*report.Warning) {
 		if cfg.Wireless() {
 			problems = append(problems, checkRadio(name, cfg)...)
 		}
-		problems = append(problems, lan.PortClash(name, cfg.Address.Addr()))
+		problems = append(problems, checkPorts(name, cfg))
 	}
 	if cfg.Wireless() {
 		problems = append(problems, checkProgram(hostapdProgram, "hostapd"))
@@ -102,16 +103,31 @@ func checkLink(name string, cfg config.AP) *report.Warning {
 			Remedy: "take it out with `sudo ip link set " + name + " nomaster`, or remove [ap] and attach with --lan",
 		}
 	}
-	others, _ := net.Interfaces()
-	for _, other := range others {
-		if other.Name != name && slices.ContainsFunc(lan.Addresses(other.Name), cfg.Address.Overlaps) {
-			return &report.Warning{
-				Code: "subnet-in-use", Message: fmt.Sprintf("the subnet %s is in use on %s", cfg.Address.Masked(), other.Name),
-				Remedy: `choose another under [ap], such as address = "10.73.0.1/24"`,
-			}
-		}
+	return checkSubnet(name, cfg)
+}
+
+const subnetInUse = "subnet-in-use"
+
+// checkSubnet finds another interface in our subnet, and offers one that is free.
+func checkSubnet(name string, cfg config.AP) *report.Warning {
+	own, _ := net.InterfaceByName(name)
+	addrs, _ := netlink.AddrList(nil, netlink.FAMILY_V4)
+	user := func(subnet netip.Prefix) int {
+		return slices.IndexFunc(addrs, func(a netlink.Addr) bool {
+			return own != nil && a.LinkIndex != own.Index && lan.Prefix(a.IPNet).Overlaps(subnet)
+		})
 	}
-	return nil
+	i := user(cfg.Address)
+	if i < 0 {
+		return nil
+	}
+	free := []string{"10.73.0.1/24", "172.30.73.1/24", "192.168.173.1/24"}
+	choice := slices.IndexFunc(free, func(s string) bool { return user(netip.MustParsePrefix(s)) < 0 })
+	return &report.Warning{
+		Code:    subnetInUse,
+		Message: fmt.Sprintf("the subnet %s is in use on %s too, so packets for either network can go to the other", cfg.Address.Masked(), lan.NameOf(addrs[i].LinkIndex)),
+		Remedy:  fmt.Sprintf("choose another under [ap], such as address = %q, and restart the router", free[max(choice, 0)]),
+	}
 }
 
 func checkProgram(program, debianPackage string) *report.Warning {
@@ -170,12 +186,35 @@ func CheckRFKill(device radio.Interface) *report.Warning {
 	if !soft && !hard {
 		return nil
 	}
-	problem := &report.Warning{
-		Code: "rfkill", Message: device.Name + " is switched off by rfkill",
-		Remedy: "run `sudo rfkill unblock wifi`, or `sudo nmcli radio wifi on` under NetworkManager",
+	return judgeSwitches(device.Name, soft, hard, wifiOffInManager(device.Name))
+}
+
+// CheckNextBoot returns a problem if the radio is on, but will not be after a reboot.
+func CheckNextBoot(name string) *report.Warning {
+	if soft, hard := (radio.Interface{Name: name}).Blocked(); soft || hard {
+		return nil
 	}
-	if hard {
+	return judgeSwitches(name, false, false, wifiOffInManager(name))
+}
+
+// judgeSwitches gives a remedy that lasts. systemd restores rfkill's state at boot, but NetworkManager
+// then imposes its own, which is off on a fresh Raspberry Pi.
+func judgeSwitches(name string, soft, hard, offInManager bool) *report.Warning {
+	const throughManager = "run `sudo nmcli radio wifi on`"
+	problem := &report.Warning{Code: "rfkill", Message: name + " is switched off by rfkill"}
+	switch {
+	case hard:
 		problem.Remedy = "turn Wi-Fi on with the laptop's switch or key, or in its firmware settings"
+	case soft && offInManager:
+		problem.Remedy = throughManager + "; NetworkManager would undo `rfkill unblock` at the next boot"
+	case soft:
+		problem.Remedy = "run `sudo rfkill unblock wifi`"
+	case offInManager:
+		return &report.Warning{
+			Code: "off-at-boot", Message: "Wi-Fi is off in NetworkManager, which will switch " + name + " off at the next boot", Remedy: throughManager,
+		}
+	default:
+		return nil
 	}
 	return problem
 }
@@ -207,6 +246,9 @@ func judgeChannel(cfg config.AP, device radio.Interface, abilities radio.Abiliti
 	if rules.MayStart {
 		return nil
 	}
+	if rules.Radar {
+		return cannotDetectRadar(device.Name, cfg)
+	}
 	problem := &report.Warning{
 		Code: "bad-channel", Message: fmt.Sprintf("%s cannot use channel %d", device.Name, channel),
 		Remedy: "choose an ap.channel that `iw list` shows without \"disabled\" or \"no IR\"",
@@ -221,4 +263,11 @@ func judgeChannel(cfg config.AP, device radio.Interface, abilities radio.Abiliti
 		problem.Message += " in country " + country
 	}
 	return problem
+}
+
+func cannotDetectRadar(name string, cfg config.AP) *report.Warning {
+	return &report.Warning{
+		Code: "bad-channel", Message: fmt.Sprintf("%s cannot detect radar, which channel %d needs", name, cfg.EffectiveChannel()),
+		Remedy: `choose an ap.channel from 36 to 48, at a width of "80" or less`,
+	}
 }

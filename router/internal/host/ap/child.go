@@ -11,6 +11,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 	"syscall"
 	"time"
 
@@ -24,6 +25,7 @@ import (
 const (
 	startPatience = 30 * time.Second
 	stopPatience  = 5 * time.Second
+	trialPeriod   = 2 * time.Second
 	// keptLines is how much of a child's output goes into an error.
 	keptLines = 8
 )
@@ -38,6 +40,10 @@ type child struct {
 	// A line with one of these words says that the program is ready, or that it
 	// has given up without exiting.
 	ready, givenUp []string
+	// A line with one of these says that it is ready, unless it gives up within trialPeriod.
+	trying []string
+	// heard, if set, gets each line.
+	heard func(line string)
 	// scrub takes secrets out of a line.
 	scrub func(line string) string
 	// explain names the cause of a failure, from the output, if it can.
@@ -142,15 +148,22 @@ func (c *child) start() (*run, error) {
 }
 
 func (c *child) follow(r *run, output io.Reader) {
-	isReady := false
+	announce := sync.OnceFunc(func() { close(r.ready) })
+	trial := time.AfterFunc(trialPeriod, announce)
+	trial.Stop()
 	for lines := bufio.NewScanner(output); lines.Scan(); {
 		line := lines.Text()
-		if !isReady && containsAny(line, c.ready...) {
-			isReady = true
-			close(r.ready)
-		}
-		if containsAny(line, c.givenUp...) {
+		switch {
+		case containsAny(line, c.ready...):
+			announce()
+		case containsAny(line, c.trying...):
+			trial.Reset(trialPeriod)
+		case containsAny(line, c.givenUp...):
+			trial.Stop()
 			_ = r.cmd.Process.Signal(syscall.SIGTERM)
+		}
+		if c.heard != nil {
+			c.heard(line)
 		}
 		if line = text.Plain(c.scrub(strings.TrimSpace(line))); line != "" {
 			c.log.WithField("from", c.program).Debug(line)
@@ -196,6 +209,7 @@ func (c *child) stop() {
 		return
 	}
 	_ = c.run.cmd.Process.Signal(syscall.SIGTERM)
+	_ = c.run.cmd.Process.Signal(syscall.SIGCONT)
 	select {
 	case <-c.run.exited:
 	case <-time.After(stopPatience):
@@ -205,13 +219,14 @@ func (c *child) stop() {
 	c.run = nil
 }
 
-// stopOrphans ends the processes of program that have the argument, which names
-// our private folder and so marks them as ours.
-func stopOrphans(program, argument string) {
+// stopOrphans ends the children that have a file in our private folder among their
+// arguments, which marks them as ours.
+func stopOrphans(dir string) {
+	ours := func(arg string) bool { return strings.HasPrefix(arg, dir+"/") || strings.Contains(arg, "="+dir+"/") }
 	isOrphan := func(pid int) bool {
 		cmdline, _ := os.ReadFile(fmt.Sprintf("/proc/%d/cmdline", pid))
 		args := strings.Split(string(cmdline), "\x00")
-		return filepath.Base(args[0]) == program && slices.Contains(args, argument)
+		return slices.Contains([]string{hostapdProgram, dnsmasqProgram}, filepath.Base(args[0])) && slices.ContainsFunc(args, ours)
 	}
 	entries, _ := os.ReadDir("/proc")
 	for _, entry := range entries {

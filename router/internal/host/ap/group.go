@@ -15,9 +15,9 @@ import (
 const ourGroup = 0x70656d69 // "pemi"
 
 // mark puts the interfaces in our group, unless their owner has put them in another,
-// and returns the group of each.
-func mark(names []string) (map[string]uint32, error) {
-	groups := map[string]uint32{}
+// and returns the group of each, and whether any was changed.
+func mark(names []string) (groups map[string]uint32, changed bool, err error) {
+	groups = map[string]uint32{}
 	for _, name := range names {
 		groups[name] = ourGroup
 		link, err := netlink.LinkByName(name)
@@ -26,15 +26,16 @@ func mark(names []string) (map[string]uint32, error) {
 		}
 		if groups[name] = cmp.Or(link.Attrs().Group, ourGroup); link.Attrs().Group == 0 {
 			if err := setGroup(link, ourGroup); err != nil {
-				return nil, err
+				return nil, false, err
 			}
+			changed = true
 		}
 	}
-	return groups, nil
+	return groups, changed, nil
 }
 
-func unmarkAll() (err error) {
-	links, _ := netlink.LinkList()
+func unmarkAll() error {
+	links, err := netlink.LinkList()
 	for _, link := range slices.DeleteFunc(links, func(l netlink.Link) bool { return l.Attrs().Group != ourGroup }) {
 		err = errors.Join(err, setGroup(link, 0))
 	}

@@ -21,6 +21,8 @@ const (
 	hostapdProgram = "hostapd"
 	// countryPatience is for the kernel to load the rules.
 	countryPatience = 2 * time.Second
+	// radarFailure is what hostapd prints just after DFS-CAC-START if the radio will not listen.
+	radarFailure = "start_dfs_cac() failed"
 )
 
 func hostapdConfigPath(dir string) string { return filepath.Join(dir, "hostapd.conf") }
@@ -30,6 +32,8 @@ type wifi struct {
 	hostapd *child
 	// plain leaves out the radio's optional speeds, after hostapd has failed with them.
 	plain bool
+	// deaf keeps off radar channels, after the radio has failed to listen on one.
+	deaf bool
 	// beaconed says that the network has been on the air since hostapd started.
 	beaconed bool
 	givenUp  []*report.Warning
@@ -49,10 +53,12 @@ func (w *wifi) ensure(ctx context.Context, name string) (err error) {
 		return nil
 	}
 	// The first failure may only mean that the radio was busy.
+	w.deaf = false
 	for _, w.plain = range []bool{false, false, true} {
 		if err = w.hostapd.ensure(ctx); err == nil || ctx.Err() != nil {
 			break
 		}
+		w.deaf = w.deaf || strings.Contains(err.Error(), radarFailure)
 	}
 	device, _ := findRadio(name)
 	w.beaconed = device.Active
@@ -79,6 +85,9 @@ func (w *wifi) mode(cfg config.AP, name string) mode {
 	}
 	device, _ := findRadio(name)
 	abilities, _ := device.Abilities()
+	if w.deaf {
+		abilities.LimitRadar(0)
+	}
 	var m mode
 	if m, w.givenUp = chooseMode(cfg, name, abilities); w.plain {
 		m.band = radio.Band{HE6GHz: m.band.HE6GHz}
@@ -100,10 +109,14 @@ func (w *wifi) child(cfg config.AP, key, name, dir string, log logrus.FieldLogge
 			return os.WriteFile(path, []byte(hostapdConfig(cfg, w.mode(cfg, name), key, name)), 0o600)
 		},
 		// Listening for radar takes a minute or more, and start-up need not wait.
-		ready:   []string{"AP-ENABLED", "DFS-CAC-START"},
+		trying:  []string{"DFS-CAC-START"},
+		ready:   []string{"AP-ENABLED"},
 		givenUp: []string{"AP-DISABLED"},
 		scrub:   scrubber(cfg.SSID, key),
-		explain: func(string) *report.Warning {
+		explain: func(output string) *report.Warning {
+			if strings.Contains(output, radarFailure) {
+				return cannotDetectRadar(name, cfg)
+			}
 			if device, found := findRadio(name); found {
 				return CheckChannel(cfg, device)
 			}

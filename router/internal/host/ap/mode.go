@@ -2,6 +2,7 @@ package ap
 
 import (
 	"fmt"
+	"slices"
 	"strconv"
 
 	"github.com/pemi-router/pemi-router/router/internal/config"
@@ -35,9 +36,16 @@ func chooseMode(cfg config.AP, name string, abilities radio.Abilities) (m mode, 
 		m.width /= 2
 	}
 	if m.width < wanted {
+		cause := fmt.Sprintf("%s or its country does not allow %d MHz around channel %d", name, wanted, cfg.EffectiveChannel())
+		if first, last := block(cfg, 2*m.width); slices.ContainsFunc([]int{first, last}, func(channel int) bool {
+			c := abilities.Channels[bandOf(cfg).FrequencyMHz(channel)]
+			return c.Radar && !c.MayStart
+		}) {
+			cause = fmt.Sprintf("%s cannot detect radar, which %d MHz around channel %d needs", name, wanted, cfg.EffectiveChannel())
+		}
 		givenUp = append(givenUp, &report.Warning{
 			Code:    "channel-narrowed",
-			Message: fmt.Sprintf("%s or its country does not allow %d MHz around channel %d, so the network uses %d", name, wanted, cfg.EffectiveChannel(), m.width),
+			Message: fmt.Sprintf("%s, so the network uses %d", cause, m.width),
 			Remedy:  fmt.Sprintf(`choose another ap.channel, or set width = "%d"`, m.width),
 		})
 	}

@@ -59,3 +59,15 @@ func TestTheNetworkHasWhatTheRadioAndTheCountryAllow(t *testing.T) {
 		}
 	}
 }
+
+func TestARadioThatCannotDetectRadarKeepsOffItsChannels(t *testing.T) {
+	abilities := european(radio.Band{HT: 0x09ef, VHT: 0x038071f6}, true)
+	for channel := 52; channel <= 64; channel += 4 {
+		abilities.Channels[radio.Band5GHz.FrequencyMHz(channel)] = radio.Channel{MayStart: true, Widest: 160, Radar: true}
+	}
+	abilities.LimitRadar(0)
+	m, givenUp := chooseMode(config.AP{Band: "5", Channel: 36, Width: "160"}, "wlan0", abilities)
+	if m.width != 80 || len(givenUp) != 1 || !strings.Contains(givenUp[0].Message, "cannot detect radar") {
+		t.Errorf("chose %d MHz, and gave up %v", m.width, givenUp)
+	}
+}

@@ -1,7 +1,9 @@
 package ap
 
 import (
+	"errors"
 	"fmt"
+	"io/fs"
 	"net"
 	"net/netip"
 	"reflect"
@@ -10,6 +12,7 @@ import (
 	"github.com/google/nftables"
 	"github.com/google/nftables/binaryutil"
 	"github.com/google/nftables/expr"
+	"github.com/sirupsen/logrus"
 	"golang.org/x/sys/unix"
 )
 
@@ -33,21 +36,35 @@ type installed struct {
 	// listing is how the kernel gave it back, which shows if anyone has since changed it
 	// or loaded a saved one.
 	listing []*nftables.Rule
+	// sweeps is how often we are yet to look for flows that began without it.
+	sweeps int
 }
 
 // ensure makes the kernel's table equal r.
-func (last *installed) ensure(r ruleSet) error {
-	groups, err := mark(append([]string{r.lan}, r.sealed...))
+func (last *installed) ensure(r ruleSet, log logrus.FieldLogger) error {
+	groups, marked, err := mark(append([]string{r.lan}, r.sealed...))
 	if err != nil {
 		return err
 	}
-	if now := (installed{r, groups, r.list()}); now.listing != nil && reflect.DeepEqual(now, *last) {
-		return nil
+	now := installed{r, groups, r.list(), last.sweeps}
+	stale := now.listing == nil || !reflect.DeepEqual(now, *last)
+	if stale {
+		if err := r.install(groups); err != nil {
+			return fmt.Errorf("cannot set up NAT, which needs the kernel's nft_masq, nft_chain_nat and nft_ct: %w", err)
+		}
+		now.listing = r.list()
 	}
-	if err := r.install(groups); err != nil {
-		return fmt.Errorf("cannot set up NAT, which needs the kernel's nft_masq, nft_chain_nat and nft_ct: %w", err)
+	if stale || marked {
+		// The second, which our own change brings about, finds the packets that were on their way.
+		now.sweeps = 2
 	}
-	*last = installed{r, groups, r.list()}
+	if now.sweeps > 0 {
+		now.sweeps--
+		if err := forgetUntranslated(r.subnet); err != nil {
+			log.WithError(err).Warn("flows that began while NAT was missing may stay dead")
+		}
+	}
+	*last = now
 	return nil
 }
 
@@ -97,10 +114,11 @@ func (r ruleSet) install(groups map[string]uint32) error {
 	toLAN := append(device(out, is, r.lan), inGroup(expr.MetaKeyOIFGROUP, groups[r.lan])...)
 
 	add(nat, from(r.lan), source(is, r.subnet), device(out, isNot, r.lan), []expr.Any{&expr.Masq{}})
+	// With br_netfilter, what a bridge passes among its ports comes by too.
+	add(forward, from(r.lan), device(out, is, r.lan), []expr.Any{&expr.Verdict{Kind: expr.VerdictAccept}})
 	add(forward, from(r.lan), source(isNot, r.subnet), drop)
 	add(forward, device(in, isNot, r.lan), toLAN, uninvited, drop)
 	for _, name := range without(r.sealed, r.lan) {
-		// With br_netfilter, what a bridge passes among its ports comes by too.
 		add(forward, from(name), device(out, isNot, name), uninvited, drop)
 	}
 	if r.closed {
@@ -128,7 +146,10 @@ func (r ruleSet) list() (all []*nftables.Rule) {
 func removeRules(ipv6 bool) error {
 	var conn nftables.Conn
 	t := table(ipv6)
-	if _, err := conn.ListTableOfFamily(t.Name, t.Family); err != nil {
+	// A kernel without nftables, or without this family, has no such table either.
+	if _, err := conn.ListTableOfFamily(t.Name, t.Family); errors.Is(err, fs.ErrPermission) {
+		return err
+	} else if err != nil {
 		return nil //nolint:nilerr // there is no such table
 	}
 	deleteTable(&conn, t)

@@ -32,19 +32,25 @@ type network struct {
 	log     logrus.FieldLogger
 	journal *journal
 	wifi    wifi
-	dnsmasq *child
+	dhcp    *dhcp
 	// rules holds what was last installed, for IPv4 and for IPv6.
 	rules [2]installed
 	// hosts names the interfaces that were there when we switched IPv6 forwarding on.
 	hosts []string
 
-	borrowed time.Time // when NetworkManager was last asked
-	uplink   string
-	ipv6Err  error
+	borrowed  time.Time // when NetworkManager was last asked
+	uplink    string
+	ipv6Err   error
+	offAtBoot *report.Warning
 }
 
 // newNetwork chooses the interface and notes how it is. It changes nothing yet.
-func newNetwork(cfg config.AP, dir string, childEnded lan.Bell, log logrus.FieldLogger) (*network, error) {
+func newNetwork(cfg config.AP, dirs folders, childEnded lan.Bell, log logrus.FieldLogger) (*network, error) {
+	// The host is noted as it is once an earlier run is undone, as far as that can be.
+	earlier, err := undoAll(dirs.run)
+	if earlier == nil && err != nil {
+		return nil, err
+	}
 	name, problems := Check(cfg)
 	if len(problems) > 0 {
 		return nil, problems[0]
@@ -59,14 +65,13 @@ func newNetwork(cfg config.AP, dir string, childEnded lan.Bell, log logrus.Field
 		if err != nil {
 			return nil, err
 		}
-		n.wifi.hostapd = n.wifi.child(cfg, key, name, dir, n.log)
+		n.wifi.hostapd = n.wifi.child(cfg, key, name, dirs.run, n.log)
 		n.wifi.hostapd.ended = childEnded
 	}
 	own6 := ownIPv6(cfg, name)
-	n.dnsmasq = dnsmasq(cfg, name, dir, own6.IsValid(), n.log)
-	n.dnsmasq.ended = childEnded
+	n.dhcp = newDHCP(name, dirs, own6.IsValid(), childEnded, n.log)
 
-	n.journal = &journal{dir: dir, Index: n.index, Address6: own6, WasDown: link.Attrs().Flags&net.FlagUp == 0}
+	n.journal = &journal{dir: dirs.run, Earlier: earlier, Index: n.index, Address6: own6, WasDown: link.Attrs().Flags&net.FlagUp == 0}
 	if cfg.Wireless() {
 		device, _ := findRadio(name)
 		n.journal.WasStation = !device.AP
@@ -87,7 +92,7 @@ func (n *network) stop() {
 	if n.cfg.Wireless() {
 		n.wifi.hostapd.stop()
 	}
-	n.dnsmasq.stop()
+	n.dhcp.dnsmasq.stop()
 }
 
 func (n *network) gone() bool {
@@ -107,7 +112,7 @@ func (n *network) converge(ctx context.Context) error {
 			return err
 		}
 	}
-	if err := n.dnsmasq.ensure(ctx); err != nil {
+	if err := n.dhcp.ensure(ctx, n.cfg); err != nil {
 		return err
 	}
 	n.ipv6Err = n.serveIPv6() // clients get by without
@@ -121,12 +126,13 @@ func (n *network) converge(ctx context.Context) error {
 
 // givenUp lists what the network has to do without.
 func (n *network) givenUp() []*report.Warning {
-	if n.ipv6Err == nil {
-		return n.wifi.givenUp
+	all := append(slices.Clone(n.wifi.givenUp), checkSubnet(n.name, n.cfg), n.dhcp.givenUp(), n.offAtBoot)
+	if n.ipv6Err != nil {
+		all = append(all, &report.Warning{
+			Code: "no-ipv6", Message: "clients get no IPv6: " + n.ipv6Err.Error(), Remedy: "mend that, or set ipv6 = false under [ap]",
+		})
 	}
-	return append(slices.Clip(n.wifi.givenUp), &report.Warning{
-		Code: "no-ipv6", Message: "clients get no IPv6: " + n.ipv6Err.Error(), Remedy: "mend that, or set ipv6 = false under [ap]",
-	})
+	return slices.DeleteFunc(all, func(w *report.Warning) bool { return w == nil })
 }
 
 func (n *network) borrow() error {
@@ -146,7 +152,9 @@ func (n *network) borrow() error {
 			n.log.Info("borrowed the interface from NetworkManager")
 		}
 	}
-	n.borrowed = time.Now()
+	if n.borrowed = time.Now(); n.cfg.Wireless() {
+		n.offAtBoot = CheckNextBoot(n.name)
+	}
 	return nil
 }
 
@@ -185,7 +193,7 @@ func (n *network) forwardIPv4() error {
 	if f.sealed("ipv4") {
 		rules.sealed = slices.Clone(f.Ours)
 	}
-	if err := n.rules[0].ensure(rules); err != nil || len(off) == 0 {
+	if err := n.rules[0].ensure(rules, n.log); err != nil || len(off) == 0 {
 		return err
 	}
 	if err := n.journal.save(); err != nil {
@@ -215,7 +223,7 @@ func (n *network) serveIPv6() error {
 		}
 		rules.sealed = union(lan.Uplinks(n.cfg.Address), n.hosts)
 	}
-	if err := n.rules[1].ensure(rules); err != nil {
+	if err := n.rules[1].ensure(rules, n.log); err != nil {
 		return err
 	}
 	if len(off) > 0 {

@@ -26,8 +26,8 @@ const (
 
 // A managedDevice is an interface that NetworkManager knows.
 type managedDevice struct {
-	object dbus.BusObject
-	close  func()
+	object, manager dbus.BusObject
+	close           func()
 }
 
 // findManaged returns nil if NetworkManager is not running or does not know the
@@ -46,7 +46,7 @@ func findManaged(index int) *managedDevice {
 	var path dbus.ObjectPath
 	var address string
 	err = bus.Object(nmService, nmPath).Call(nmService+".GetDeviceByIpIface", dbus.FlagNoAutoStart, link.Name).Store(&path)
-	device := &managedDevice{object: bus.Object(nmService, path), close: cancel}
+	device := &managedDevice{object: bus.Object(nmService, path), manager: bus.Object(nmService, nmPath), close: cancel}
 	// From another network namespace, the same name is another device.
 	if err != nil || device.object.StoreProperty(nmDevice+".HwAddress", &address) != nil ||
 		!strings.EqualFold(address, link.HardwareAddr.String()) {
@@ -74,4 +74,19 @@ func (d *managedDevice) release() error {
 		time.Sleep(nmSettle)
 	}
 	return err
+}
+
+// wifiOffInManager reports that NetworkManager knows the radio and has Wi-Fi switched off.
+func wifiOffInManager(name string) bool {
+	link, err := net.InterfaceByName(name)
+	if err != nil {
+		return false
+	}
+	device := findManaged(link.Index)
+	if device == nil {
+		return false
+	}
+	defer device.close()
+	var enabled bool
+	return device.manager.StoreProperty(nmService+".WirelessEnabled", &enabled) == nil && !enabled
 }

@@ -1,16 +1,38 @@
 package ap
 
 import (
+	"context"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"net"
+	"net/netip"
 	"os"
 	"regexp"
+	"strings"
+	"sync/atomic"
+	"syscall"
+	"time"
+
+	"golang.org/x/net/dns/dnsmessage"
 
 	"github.com/pemi-router/pemi-router/router/internal/config"
+	"github.com/pemi-router/pemi-router/router/internal/host/lan"
 	"github.com/pemi-router/pemi-router/router/internal/reporting/report"
 )
 
 const resolverFile = "/etc/resolv.conf"
 
-var nameServer = regexp.MustCompile(`(?m)^\s*nameserver\s+\S`)
+const (
+	// A resolver that works is asked every workingInterval, and one that does not every failingInterval.
+	workingInterval = time.Minute
+	failingInterval = 2 * time.Second
+	// Each of the tries at a question waits so long.
+	answerPatience = 1500 * time.Millisecond
+	tries          = 2
+)
+
+var nameServer = regexp.MustCompile(`(?m)^\s*nameserver\s+(\S+)`)
 
 // CheckResolver returns a problem if dnsmasq has nobody to ask. That may pass once
 // the uplink is up, so it keeps nothing from starting.
@@ -28,5 +50,131 @@ func CheckResolver(cfg config.AP) *report.Warning {
 	return &report.Warning{
 		Code: "no-resolver", Message: "clients cannot look up names, because " + resolverFile + " " + cause,
 		Remedy: "name your DNS servers in ap.dns, or mend that file",
+	}
+}
+
+// TryResolvers asks the servers that clients depend on for the root's name servers, and returns a problem if none
+// answers. [CheckResolver] says if there are none.
+func TryResolvers(ctx context.Context, cfg config.AP) *report.Warning {
+	servers, source, remedy := cfg.DNS, "ap.dns", "check the uplink and that server, or name another in ap.dns: some uplinks block all but their own"
+	if len(servers) == 0 {
+		source, remedy = resolverFile, "check the uplink and that server, or name one that works in ap.dns"
+		content, _ := os.ReadFile(resolverFile)
+		for _, match := range nameServer.FindAllStringSubmatch(string(content), -1) {
+			if addr, err := netip.ParseAddr(match[1]); err == nil {
+				servers = append(servers, config.DNSServer{AddrPort: netip.AddrPortFrom(addr, lan.DNSPort)})
+			}
+		}
+	}
+	var failures []string
+	for _, server := range servers {
+		err := errOurselves
+		if server.AddrPort != netip.AddrPortFrom(cfg.Address.Addr(), lan.DNSPort) || cfg.DirectDNS {
+			err = ask(ctx, server.AddrPort, ".", dnsmessage.TypeNS)
+		}
+		if err == nil {
+			return nil
+		}
+		failures = append(failures, fmt.Sprint(server, " ", err))
+	}
+	if failures == nil {
+		return nil
+	}
+	return &report.Warning{
+		Code: "no-resolver", Remedy: remedy,
+		Message: "clients cannot look up names, because no server in " + source + " works: " + strings.Join(failures, "; "),
+	}
+}
+
+// These follow a server's address in a message.
+var (
+	errSilent    = errors.New("does not answer")
+	errOurselves = errors.New("is this router itself")
+)
+
+func ask(ctx context.Context, server netip.AddrPort, name string, kind dnsmessage.Type) error {
+	question := dnsmessage.Message{
+		Header:    dnsmessage.Header{ID: uint16(rand.Uint32()), RecursionDesired: true},
+		Questions: []dnsmessage.Question{{Name: dnsmessage.MustNewName(name), Type: kind, Class: dnsmessage.ClassINET}},
+	}
+	packed, err := question.Pack()
+	if err != nil {
+		return err
+	}
+	conn, err := net.DialUDP("udp", nil, net.UDPAddrFromAddrPort(server))
+	if err != nil {
+		return errors.New("has no route")
+	}
+	defer conn.Close()
+	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
+	for range tries {
+		answer, size := make([]byte, 512), 0
+		_ = conn.SetDeadline(time.Now().Add(answerPatience))
+		if _, err = conn.Write(packed); err == nil {
+			size, err = conn.Read(answer)
+		}
+		header, parseErr := new(dnsmessage.Parser).Start(answer[:size])
+		switch {
+		case errors.Is(err, syscall.ECONNREFUSED):
+			return fmt.Errorf("has nothing listening on port %d", server.Port())
+		case errors.Is(err, syscall.EPERM):
+			return errors.New("is blocked by this host's firewall")
+		case parseErr != nil || header.ID != question.ID:
+		case header.RCode == dnsmessage.RCodeRefused:
+			return errors.New("refuses to answer")
+		case header.RCode == dnsmessage.RCodeServerFailure:
+			return errors.New("cannot reach the servers beyond it")
+		default:
+			return nil
+		}
+	}
+	return errSilent
+}
+
+// A nameCheck holds what asking has shown. That takes seconds when it fails, so it has a goroutine of its own.
+type nameCheck struct {
+	due     lan.Bell
+	problem atomic.Pointer[report.Warning]
+	// hung says that dnsmasq runs, but has stopped answering.
+	hung atomic.Bool
+
+	uplink  string
+	dnsmasq *run
+}
+
+// follow asks again at once when the way out or dnsmasq's process is another.
+func (c *nameCheck) follow(uplink string, dnsmasq *run) {
+	if uplink != c.uplink || dnsmasq != c.dnsmasq {
+		c.uplink, c.dnsmasq = uplink, dnsmasq
+		c.due.Ring()
+	}
+}
+
+func (a *AccessPoint) checkNames(ctx context.Context) {
+	answered, asked := false, time.Time{}
+	for pause := failingInterval; ctx.Err() == nil; {
+		if a.names.due.Await(ctx, pause) {
+			asked = time.Time{}
+		}
+		cfg := a.settings()
+		if name, problem := a.State(); name == "" || problem != nil {
+			answered = false
+			continue
+		}
+		// dnsmasq answers for a name of one label by itself. If it never has, a firewall is more
+		// likely at fault, or the port is another server's, and a new start would not help.
+		silent := errors.Is(ask(ctx, netip.AddrPortFrom(cfg.Address.Addr(), lan.DNSPort), "pemi-router.", dnsmessage.TypeA), errSilent)
+		if silent && answered && ctx.Err() == nil && !cfg.DirectDNS {
+			a.names.hung.Store(true)
+			a.changed.Ring()
+		}
+		answered = !silent
+		if a.names.problem.Load() != nil || time.Since(asked) >= workingInterval {
+			asked = time.Now()
+			a.names.problem.Store(TryResolvers(ctx, cfg))
+		}
+		if pause = checkInterval; a.names.problem.Load() != nil {
+			pause = failingInterval
+		}
 	}
 }

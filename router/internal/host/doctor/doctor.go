@@ -71,6 +71,7 @@ func Examine(ctx context.Context, patient Patient) Report {
 	lans := e.checkLANs()
 	e.checkRadios(lans)
 	e.checkRouting(lans)
+	e.checkNames(ctx)
 	e.checkTraffic(ctx)
 	result := Report{Findings: e.findings}
 	result.Healthy = result.count(Fail) == 0
@@ -158,10 +159,11 @@ func (e *exam) checkRouter(ctx context.Context) {
 	e.ok("router", "version %s is running with profile %s", status.Version, status.Profile)
 	for _, warning := range status.Warnings {
 		level := Warn
-		if warning.Stops() || warning.Code == "no-resolver" {
+		if warning.Stops() || warning.Code == "no-resolver" || warning.Code == "subnet-in-use" {
 			level = Fail
 		}
-		if warning.Code != "flow-offload" && !strings.HasPrefix(warning.Code, hostPrefix) { // our own checks say those
+		ownCheck := warning.Code == "flow-offload" || warning.Code == "no-resolver" && e.Config.AP.Enabled() || strings.HasPrefix(warning.Code, hostPrefix)
+		if !ownCheck {
 			e.add("router", level, warning.Message, warning.Remedy)
 		}
 	}

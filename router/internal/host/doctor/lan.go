@@ -1,12 +1,15 @@
 package doctor
 
 import (
+	"cmp"
+	"context"
 	"net"
 	"net/netip"
 	"slices"
 
 	"github.com/vishvananda/netlink"
 
+	"github.com/pemi-router/pemi-router/router/internal/config"
 	"github.com/pemi-router/pemi-router/router/internal/host/ap"
 	"github.com/pemi-router/pemi-router/router/internal/host/lan"
 	"github.com/pemi-router/pemi-router/router/internal/host/radio"
@@ -21,6 +24,20 @@ type network struct {
 	addresses []netip.Prefix
 	// planned says that `up` will give it its address, forwarding and NAT.
 	planned bool
+}
+
+// checkNames asks the servers that the access point's clients depend on.
+func (e *exam) checkNames(ctx context.Context) {
+	cfg := e.Config.AP
+	// A server that is to answer on the LAN's address cannot until `up` has added that.
+	if !cfg.Enabled() || e.running == nil && slices.ContainsFunc(cfg.DNS, func(s config.DNSServer) bool { return cfg.Address.Contains(s.Addr()) }) {
+		return
+	}
+	if problem := cmp.Or(ap.CheckResolver(cfg), ap.TryResolvers(ctx, cfg)); problem != nil {
+		e.add("dns", Fail, problem.Message, problem.Remedy)
+	} else {
+		e.ok("dns", "a server for the clients' lookups answers")
+	}
 }
 
 // checkLANs finds the LANs as `up` does, or has done.
@@ -55,9 +72,6 @@ func (e *exam) checkLANs() []network {
 }
 
 func (e *exam) checkAccessPoint() []network {
-	if problem := ap.CheckResolver(e.Config.AP); problem != nil {
-		e.add("dns", Fail, problem.Message, problem.Remedy)
-	}
 	name, problems := ap.Check(e.Config.AP)
 	for _, problem := range problems {
 		switch problem.Code {
@@ -122,6 +136,9 @@ func (e *exam) checkRadio(device radio.Interface, planned bool) {
 		e.add("radio", Fail, problem.Message, problem.Remedy)
 	} else if abilities, _ := device.Abilities(); abilities.AP {
 		e.ok("radio", "%s supports AP mode and is switched on", device.Name)
+	}
+	if problem := ap.CheckNextBoot(device.Name); problem != nil && planned {
+		e.add("radio", Warn, problem.Message, problem.Remedy)
 	}
 	country, wanted := radio.Country(), e.Config.AP.Country
 	switch {

@@ -28,7 +28,7 @@ const (
 
 // PortClash binds the ports as dnsmasq will, so that the kernel judges which
 // sockets clash. One on loopback, or tied to another interface, does not.
-func PortClash(device string, own netip.Addr) *report.Warning {
+func PortClash(device string, own netip.Addr, withDNS bool) *report.Warning {
 	for _, want := range []struct {
 		protocol, service string
 		address           netip.AddrPort
@@ -38,15 +38,19 @@ func PortClash(device string, own netip.Addr) *report.Warning {
 		{"tcp", "DNS", netip.AddrPortFrom(own, DNSPort)},
 	} {
 		// DHCP servers that each keep to their own interfaces share the port.
-		if !bindRefused(want.protocol, want.address, device, want.address.Port() == dhcpPort) {
+		if want.service == "DNS" && !withDNS || !bindRefused(want.protocol, want.address, device, want.address.Port() == dhcpPort) {
 			continue
 		}
-		return &report.Warning{
+		problem := &report.Warning{
 			Code: "port-taken",
 			Message: fmt.Sprintf("%s port %d/%s is held by %s",
 				want.service, want.address.Port(), want.protocol, holders(want.protocol, want.address.Port(), own)),
 			Remedy: fmt.Sprintf("stop that program, or keep it off %[1]s (for dnsmasq: bind-dynamic and except-interface=%[1]s)", device),
 		}
+		if want.service == "DNS" {
+			problem.Remedy += fmt.Sprintf(`; to let it answer the clients, as a Pi-hole would, set dns = ["%s"] and dns_direct = true under [ap]`, own)
+		}
+		return problem
 	}
 	return nil
 }

@@ -61,7 +61,7 @@ func Uplinks(own netip.Prefix) []string {
 	for _, route := range routes {
 		gateway, _ := netip.AddrFromSlice(route.Gw)
 		// Any client of ours can advertise a route, so that counts only on a host with no other.
-		if route.Protocol == unix.RTPROT_RA && (len(indexes) > 0 || slices.Contains(Addresses(nameOf(route.LinkIndex)), own)) {
+		if route.Protocol == unix.RTPROT_RA && (len(indexes) > 0 || slices.Contains(Addresses(NameOf(route.LinkIndex)), own)) {
 			continue
 		}
 		if gateway = gateway.Unmap(); route.Type == unix.RTN_UNICAST && (Prefix(route.Dst).Bits() <= narrowestHalf || gateway.Is4() && !own.Contains(gateway)) {
@@ -77,7 +77,8 @@ func Uplinks(own netip.Prefix) []string {
 	return namesOf(indexes)
 }
 
-func nameOf(index int) string {
+// NameOf is empty if there is no interface with that index.
+func NameOf(index int) string {
 	if i, err := net.InterfaceByIndex(index); err == nil {
 		return i.Name
 	}
@@ -87,8 +88,8 @@ func nameOf(index int) string {
 func namesOf(indexes []int) (names []string) {
 	seen := map[int]bool{}
 	for _, index := range indexes {
-		if !seen[index] && nameOf(index) != "" {
-			names = append(names, nameOf(index))
+		if !seen[index] && NameOf(index) != "" {
+			names = append(names, NameOf(index))
 		}
 		seen[index] = true
 	}
@@ -113,7 +114,7 @@ func wire(name string) string {
 	if err != nil || link.Attrs().NetNsID >= 0 || !slices.Contains([]string{"macvlan", "macvtap", "ipvlan", "ipvtap"}, link.Type()) {
 		return name
 	}
-	return nameOf(link.Attrs().ParentIndex)
+	return NameOf(link.Attrs().ParentIndex)
 }
 
 // Tunnels names those that some IPv4 route leads into.
@@ -150,6 +151,12 @@ func Lookup(device string, src, dst netip.Addr) (out string, route netlink.Route
 func Refusal(device string, src, dst netip.Addr) error {
 	_, err := netlink.RouteGetWithOptions(dst.AsSlice(), &netlink.RouteGetOptions{Iif: device, SrcAddr: src.AsSlice()})
 	return err
+}
+
+// IsLocal reports one of this host's own addresses.
+func IsLocal(addr netip.Addr) bool {
+	_, route := Lookup("", netip.Addr{}, addr)
+	return route.Type == unix.RTN_LOCAL
 }
 
 // Addresses returns the interface's own addresses, each with its prefix length.

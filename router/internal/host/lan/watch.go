@@ -21,13 +21,15 @@ func (b Bell) Ring() {
 	}
 }
 
-// Await returns when the bell rings, the time is up or ctx ends.
-func (b Bell) Await(ctx context.Context, most time.Duration) {
+// Await returns when the bell rings, the time is up or ctx ends, and says if it rang.
+func (b Bell) Await(ctx context.Context, most time.Duration) bool {
 	select {
 	case <-time.After(most):
 	case <-b:
+		return true
 	case <-ctx.Done():
 	}
+	return false
 }
 
 // Rest sleeps, unless ctx ends.

@@ -69,6 +69,8 @@ type Channel struct {
 	MayStart bool
 	// Widest is the widest channel that it may be a part of, in MHz.
 	Widest int
+	// Radar says that the radio must listen for radar on it.
+	Radar bool
 }
 
 // Abilities asks about the interface's radio.
@@ -86,6 +88,7 @@ func parseAbilities(data []byte) Abilities {
 	const bipCMAC = 0x000fac06 // the cipher of protected management frames, which WPA3 needs
 	abilities := Abilities{Bands: map[BandID]Band{}, Channels: map[int]Channel{}}
 	var protects, firmwareAuthenticates bool
+	var radarWidest int
 	each(data, func(a *netlink.AttributeDecoder) {
 		switch a.Type() {
 		case unix.NL80211_ATTR_SUPPORTED_IFTYPES:
@@ -97,8 +100,14 @@ func parseAbilities(data []byte) Abilities {
 		case unix.NL80211_ATTR_DEVICE_AP_SME:
 			firmwareAuthenticates = true
 		case unix.NL80211_ATTR_EXT_FEATURES:
-			const bit = unix.NL80211_EXT_FEATURE_SAE_OFFLOAD_AP
-			abilities.SAEOffload = len(a.Bytes()) > bit/8 && a.Bytes()[bit/8]&(1<<(bit%8)) != 0
+			has := func(bit int) bool { return len(a.Bytes()) > bit/8 && a.Bytes()[bit/8]&(1<<(bit%8)) != 0 }
+			if abilities.SAEOffload = has(unix.NL80211_EXT_FEATURE_SAE_OFFLOAD_AP); has(unix.NL80211_EXT_FEATURE_DFS_OFFLOAD) {
+				radarWidest = 160
+			}
+		case unix.NL80211_ATTR_INTERFACE_COMBINATIONS:
+			each(a.Bytes(), func(combination *netlink.AttributeDecoder) {
+				radarWidest = max(radarWidest, widest(attributes(combination.Bytes())[unix.NL80211_IFACE_COMB_RADAR_DETECT_WIDTHS]))
+			})
 		case unix.NL80211_ATTR_WIPHY_BANDS:
 			each(a.Bytes(), func(band *netlink.AttributeDecoder) {
 				each(band.Bytes(), func(part *netlink.AttributeDecoder) { abilities.addBandPart(BandID(band.Type()), part) })
@@ -106,7 +115,30 @@ func parseAbilities(data []byte) Abilities {
 		}
 	})
 	abilities.SAE = protects && !firmwareAuthenticates
+	abilities.LimitRadar(radarWidest)
 	return abilities
+}
+
+// widest reads a set of nl80211_chan_width, and gives MHz.
+func widest(set []byte) (mhz int) {
+	for bit, width := range map[int]int{
+		unix.NL80211_CHAN_WIDTH_20: 20, unix.NL80211_CHAN_WIDTH_40: 40, unix.NL80211_CHAN_WIDTH_80: 80, unix.NL80211_CHAN_WIDTH_160: 160,
+	} {
+		if len(set) == 4 && binary.NativeEndian.Uint32(set)&(1<<bit) != 0 {
+			mhz = max(mhz, width)
+		}
+	}
+	return mhz
+}
+
+// LimitRadar keeps radar channels to the width at which the radio can detect it. Zero bars them.
+func (b Abilities) LimitRadar(widest int) {
+	for mhz, c := range b.Channels {
+		if c.Radar {
+			c.MayStart, c.Widest = c.MayStart && widest > 0, min(c.Widest, widest)
+			b.Channels[mhz] = c
+		}
+	}
 }
 
 func listsAP(modes []byte) (found bool) {
@@ -147,7 +179,8 @@ func (b Abilities) addChannel(attributes map[uint16][]byte) {
 		return
 	}
 	// On a radar channel, listening first lifts the ban.
-	channel := Channel{MayStart: !has(unix.NL80211_FREQUENCY_ATTR_NO_IR) || has(unix.NL80211_FREQUENCY_ATTR_RADAR), Widest: 160}
+	radar := has(unix.NL80211_FREQUENCY_ATTR_RADAR)
+	channel := Channel{MayStart: !has(unix.NL80211_FREQUENCY_ATTR_NO_IR) || radar, Widest: 160, Radar: radar}
 	switch {
 	case has(unix.NL80211_FREQUENCY_ATTR_NO_HT40_MINUS) && has(unix.NL80211_FREQUENCY_ATTR_NO_HT40_PLUS):
 		channel.Widest = 20

@@ -54,12 +54,15 @@ func byAddress(stations []report.Radio, neighbours []netlink.Neigh) map[netip.Ad
 // Since is a station's state now, with its counts from an earlier one on. If there
 // is none, or it has joined anew, the counts stand whole.
 func Since(now, earlier *report.Radio) *report.Radio {
-	if now == nil || earlier == nil || now.Station != earlier.Station {
+	if now == nil || earlier == nil || now.Station != earlier.Station || now.Packets != nil && earlier.Packets != nil && *now.Packets < *earlier.Packets {
 		return now
 	}
 	less := func(count, before *uint64) *uint64 {
-		if count == nil || before == nil || *before > *count {
+		switch {
+		case count == nil || before == nil:
 			return count
+		case *before > *count: // it has wrapped, or the driver has miscounted
+			return nil
 		}
 		return new(*count - *before)
 	}

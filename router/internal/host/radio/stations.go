@@ -1,7 +1,12 @@
 package radio
 
 import (
+	"errors"
 	"net"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
 
 	"github.com/mdlayher/netlink"
 	"golang.org/x/sys/unix"
@@ -9,26 +14,30 @@ import (
 	"github.com/pemi-router/pemi-router/router/internal/reporting/report"
 )
 
-// Stations lists the stations that have joined an interface in AP mode.
+// Stations lists the stations that have joined any interface in AP mode.
 func Stations() ([]report.Radio, error) {
 	interfaces, err := Interfaces()
-	var stations []report.Radio
+	var all []report.Radio
 	for _, i := range interfaces {
-		if !i.AP {
-			continue
+		if i.AP {
+			stations, stationsErr := i.Stations()
+			all, err = append(all, stations...), errors.Join(err, stationsErr)
 		}
-		replies, err := ask(unix.NL80211_CMD_GET_STATION, netlink.Dump, number(unix.NL80211_ATTR_IFINDEX, i.index))
-		if err != nil {
-			return stations, err
-		}
-		for _, reply := range replies {
-			stations = append(stations, parseStation(reply.Data))
-		}
+	}
+	return all, err
+}
+
+// Stations lists those that have joined the interface.
+func (i Interface) Stations() (stations []report.Radio, err error) {
+	replies, err := ask(unix.NL80211_CMD_GET_STATION, netlink.Dump, number(unix.NL80211_ATTR_IFINDEX, i.index))
+	driver, _ := os.Readlink("/sys/class/net/" + i.Name + "/device/driver")
+	for _, reply := range replies {
+		stations = append(stations, parseStation(reply.Data, filepath.Base(driver)))
 	}
 	return stations, err
 }
 
-func parseStation(data []byte) (s report.Radio) {
+func parseStation(data []byte, driver string) (s report.Radio) {
 	each(data, func(a *netlink.AttributeDecoder) {
 		switch a.Type() {
 		case unix.NL80211_ATTR_MAC:
@@ -37,16 +46,30 @@ func parseStation(data []byte) (s report.Radio) {
 			each(a.Bytes(), func(a *netlink.AttributeDecoder) { parseCounter(a, &s) })
 		}
 	})
-	switch {
-	case s.Retries == nil || s.Failures == nil: // brcmfmac counts failures alone
-	case *s.Retries == 0 && *s.Failures == 0:
-		// mac80211 reports both, even for a driver that tells it nothing.
-		s.Retries, s.Failures = nil, nil
-	case *s.Retries > 0 && *s.Failures >= *s.Retries:
-		// mt7915 and mt7996 count each failed attempt as a failure.
-		*s.Failures -= *s.Retries
+	if s.Retries != nil && s.Failures != nil { // brcmfmac counts failures alone
+		correctCounters(&s, driver)
 	}
 	return s
+}
+
+// foldRetries names the drivers that add each frame's retries to its failures
+// (mt7915_mac_tx_free and mt7996_mac_tx_free in Linux).
+var foldRetries = []string{"mt7915e", "mt7986-wmac", "mt798x-wmac", "mt7996e"}
+
+func correctCounters(s *report.Radio, driver string) {
+	if *s.Retries == 0 && *s.Failures == 0 {
+		// mac80211 reports both, even for a driver that tells it nothing.
+		s.Retries, s.Failures = nil, nil
+		return
+	}
+	// With hardware offload, or on an old kernel, these too count frames, and so have fewer failures than retries.
+	if frames := int32(*s.Failures - *s.Retries); slices.Contains(foldRetries, driver) && frames >= 0 {
+		*s.Failures = uint64(frames)
+	}
+	// MediaTek's drivers have counted minus one retry for a frame that was never tried.
+	if strings.HasPrefix(driver, "mt79") && int32(*s.Retries) < 0 {
+		s.Retries = nil
+	}
 }
 
 func parseCounter(a *netlink.AttributeDecoder, s *report.Radio) {
