@@ -2,11 +2,12 @@ package router
 
 import (
 	"context"
+	"fmt"
 	"slices"
 	"time"
 
+	"github.com/pemi-router/pemi-router/netstack/hostwatch"
 	"github.com/pemi-router/pemi-router/router/internal/host/doctor"
-	"github.com/pemi-router/pemi-router/router/internal/host/lan"
 	"github.com/pemi-router/pemi-router/router/internal/reporting/report"
 )
 
@@ -20,9 +21,9 @@ const (
 
 // keepChecking runs doctor's checks of the host whenever that changes, and makes
 // their failures standing problems.
-func (d *daemon) keepChecking(ctx context.Context, changed lan.Bell) {
+func (d *daemon) keepChecking(ctx context.Context, changed hostwatch.Bell) {
 	for rest := leastRest; ctx.Err() == nil; {
-		lan.Rest(ctx, rest) // which also lets a change finish
+		hostwatch.Rest(ctx, rest) // which also lets a change finish
 		began := time.Now()
 		d.mu.Lock()
 		cfg := d.config
@@ -41,5 +42,17 @@ func (d *daemon) keepChecking(ctx context.Context, changed lan.Bell) {
 		d.mu.Unlock()
 		rest = max(leastRest, restFactor*time.Since(began))
 		changed.Await(ctx, recheckInterval)
+	}
+}
+
+// watchHost rings the bells when the host changes. If it cannot, the periodic checks still find what has.
+func (d *daemon) watchHost(ctx context.Context, bells ...hostwatch.Bell) {
+	if err := hostwatch.Watch(ctx, bells...); err != nil {
+		d.mu.Lock()
+		defer d.mu.Unlock()
+		d.setProblem("watch", &report.Warning{
+			Code: "cannot-watch", Message: fmt.Sprintf("changes to the network are noticed only every %v: %v", recheckInterval, err),
+			Remedy: "restart the router",
+		})
 	}
 }

@@ -9,6 +9,7 @@ import (
 
 	"golang.org/x/term"
 
+	"github.com/pemi-router/pemi-router/netstack/hostwatch"
 	"github.com/pemi-router/pemi-router/router/internal/config"
 	"github.com/pemi-router/pemi-router/router/internal/host/ap"
 	"github.com/pemi-router/pemi-router/router/internal/host/lan"
@@ -48,7 +49,7 @@ func (d *daemon) detects(cfg *config.Config) bool {
 }
 
 // startAccessPoint clears away a crashed run's, then starts ours if the config has one.
-func (d *daemon) startAccessPoint(ctx context.Context, changed lan.Bell) (err error) {
+func (d *daemon) startAccessPoint(ctx context.Context, changed hostwatch.Bell) (err error) {
 	if d.visiting != nil {
 		return nil
 	}
@@ -68,7 +69,7 @@ func (d *daemon) startAccessPoint(ctx context.Context, changed lan.Bell) (err er
 	d.followHotspot()
 	// Anything but a terminal may be a log, which must not have the passphrase.
 	if cfg.Wireless() && term.IsTerminal(int(os.Stdout.Fd())) {
-		_ = ap.WriteInvitation(os.Stdout, cfg)
+		go func() { _ = ap.WriteInvitation(os.Stdout, cfg) }() // a terminal may be stopped
 	}
 	return nil
 }

@@ -16,6 +16,7 @@ import (
 
 	"github.com/google/nftables"
 	"github.com/vishvananda/netlink"
+	"golang.org/x/net/dns/dnsmessage"
 	"golang.org/x/sys/unix"
 
 	"github.com/pemi-router/pemi-router/tests/internal/testbed"
@@ -35,6 +36,7 @@ func newBareHost(t *testing.T) *network {
 	}
 	noError(t, n.Router.Sysctl("net/ipv4/ip_forward", "0"))
 	noError(t, n.Router.Sysctl("net/ipv6/conf/all/forwarding", "0"))
+	n.serveDNS(dnsPort, dnsmessage.RCodeSuccess)
 	// dnsmasq outlives a killed router, by design.
 	t.Cleanup(func() {
 		for _, pid := range n.dnsmasqs() {
@@ -87,19 +89,58 @@ func (n *network) expectRoutingSetup(want string) {
 
 // lease asks for the client's present address by DHCP, and reports whether it was granted.
 func (n *network) lease(hostName string) bool {
+	granted, _ := n.dhcp(dhcpRequest, macOf(n.t, n.Client), n.Client.IPv4, hostName)
+	return granted == n.Client.IPv4
+}
+
+// The types of DHCP messages (RFC 2132, Section 9.6).
+const dhcpDiscover, dhcpRequest = 1, 3
+
+// dhcp sends one message from the client's host, and returns the address and options of the answer.
+func (n *network) dhcp(kind byte, mac net.HardwareAddr, wanted netip.Addr, hostName string) (netip.Addr, map[byte][]byte) {
 	socket := openUDP(n.t, n.Client, netip.IPv4Unspecified(), 68)
 	defer socket.Close()
 	socket.control(func(fd int) error { return unix.BindToDevice(fd, testbed.HostInterface) })
 	socket.setOption(unix.SOL_SOCKET, unix.SO_BROADCAST, 1)
 	request := make([]byte, 236) // RFC 2131, Section 2
 	copy(request, []byte{1, 1, 6, 0, 'p', 'e', 'm', 'i', 0, 0, 0x80})
-	copy(request[28:], macOf(n.t, n.Client))
+	copy(request[28:], mac)
 	const messageType, wantedAddress, name, end = 53, 50, 12, 255
-	request = slices.Concat(binary.BigEndian.AppendUint32(request, 0x63825363), []byte{messageType, 1, 3},
-		[]byte{wantedAddress, 4}, n.Client.IPv4.AsSlice(), []byte{name, byte(len(hostName))}, []byte(hostName), []byte{end})
+	request = slices.Concat(binary.BigEndian.AppendUint32(request, 0x63825363), []byte{messageType, 1, kind},
+		[]byte{wantedAddress, 4}, wanted.AsSlice(), []byte{name, byte(len(hostName))}, []byte(hostName), []byte{end})
 	socket.send(netip.MustParseAddrPort("255.255.255.255:67"), request)
 	answer, ok := socket.receiveWithin(silence)
-	return ok && len(answer.payload) > 20 && slices.Equal(answer.payload[16:20], n.Client.IPv4.AsSlice())
+	if !ok || len(answer.payload) < 240 {
+		return netip.Addr{}, nil
+	}
+	options := map[byte][]byte{}
+	for rest := answer.payload[240:]; len(rest) > 2 && rest[0] != end; rest = rest[2+rest[1]:] {
+		options[rest[0]] = rest[2 : 2+rest[1]]
+	}
+	return netip.AddrFrom4([4]byte(answer.payload[16:20])), options
+}
+
+const dnsPort = 53
+
+// serveDNS has the server answer every question with this code, and with the client's address.
+func (n *network) serveDNS(port uint16, code dnsmessage.RCode) udpSocket {
+	socket, address := openUDP(n.t, n.Server, n.Server.IPv4, port), n.Client.IPv4.As4()
+	go func() {
+		for buffer := make([]byte, 1500); ; {
+			size, from, err := socket.ReadFromUDPAddrPort(buffer)
+			var m dnsmessage.Message
+			if err != nil || m.Unpack(buffer[:size]) != nil {
+				return
+			}
+			m.Response, m.RecursionAvailable, m.RCode = true, true, code
+			if q := m.Questions[0]; q.Type == dnsmessage.TypeA && code == dnsmessage.RCodeSuccess {
+				m.Answers = []dnsmessage.Resource{{Header: dnsmessage.ResourceHeader{Name: q.Name, Class: q.Class}, Body: &dnsmessage.AResource{A: address}}}
+			}
+			answer, _ := m.Pack()
+			_, _ = socket.WriteToUDPAddrPort(answer, from)
+		}
+	}()
+	return socket
 }
 
 func (n *network) resolves(name string) bool {

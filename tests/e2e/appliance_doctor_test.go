@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"github.com/vishvananda/netlink"
+	"golang.zx2c4.com/wireguard/tun"
 
 	"github.com/pemi-router/pemi-router/tests/internal/testbed"
 )
@@ -140,4 +141,27 @@ func TestDoctorFindsAnUplinkDeafToAdvertisements(t *testing.T) {
 	noError(t, n.Router.Netlink.RouteDel(&netlink.Route{Gw: n.Server.IPv6.AsSlice()}))
 	noError(t, n.Router.Sysctl("net/ipv6/conf/wan0/accept_ra", "1"))
 	n.examine().expect(t, "forwarding", "warn", "wan0/accept_ra=2")
+}
+
+func TestDoctorKnowsALANWithNoEthernetHeader(t *testing.T) {
+	t.Parallel()
+	needProgram(t, "ip")
+	for _, address := range []string{"10.8.0.1/24", "10.8.0.1 peer 10.8.0.2"} {
+		n := newNetwork(t, testbed.Options{NoFirewall: true})
+		n.shell("ip tuntap add vpn0 mode tun; ip link set vpn0 up; ip address add " + address + " dev vpn0")
+		// Without a reader, a TUN has no carrier.
+		noError(t, n.Router.Do(func() error {
+			device, err := tun.CreateTUN("vpn0", 1420)
+			if err == nil {
+				t.Cleanup(func() { device.Close() })
+			}
+			return err
+		}))
+		d := n.up("vpn0").examine("--config", os.DevNull)
+		d.expect(t, "lan", "ok", "vpn0 has 10.8.0.1")
+		d.expect(t, "traffic", "ok", "passes through the router")
+		if !d.Healthy || slices.ContainsFunc(d.Findings, func(f finding) bool { return strings.Contains(f.Message, "DHCP") }) {
+			t.Errorf("with %s: %+v", address, d.Findings)
+		}
+	}
 }

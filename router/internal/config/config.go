@@ -133,7 +133,7 @@ func (c *Config) DatapathOptions(ofDevices ...ClientRule) datapath.Options {
 	rules := slices.DeleteFunc(slices.Concat(c.Clients, ofDevices), func(r ClientRule) bool { return !r.Prefix.IsValid() || r.Profile == "" })
 	sortClientRules(rules)
 	for _, rule := range rules {
-		override := datapath.Override{Prefix: rule.Prefix, Exclude: rule.Profile == Off, Engine: opts.Engine}
+		override := datapath.Override{Prefix: rule.Prefix, Exclude: rule.Profile == Off, Engine: opts.Engine, TCP: opts.TCP}
 		if !override.Exclude {
 			override.Engine.Profile = rule.Profile
 		}

@@ -69,7 +69,7 @@ func TestReadsValuesWithTheirUnits(t *testing.T) {
 	}
 	host, subnet := opts.Overrides[0], opts.Overrides[1]
 	if host.Prefix != netip.MustParsePrefix("10.1.2.3/32") || !host.Exclude ||
-		subnet.Exclude || subnet.Engine.Profile != engine.Observe || subnet.Engine.MaxHold != e.MaxHold {
+		subnet.Exclude || !subnet.TCP || subnet.Engine.Profile != engine.Observe || subnet.Engine.MaxHold != e.MaxHold {
 		t.Errorf("overrides are %+v", opts.Overrides)
 	}
 }

@@ -79,6 +79,7 @@ func (c *Config) engineSettings() []setting {
 	return []setting{
 		{key: "repair.max_copy_share", value: copyShare(e),
 			help: `The most copies, as a share of the bytes forwarded (with the paper profile, of the packets). "auto" is a tenth, and more while the air is idle.`},
+		{key: "repair.tcp", value: boolean(&c.Datapath.TCP), help: "Repair TCP downloads as well as QUIC. The paper profile never does."},
 		{key: "repair.max_hold", value: duration(&e.MaxHold, 0, time.Second), help: `The longest that a reply is held back. "0s" switches holding off.`},
 		{key: "repair.calls_and_games", value: quantity(&e.DuplicateRate, "a rate", rateUnits, 0, 100e6),
 			help: `Send each packet of a slow QUIC flow twice while its client shows loss, within this rate for each client, such as "500 kbit/s".`},
@@ -120,8 +121,8 @@ func copyShare(e *engine.Config) value {
 func (c *Config) datapathSettings() []setting {
 	d, limits := &c.Datapath, &c.Datapath.Limits
 	return []setting{
-		{key: "limits.flows", value: integer(&limits.Flows, 1, 1e6), help: "UDP flows tracked in all."},
-		{key: "limits.flows_per_client", value: integer(&limits.FlowsPerClient, 1, 1e6), help: "UDP flows tracked for one client."},
+		{key: "limits.flows", value: integer(&limits.Flows, 1, 1e6), help: "Flows tracked in all."},
+		{key: "limits.flows_per_client", value: integer(&limits.FlowsPerClient, 1, 1e6), help: "Flows tracked for one client."},
 		{key: "limits.clients", value: integer(&limits.Clients, 1, 65536), help: "Client addresses tracked."},
 		{key: "limits.buffer", value: quantity(&limits.BufferedBytes, "a size", sizeUnits, 64<<10, 1<<30), help: "Memory for kept packets and held replies."},
 		{key: "limits.kept_per_flow", value: integer(&d.Engine.KeptLimit, 16, 65536), help: "Packets kept for one flow by the auto profile."},
@@ -135,7 +136,7 @@ func (c *Config) datapathSettings() []setting {
 		{key: "datapath.realtime", restart: true, value: boolean(&d.Realtime),
 			help: "Run the packet loop at the lowest real-time priority, where that is allowed. A CPU quota then does not apply to it."},
 		{key: "datapath.bypass", value: boolean(&d.Bypass), help: "Give the kernel the flows that gain nothing from the router, and those that it cannot keep up with."},
-		{key: "datapath.idle_timeout", value: duration(&d.IdleTimeout, time.Second, time.Hour), help: "How long a silent QUIC flow is remembered."},
+		{key: "datapath.idle_timeout", value: duration(&d.IdleTimeout, time.Second, time.Hour), help: "How long a silent flow is remembered."},
 	}
 }
 

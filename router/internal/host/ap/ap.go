@@ -18,8 +18,8 @@ import (
 
 	"github.com/sirupsen/logrus"
 
+	"github.com/pemi-router/pemi-router/netstack/hostwatch"
 	"github.com/pemi-router/pemi-router/router/internal/config"
-	"github.com/pemi-router/pemi-router/router/internal/host/lan"
 	"github.com/pemi-router/pemi-router/router/internal/reporting/report"
 )
 
@@ -37,7 +37,7 @@ const (
 type AccessPoint struct {
 	dirs    folders
 	log     logrus.FieldLogger
-	changed lan.Bell
+	changed hostwatch.Bell
 	names   nameCheck
 
 	stop    context.CancelFunc
@@ -69,9 +69,9 @@ type folders struct{ run, state string }
 // Start brings the network up. If that fails it leaves the host as it was and
 // returns the cause, or, with wait, keeps trying in the background. The caller rings
 // changed when the host may have changed.
-func Start(ctx context.Context, cfg *config.Config, wait bool, changed lan.Bell, log logrus.FieldLogger) (*AccessPoint, error) {
+func Start(ctx context.Context, cfg *config.Config, wait bool, changed hostwatch.Bell, log logrus.FieldLogger) (*AccessPoint, error) {
 	a := &AccessPoint{cfg: cfg.AP, dirs: folders{RunDir(cfg.Socket), cfg.StateDir()}, log: log, changed: changed}
-	a.names.due = make(lan.Bell, 1)
+	a.names.due = hostwatch.NewBell()
 	if !wait {
 		if err := a.converge(ctx); err != nil {
 			return nil, errors.Join(err, a.tearDown())
@@ -140,11 +140,11 @@ func (a *AccessPoint) keep(ctx context.Context) {
 	for retry := restInterval; ctx.Err() == nil; {
 		if a.converge(ctx) != nil {
 			retry = min(2*retry, maxRetryInterval)
-			lan.Rest(ctx, retry)
+			hostwatch.Rest(ctx, retry)
 			continue
 		}
 		retry = restInterval
-		lan.Rest(ctx, restInterval)
+		hostwatch.Rest(ctx, restInterval)
 		a.changed.Await(ctx, checkInterval)
 	}
 }

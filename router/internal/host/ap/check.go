@@ -97,7 +97,14 @@ func checkWayOut(name string, cfg config.AP) *report.Warning {
 }
 
 func checkLink(name string, cfg config.AP) *report.Warning {
-	if link, err := netlink.LinkByName(name); err == nil && link.Attrs().MasterIndex != 0 {
+	link, err := netlink.LinkByName(name)
+	if err == nil && link.Attrs().Flags&net.FlagBroadcast == 0 {
+		return &report.Warning{
+			Code: "lan-is-tunnel", Message: name + " is a tunnel, on which there is no DHCP",
+			Remedy: "take it out of [ap], and attach to it with --lan",
+		}
+	}
+	if err == nil && link.Attrs().MasterIndex != 0 {
 		return &report.Warning{
 			Code: "lan-is-port", Message: name + " is a port of a bridge or bond, and cannot have an address of its own",
 			Remedy: "take it out with `sudo ip link set " + name + " nomaster`, or remove [ap] and attach with --lan",

@@ -17,7 +17,7 @@ import (
 
 	"github.com/sirupsen/logrus"
 
-	"github.com/pemi-router/pemi-router/router/internal/host/lan"
+	"github.com/pemi-router/pemi-router/netstack/hostwatch"
 	"github.com/pemi-router/pemi-router/router/internal/reporting/report"
 	"github.com/pemi-router/pemi-router/router/internal/reporting/text"
 )
@@ -49,7 +49,7 @@ type child struct {
 	// explain names the cause of a failure, from the output, if it can.
 	explain func(output string) *report.Warning
 	// ended rings when a process has exited.
-	ended lan.Bell
+	ended hostwatch.Bell
 
 	run *run
 }

@@ -15,6 +15,7 @@ import (
 
 	"github.com/sirupsen/logrus"
 
+	"github.com/pemi-router/pemi-router/netstack/hostwatch"
 	"github.com/pemi-router/pemi-router/router/internal/config"
 	"github.com/pemi-router/pemi-router/router/internal/host/lan"
 	"github.com/pemi-router/pemi-router/router/internal/reporting/report"
@@ -45,7 +46,7 @@ type complaint struct {
 	at time.Time
 }
 
-func newDHCP(name string, dirs folders, ipv6 bool, ended lan.Bell, log logrus.FieldLogger) *dhcp {
+func newDHCP(name string, dirs folders, ipv6 bool, ended hostwatch.Bell, log logrus.FieldLogger) *dhcp {
 	d := &dhcp{name: name, dirs: dirs, ipv6: ipv6}
 	path := filepath.Join(dirs.run, "dnsmasq.conf")
 	d.dnsmasq = &child{
@@ -63,10 +64,6 @@ func newDHCP(name string, dirs folders, ipv6 bool, ended lan.Bell, log logrus.Fi
 			}
 			return cmp.Or(checkPorts(name, d.cfg), resolver)
 		},
-	}
-	if policy, _ := os.ReadFile("/proc/self/setgroups"); strings.HasPrefix(string(policy), "deny") {
-		// In a user namespace with one user, there is no other to change to.
-		d.dnsmasq.args = append(d.dnsmasq.args, "--no-daemon")
 	}
 	common := slices.Clip(d.dnsmasq.args)
 	d.dnsmasq.prepare = func() error {

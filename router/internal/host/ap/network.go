@@ -14,6 +14,7 @@ import (
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
+	"github.com/pemi-router/pemi-router/netstack/hostwatch"
 	"github.com/pemi-router/pemi-router/router/internal/config"
 	"github.com/pemi-router/pemi-router/router/internal/host/lan"
 	"github.com/pemi-router/pemi-router/router/internal/host/radio"
@@ -45,7 +46,7 @@ type network struct {
 }
 
 // newNetwork chooses the interface and notes how it is. It changes nothing yet.
-func newNetwork(cfg config.AP, dirs folders, childEnded lan.Bell, log logrus.FieldLogger) (*network, error) {
+func newNetwork(cfg config.AP, dirs folders, childEnded hostwatch.Bell, log logrus.FieldLogger) (*network, error) {
 	// The host is noted as it is once an earlier run is undone, as far as that can be.
 	earlier, err := undoAll(dirs.run)
 	if earlier == nil && err != nil {

@@ -16,6 +16,7 @@ import (
 
 	"golang.org/x/net/dns/dnsmessage"
 
+	"github.com/pemi-router/pemi-router/netstack/hostwatch"
 	"github.com/pemi-router/pemi-router/router/internal/config"
 	"github.com/pemi-router/pemi-router/router/internal/host/lan"
 	"github.com/pemi-router/pemi-router/router/internal/reporting/report"
@@ -72,6 +73,9 @@ func TryResolvers(ctx context.Context, cfg config.AP) *report.Warning {
 		if server.AddrPort != netip.AddrPortFrom(cfg.Address.Addr(), lan.DNSPort) || cfg.DirectDNS {
 			err = ask(ctx, server.AddrPort, ".", dnsmessage.TypeNS)
 		}
+		if errors.Is(err, errRefuses) { // some refuse that question alone, which floods have used
+			err = ask(ctx, server.AddrPort, "example.com.", dnsmessage.TypeA)
+		}
 		if err == nil {
 			return nil
 		}
@@ -89,6 +93,7 @@ func TryResolvers(ctx context.Context, cfg config.AP) *report.Warning {
 // These follow a server's address in a message.
 var (
 	errSilent    = errors.New("does not answer")
+	errRefuses   = errors.New("refuses to answer")
 	errOurselves = errors.New("is this router itself")
 )
 
@@ -121,7 +126,7 @@ func ask(ctx context.Context, server netip.AddrPort, name string, kind dnsmessag
 			return errors.New("is blocked by this host's firewall")
 		case parseErr != nil || header.ID != question.ID:
 		case header.RCode == dnsmessage.RCodeRefused:
-			return errors.New("refuses to answer")
+			return errRefuses
 		case header.RCode == dnsmessage.RCodeServerFailure:
 			return errors.New("cannot reach the servers beyond it")
 		default:
@@ -133,7 +138,7 @@ func ask(ctx context.Context, server netip.AddrPort, name string, kind dnsmessag
 
 // A nameCheck holds what asking has shown. That takes seconds when it fails, so it has a goroutine of its own.
 type nameCheck struct {
-	due     lan.Bell
+	due     hostwatch.Bell
 	problem atomic.Pointer[report.Warning]
 	// hung says that dnsmasq runs, but has stopped answering.
 	hung atomic.Bool
@@ -153,8 +158,12 @@ func (c *nameCheck) follow(uplink string, dnsmasq *run) {
 func (a *AccessPoint) checkNames(ctx context.Context) {
 	answered, asked := false, time.Time{}
 	for pause := failingInterval; ctx.Err() == nil; {
-		if a.names.due.Await(ctx, pause) {
+		select {
+		case <-a.names.due:
 			asked = time.Time{}
+		case <-time.After(pause):
+		case <-ctx.Done():
+			return
 		}
 		cfg := a.settings()
 		if name, problem := a.State(); name == "" || problem != nil {

@@ -72,7 +72,8 @@ func Examine(ctx context.Context, patient Patient) Report {
 	e.checkRadios(lans)
 	e.checkRouting(lans)
 	e.checkNames(ctx)
-	e.checkTraffic(ctx)
+	e.checkTraffic(ctx, lans)
+	e.checkDirections(lans)
 	result := Report{Findings: e.findings}
 	result.Healthy = result.count(Fail) == 0
 	return result
@@ -130,21 +131,28 @@ func (e *exam) checkHost() {
 		e.add("privileges", Fail, "without CAP_NET_ADMIN the router cannot start, and the kernel and firewall cannot be checked", "run it with sudo")
 		return
 	}
-	e.ok("privileges", "CAP_NET_ADMIN is held")
+	if capabilities[1].Effective&(1<<(unix.CAP_BPF-32)) == 0 && capabilities[0].Effective&(1<<unix.CAP_SYS_ADMIN) == 0 {
+		e.add("privileges", Fail, "without CAP_BPF the router cannot start, and the kernel cannot be checked", "run it with sudo")
+		return
+	}
+	e.ok("privileges", "CAP_NET_ADMIN and CAP_BPF are held")
 	err := steer.Check()
 	if e.steered = errors.Is(err, steer.ErrRunning); err != nil && !e.steered {
 		// The error ends in its remedy.
-		message, remedy, _ := strings.Cut(err.Error(), ": ")
+		message, remedy := err.Error(), "see the requirements in the manual's page on installing"
+		if i := strings.LastIndex(message, ": "); i >= 0 {
+			message, remedy = message[:i], message[i+2:]
+		}
 		e.add("kernel", Fail, message, remedy)
 		return
 	}
 	release := kernelRelease()
-	if missing := missingModules("/lib/modules/"+release, e.Config.AP.Enabled()); len(missing) > 0 {
+	if missing := missingModules("/lib/modules/"+release, hasTCX(), e.Config.AP.Enabled()); len(missing) > 0 {
 		e.add("kernel", Fail, fmt.Sprintf("Linux %s lacks the modules %s", release, strings.Join(missing, ", ")),
 			"install your distribution's full set of kernel modules, and reboot")
 		return
 	}
-	e.ok("kernel", "Linux %s has TUN and nftables", release)
+	e.ok("kernel", "Linux %s has TUN and BPF", release)
 }
 
 func (e *exam) checkRouter(ctx context.Context) {

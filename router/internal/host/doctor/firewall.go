@@ -47,8 +47,10 @@ func (p path) trials() []trial {
 		toHost := func(what string, src, dst netip.AddrPort) {
 			trials = append(trials, trial{what + " from " + p.device, firewall.Packet{In: p.device, Src: src, Dst: dst}, Fail})
 		}
-		toHost("DHCP", netip.MustParseAddrPort("0.0.0.0:68"), netip.MustParseAddrPort("255.255.255.255:67"))
-		toHost("DNS", client, netip.AddrPortFrom(p.own.Addr(), lan.DNSPort))
+		if !p.tunnel {
+			toHost("DHCP", netip.MustParseAddrPort("0.0.0.0:68"), netip.MustParseAddrPort("255.255.255.255:67"))
+		}
+		toHost("DNS", client, netip.AddrPortFrom(p.own, lan.DNSPort))
 	}
 	if p.uplink == "" {
 		return trials
@@ -75,7 +77,7 @@ func (e *exam) checkFirewall(rules *firewall.Rules, p path) {
 			}
 			continue
 		}
-		if own := netip.AddrPortFrom(p.own.Addr(), t.packet.Dst.Port()); t.packet.Out == "" && !p.planned && !lan.PortTaken("udp", own, p.device) {
+		if own := netip.AddrPortFrom(p.own, t.packet.Dst.Port()); t.packet.Out == "" && !p.planned && !lan.PortTaken("udp", own, p.device) {
 			t.level = Warn // some other host may provide it
 		}
 		verb := "drops"
@@ -92,13 +94,13 @@ func (e *exam) checkFirewall(rules *firewall.Rules, p path) {
 }
 
 func (e *exam) checkNAT(p path, translated bool) {
-	subnet := p.own.Masked()
+	subnet := p.clients
 	switch {
 	case translated:
 		e.ok("nat", "%s is translated on %s", subnet, p.uplink)
 	case p.planned:
 		e.ok("nat", "`up` will masquerade %s", subnet)
-	case !p.own.Addr().IsPrivate():
+	case !p.own.IsPrivate():
 		e.ok("nat", "%s is public and needs none", subnet)
 	default:
 		// A warning only, since the next router may have a route back.

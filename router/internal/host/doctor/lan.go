@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
 
 	"github.com/pemi-router/pemi-router/router/internal/config"
 	"github.com/pemi-router/pemi-router/router/internal/host/ap"
@@ -20,10 +21,53 @@ type network struct {
 	name string
 	// device has the addresses: name, or the bridge that it is a port of.
 	device string
-	// addresses holds our first of each family.
-	addresses []netip.Prefix
+	// subnets holds the first of each family.
+	subnets []subnet
+	// tunnel says that it has no broadcasts, and so no DHCP.
+	tunnel bool
 	// planned says that `up` will give it its address, forwarding and NAT.
 	planned bool
+}
+
+// A subnet is where clients are. On a tunnel, our own address may be outside it.
+type subnet struct {
+	own     netip.Addr
+	clients netip.Prefix
+}
+
+// subnetsOf falls back on a route through the device, for an address that stands alone.
+func subnetsOf(device string) (subnets []subnet) {
+	addresses := slices.DeleteFunc(lan.Addresses(device), func(p netip.Prefix) bool { return !p.Addr().IsGlobalUnicast() })
+	add := func(own netip.Addr, clients netip.Prefix) {
+		if !slices.ContainsFunc(subnets, func(s subnet) bool { return s.own.Is4() == own.Is4() }) {
+			subnets = append(subnets, subnet{own, clients})
+		}
+	}
+	for _, own := range addresses {
+		if !own.IsSingleIP() {
+			add(own.Addr(), own.Masked())
+		}
+	}
+	for _, own := range addresses {
+		for _, route := range lan.Routes(familyOf(own.Addr()).number) {
+			if dst := lan.Prefix(route.Dst); route.Table == unix.RT_TABLE_MAIN && dst.Addr().IsGlobalUnicast() && dst != own && lan.NameOf(route.LinkIndex) == device {
+				add(own.Addr(), dst)
+			}
+		}
+	}
+	return subnets
+}
+
+// hosts yields the first addresses that clients may have.
+func (s subnet) hosts(yield func(netip.Addr) bool) {
+	const most = 1024
+	// Only a point-to-point prefix has no addresses of its own at either end (RFC 3021).
+	addr, whole := s.clients.Addr(), s.clients.Bits() >= s.own.BitLen()-1
+	for i := 0; i < most && s.clients.Contains(addr); i, addr = i+1, addr.Next() {
+		if addr != s.own && (whole || i > 0 && s.clients.Contains(addr.Next())) && !yield(addr) {
+			return
+		}
+	}
 }
 
 // checkNames asks the servers that the access point's clients depend on.
@@ -91,7 +135,7 @@ func (e *exam) checkAccessPoint() []network {
 	if len(problems) == 0 && e.privileged {
 		e.ok("ports", "53 and 67 are free on %s", name)
 	}
-	return []network{{name: name, device: name, addresses: []netip.Prefix{e.Config.AP.Address}, planned: true}}
+	return []network{{name: name, device: name, subnets: []subnet{{e.Config.AP.Address.Addr(), e.Config.AP.Address.Masked()}}, planned: true}}
 }
 
 func (e *exam) checkLAN(name string) (n network, usable bool) {
@@ -108,17 +152,12 @@ func (e *exam) checkLAN(name string) (n network, usable bool) {
 	if master, err := net.InterfaceByIndex(link.Attrs().MasterIndex); err == nil {
 		n.device = master.Name
 	}
-	for _, prefix := range lan.Addresses(n.device) {
-		sameFamily := func(p netip.Prefix) bool { return p.Addr().Is4() == prefix.Addr().Is4() }
-		if prefix.Addr().IsGlobalUnicast() && !prefix.IsSingleIP() && !slices.ContainsFunc(n.addresses, sameFamily) {
-			n.addresses = append(n.addresses, prefix)
-		}
-	}
-	if len(n.addresses) == 0 {
-		e.add("lan", Fail, n.device+" has no address, so it routes for nobody", "start your hotspot, or let the router serve it with `sudo pemi-router init`")
+	n.subnets, n.tunnel = subnetsOf(n.device), link.Attrs().Flags&net.FlagBroadcast == 0
+	if len(n.subnets) == 0 {
+		e.add("lan", Fail, n.device+" has no subnet, so it routes for nobody", "start your hotspot, or let the router serve it with `sudo pemi-router init`")
 		return n, false
 	}
-	e.ok("lan", "%s has %s", n.device, n.addresses[0])
+	e.ok("lan", "%s has %s, for clients in %s", n.device, n.subnets[0].own, n.subnets[0].clients)
 	return n, true
 }
 

@@ -38,7 +38,7 @@ func familyOf(addr netip.Addr) family {
 type path struct {
 	network
 	family
-	own    netip.Prefix
+	subnet
 	uplink string
 	// outside stands for the internet.
 	outside netip.Addr
@@ -46,17 +46,17 @@ type path struct {
 
 // client returns an address on the LAN that is not ours.
 func (p path) client() netip.Addr {
-	if next := p.own.Addr().Next(); p.own.Contains(next.Next()) {
-		return next
+	for addr := range p.hosts {
+		return addr
 	}
-	return p.own.Addr().Prev()
+	return p.clients.Addr()
 }
 
 func (e *exam) checkRouting(networks []network) {
 	rules := e.readFirewall()
 	for _, n := range networks {
-		for _, own := range n.addresses {
-			p := path{network: n, family: familyOf(own.Addr()), own: own}
+		for _, s := range n.subnets {
+			p := path{network: n, family: familyOf(s.own), subnet: s}
 			p.outside = lan.Outside(p.number)
 			forwards := e.checkUplink(&p) && e.checkForwarding(p)
 			// A way back that is diverted can make the kernel refuse the way out too.

@@ -14,11 +14,11 @@ import (
 // checkWayBack asks the kernel where it would send the answers for a client, and for
 // any part of the subnet that another table has a route to.
 func (e *exam) checkWayBack(p path) (ok bool) {
-	subnet, clients := p.own.Masked(), []netip.Addr{p.client()}
+	subnet, clients := p.clients, []netip.Addr{p.client()}
 	var rivals []netlink.Route
 	for _, route := range lan.Routes(p.number) {
 		if dst := lan.Prefix(route.Dst); route.Table != unix.RT_TABLE_MAIN && route.Table != unix.RT_TABLE_LOCAL && dst.Overlaps(subnet) {
-			if rivals = append(rivals, route); dst.Bits() > subnet.Bits() && dst.Addr() != p.own.Addr() {
+			if rivals = append(rivals, route); dst.Bits() > subnet.Bits() && dst.Addr() != p.own {
 				clients = append(clients, someHost(dst))
 			}
 		}

@@ -10,12 +10,12 @@ import (
 	"slices"
 	"time"
 
+	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
 	"github.com/pemi-router/pemi-router/netstack/packet"
 	"github.com/pemi-router/pemi-router/router/internal/config"
 	"github.com/pemi-router/pemi-router/router/internal/host/lan"
-	"github.com/pemi-router/pemi-router/router/internal/reporting/report"
 	"github.com/pemi-router/pemi-router/router/internal/reporting/text"
 )
 
@@ -27,7 +27,7 @@ const (
 
 // checkTraffic hands each LAN a datagram that seems to come from outside, and
 // watches the router's count of forwarded packets move.
-func (e *exam) checkTraffic(ctx context.Context) {
+func (e *exam) checkTraffic(ctx context.Context, networks []network) {
 	switch {
 	case e.running == nil:
 		e.add("traffic", Skipped, "no router is running", "start it with `sudo pemi-router up`, then run doctor again")
@@ -40,9 +40,13 @@ func (e *exam) checkTraffic(ctx context.Context) {
 			e.add("traffic", Fail, "the router is not attached to "+served.Name, "mend what `pemi-router status` reports")
 			continue
 		}
-		target, found := e.target(served)
+		i := slices.IndexFunc(networks, func(n network) bool { return n.name == served.Name })
+		if i < 0 {
+			continue // checkLAN has said why
+		}
+		target, found := e.target(networks[i])
 		if !found {
-			e.add("traffic", Skipped, "the clients of "+served.Name+" are left out", "see [clients] in the config file")
+			e.add("traffic", Skipped, "the clients of "+served.Name+" are left out, or have every address", "see [clients] in the config file")
 			continue
 		}
 		switch passed, err := e.probe(ctx, served.Name, target); {
@@ -53,22 +57,20 @@ func (e *exam) checkTraffic(ctx context.Context) {
 			e.ok("traffic", "UDP on %s passes through the router, which has seen %s", served.Name, text.Count(counters.FlowsSeen, "QUIC flow"))
 		default:
 			e.add("traffic", Fail, "a test packet on "+served.Name+" did not reach the router",
-				"look for other egress rules in `sudo nft list ruleset netdev`, or restart the router")
+				"look for what takes it first in `tc filter show dev "+served.Name+" egress` and `sudo nft list ruleset netdev`, or restart the router")
 		}
 	}
 }
 
-// target returns an address on the LAN that the config does not leave out.
-func (e *exam) target(served report.LAN) (netip.Addr, bool) {
-	for _, written := range served.Prefixes {
-		own, err := netip.ParsePrefix(written)
-		if err != nil {
-			continue
-		}
-		addr := own.Masked().Addr().Next()
-		for tried := 0; own.Contains(addr.Next()) && tried < 1024; addr, tried = addr.Next(), tried+1 {
-			rule := slices.IndexFunc(e.Config.Clients, func(r config.ClientRule) bool { return r.Prefix.Contains(addr) })
-			if addr != own.Addr() && (rule < 0 || e.Config.Clients[rule].Profile != config.Off) {
+// target returns an address on the LAN that the config does not leave out, and that no neighbour
+// has: steering would remember the test packet's made-up MAC address for it.
+func (e *exam) target(n network) (netip.Addr, bool) {
+	neighbours, _ := netlink.NeighList(0, netlink.FAMILY_ALL)
+	for _, s := range n.subnets {
+		for addr := range s.hosts {
+			rule := slices.IndexFunc(e.Config.Clients, func(r config.ClientRule) bool { return r.Profile != "" && r.Prefix.Contains(addr) })
+			inUse := !n.tunnel && slices.ContainsFunc(neighbours, func(n netlink.Neigh) bool { return n.IP.Equal(addr.AsSlice()) })
+			if !inUse && (rule < 0 || e.Config.Clients[rule].Profile != config.Off) {
 				return addr, true
 			}
 		}

@@ -1,10 +1,11 @@
 // Package lan asks the kernel about the host's network: the interface that clients are
-// on, the ways out, routes, sysctls, ports and leases, and when any of that changes.
+// on, the ways out, routes, sysctls, ports and leases.
 package lan
 
 import (
 	"fmt"
 	"net"
+	"net/netip"
 	"slices"
 	"strings"
 
@@ -66,11 +67,12 @@ func Missing(name string) *report.Warning {
 	return &report.Warning{Code: "no-interface", Message: fmt.Sprintf("there is no LAN interface %q", name), Remedy: remedy}
 }
 
-// interfaces lists those that could be a LAN. Our own TUN and TAP do no ARP.
+// interfaces lists those that could be a LAN. A TUN with no address, such as ours, routes for nobody.
 func interfaces() (fit []net.Interface) {
 	links, _ := netlink.LinkList()
 	for _, link := range links {
-		if a := link.Attrs(); a.EncapType == "ether" && a.RawFlags&unix.IFF_NOARP == 0 {
+		if a := link.Attrs(); a.EncapType == "ether" && a.RawFlags&unix.IFF_NOARP == 0 ||
+			a.Flags&net.FlagPointToPoint != 0 && slices.ContainsFunc(Addresses(a.Name), func(p netip.Prefix) bool { return p.Addr().IsGlobalUnicast() }) {
 			fit = append(fit, net.Interface{Index: a.Index, Name: a.Name})
 		}
 	}
