@@ -3,7 +3,6 @@ package router
 import (
 	"context"
 	"fmt"
-	"slices"
 	"time"
 
 	"github.com/pemi-router/pemi-router/netstack/hostwatch"
@@ -28,18 +27,11 @@ func (d *daemon) keepChecking(ctx context.Context, changed hostwatch.Bell) {
 		d.mu.Lock()
 		cfg := d.config
 		d.mu.Unlock()
-		found := doctor.Failures(cfg, d.path.LANs())
-		if d.ap != nil && len(found) > 0 {
-			// Only what the access point does not mend by itself is the user's business.
-			d.ap.Settle(ctx)
-			again := doctor.Failures(cfg, d.path.LANs())
-			found = slices.DeleteFunc(found, func(w *report.Warning) bool {
-				return !slices.ContainsFunc(again, func(other *report.Warning) bool { return *other == *w })
-			})
+		if found, ok := d.ap.Unmended(ctx, func() []*report.Warning { return doctor.Failures(cfg, d.path.LANs()) }); ok {
+			d.mu.Lock()
+			d.setProblems("host", found)
+			d.mu.Unlock()
 		}
-		d.mu.Lock()
-		d.setProblems("host", found)
-		d.mu.Unlock()
 		rest = max(leastRest, restFactor*time.Since(began))
 		changed.Await(ctx, recheckInterval)
 	}

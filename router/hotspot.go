@@ -74,6 +74,17 @@ func (d *daemon) startAccessPoint(ctx context.Context, changed hostwatch.Bell) (
 	return nil
 }
 
+// stopAccessPoint lets go of the LAN first, or the loss of its address would draw a warning.
+func (d *daemon) stopAccessPoint() error {
+	if d.ap == nil {
+		return nil
+	}
+	d.mu.Lock()
+	_ = d.attach("") // the data path is about to close in any case
+	d.mu.Unlock()
+	return d.ap.Close()
+}
+
 // followHotspot attaches to our access point or to the interface in AP mode, and
 // lets go of one that has left that mode, which may be an uplink by now.
 func (d *daemon) followHotspot() {
@@ -82,6 +93,7 @@ func (d *daemon) followHotspot() {
 	var name string
 	var problem *report.Warning
 	if d.ap != nil {
+		d.ap.Reconfigure(d.config.AP)
 		name, problem = d.ap.State()
 		d.setProblems("ap", d.ap.Shortfalls())
 	} else if d.detects(d.config) {

@@ -11,9 +11,11 @@ import (
 	"context"
 	"errors"
 	"path/filepath"
+	"reflect"
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/sirupsen/logrus"
@@ -39,6 +41,8 @@ type AccessPoint struct {
 	log     logrus.FieldLogger
 	changed hostwatch.Bell
 	names   nameCheck
+	// mends counts the rounds that changed the host.
+	mends atomic.Uint32
 
 	stop    context.CancelFunc
 	running sync.WaitGroup
@@ -91,17 +95,24 @@ func (a *AccessPoint) Reconfigure(next config.AP) {
 	}
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	if next.Enabled() && next.Address == a.cfg.Address {
+	if next.Enabled() && next.Address == a.cfg.Address && !reflect.DeepEqual(next.DHCP, a.cfg.DHCP) {
 		a.cfg.DHCP = next.DHCP
 		a.changed.Ring()
 	}
 }
 
-// Settle returns once what has changed on the host so far is mended, as far as it can be.
-func (a *AccessPoint) Settle(ctx context.Context) {
-	if _, problem := a.State(); problem == nil { // a failure is tried again in its own time
+// Unmended returns the faults that look finds on the host, unless the access point had changes of its
+// own to make meanwhile: then they may be gone, and ok is false. It may be called on nil.
+func (a *AccessPoint) Unmended(ctx context.Context, look func() []*report.Warning) (faults []*report.Warning, ok bool) {
+	if a == nil {
+		return look(), true
+	}
+	before := a.mends.Load()
+	faults = look()
+	if _, problem := a.State(); len(faults) > 0 && problem == nil { // a failure is tried again in its own time
 		_ = a.converge(ctx) // State has the outcome
 	}
+	return faults, len(faults) == 0 || a.mends.Load() == before
 }
 
 // State returns the interface that is being served, if any, and what stands in
@@ -170,7 +181,9 @@ func (a *AccessPoint) converge(ctx context.Context) (err error) {
 			a.network.dhcp.dnsmasq.stop()
 		}
 		a.network.cfg = cfg
-		err = a.network.converge(ctx)
+		if err = a.network.converge(ctx); a.network.mended {
+			a.mends.Add(1)
+		}
 	}
 	var name string
 	var givenUp []*report.Warning

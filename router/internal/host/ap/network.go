@@ -39,6 +39,9 @@ type network struct {
 	// hosts names the interfaces that were there when we switched IPv6 forwarding on.
 	hosts []string
 
+	// mended says that the last round brought up, addressed or switched on an interface.
+	mended bool
+
 	borrowed  time.Time // when NetworkManager was last asked
 	uplink    string
 	ipv6Err   error
@@ -103,6 +106,7 @@ func (n *network) gone() bool {
 
 // converge makes whatever is missing. Repeating it changes nothing.
 func (n *network) converge(ctx context.Context) error {
+	n.mended = false
 	for _, step := range []func() error{n.borrow, n.address, n.forwardIPv4} {
 		if err := step(); err != nil {
 			return err
@@ -165,6 +169,7 @@ func (n *network) address() error {
 		return err
 	}
 	if link.Attrs().Flags&net.FlagUp == 0 {
+		n.mended = true
 		if err := netlink.LinkSetUp(link); err != nil {
 			if problem := CheckRFKill(radio.Interface{Name: n.name}); problem != nil {
 				return problem
@@ -182,6 +187,7 @@ func (n *network) add(link netlink.Link, own netip.Prefix) error {
 	if err := netlink.AddrAdd(link, netlinkAddr(own)); err != nil {
 		return fmt.Errorf("cannot give %s the address %s: %w", n.name, own, err)
 	}
+	n.mended = true
 	return nil
 }
 
@@ -200,6 +206,7 @@ func (n *network) forwardIPv4() error {
 	if err := n.journal.save(); err != nil {
 		return err
 	}
+	n.mended = true
 	return setEach("ipv4", off, "forwarding", "1")
 }
 
@@ -234,6 +241,7 @@ func (n *network) serveIPv6() error {
 		if err := f.switchOnIPv6(); err != nil {
 			return err
 		}
+		n.mended = true
 	}
 	if !wanted {
 		return removeAddress(link, own)
