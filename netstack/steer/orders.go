@@ -29,11 +29,12 @@ type Flow struct {
 // need no allocation. An order fails only after Close, when none matters.
 type orders struct {
 	sync.Mutex
-	zero   uint32
-	until  uint64
-	client bpf.SteerAddress
-	flow   bpf.SteerFlow
-	bypass bpf.SteerBypass
+	slot     uint32
+	anyLossy uint64
+	until    uint64
+	client   bpf.SteerAddress
+	flow     bpf.SteerFlow
+	bypass   bpf.SteerBypass
 }
 
 // Renew starts or extends the lease: nothing is diverted without it. Call it
@@ -53,8 +54,8 @@ func (s *Steering) lease(d time.Duration) {
 	o := &s.orders
 	o.Lock()
 	defer o.Unlock()
-	o.until = after(d)
-	put(s.kernel.programs.Lease, &o.zero, &o.until)
+	o.slot, o.until = 0, after(d)
+	put(s.kernel.programs.Lease, &o.slot, &o.until)
 }
 
 // Bypass leaves a flow to the kernel for d, and returns d. If too many are, the one
@@ -90,6 +91,11 @@ func (s *Steering) BypassClient(client netip.Addr, d time.Duration) time.Duratio
 // SteerTCP diverts a client's TCP for d from now, but for its bypassed flows. A d of 0 ends it.
 func (s *Steering) SteerTCP(client netip.Addr, d time.Duration) {
 	s.forClient(s.kernel.programs.Lossy, client, d)
+	o := &s.orders
+	o.Lock()
+	defer o.Unlock()
+	o.slot, o.anyLossy = 1, max(o.anyLossy, after(d))
+	put(s.kernel.programs.Lease, &o.slot, &o.anyLossy)
 }
 
 func (s *Steering) forClient(m *ebpf.Map, client netip.Addr, d time.Duration) {

@@ -1,8 +1,17 @@
 package steer
 
 import (
+	"errors"
+	"net/netip"
 	"slices"
 	"testing"
+	"time"
+
+	"github.com/cilium/ebpf"
+	"golang.org/x/sys/unix"
+
+	"github.com/pemi-router/pemi-router/netstack/packet"
+	"github.com/pemi-router/pemi-router/netstack/steer/internal/bpf"
 )
 
 // The verifier skips what the constants rule out, so each setting is another program to it.
@@ -30,5 +39,38 @@ func TestOurFilterGetsAheadOfTheHostsWithoutTakingAPriorityInUse(t *testing.T) {
 		if got := priorityBeside(slices.Clone(others)); got != want {
 			t.Errorf("beside %v we take %d, want %d", others, got, want)
 		}
+	}
+}
+
+// What a packet that stays in the kernel pays. Nothing is attached.
+func BenchmarkPassing(b *testing.B) {
+	var s Steering
+	p := &s.kernel.programs
+	defer p.close()
+	if err := p.open(1); err != nil {
+		b.Skip(err)
+	}
+	loaded, err := p.forEdge(constants{lan: 1, ethernet: true, sampleTCP: true})
+	client, remote := netip.MustParseAddrPort("192.168.4.9:4444"), netip.MustParseAddrPort("203.0.113.1:443")
+	if err = errors.Join(err, p.Places.Put(bpf.Prefix(single(client.Addr())), bpf.SteerPlace{Lan: 1})); err != nil {
+		b.Fatal(err)
+	}
+	s.Bypass(Flow{Client: client, Remote: remote}, time.Hour)
+	ack := packet.AppendUDP(nil, client, remote, []byte{0, 0, 0, 1, 8 << 4, 0x10, 11: 0, 1, 1, 8, 10, 23: 0})
+	ack[9] = unix.IPPROTO_TCP
+	segment := packet.AppendUDP(nil, remote, client, make([]byte, 1200))
+	segment[9] = unix.IPPROTO_TCP
+	for name, c := range map[string]struct {
+		program *ebpf.Program
+		packet  []byte
+	}{
+		"UDP": {loaded.Down, packet.AppendUDP(nil, remote, client, make([]byte, 1200))}, "TCP": {loaded.Down, segment}, "ACK": {loaded.Up, ack},
+	} {
+		b.Run(name, func(b *testing.B) {
+			frame := append([]byte{12: 0x08, 0}, c.packet...)
+			if _, err := c.program.Run(&ebpf.RunOptions{Data: frame, Repeat: uint32(b.N)}); err != nil {
+				b.Fatal(err)
+			}
+		})
 	}
 }

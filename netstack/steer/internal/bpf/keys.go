@@ -1,7 +1,7 @@
 package bpf
 
 import (
-	"encoding/binary"
+	"math/bits"
 	"net/netip"
 
 	"golang.org/x/sys/unix"
@@ -32,10 +32,11 @@ func Prefix(prefix netip.Prefix) SteerPrefix {
 // Flow is the key for a flow of UDP or TCP.
 func Flow(client, remote netip.AddrPort, tcp bool) SteerFlow {
 	f := SteerFlow{Client: Address(client.Addr()), Remote: Address(remote.Addr()), Protocol: unix.IPPROTO_UDP}
-	binary.BigEndian.PutUint16(f.ClientPort[:], client.Port())
-	binary.BigEndian.PutUint16(f.RemotePort[:], remote.Port())
+	f.ClientPort, f.RemotePort = bigEndian(client.Port()), bigEndian(remote.Port())
 	if tcp {
 		f.Protocol = unix.IPPROTO_TCP
 	}
 	return f
 }
+
+func bigEndian(port uint16) uint16 { return bits.ReverseBytes16(port) }

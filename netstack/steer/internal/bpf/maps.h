@@ -26,7 +26,7 @@ struct place {
 
 struct flow {
 	struct address client, remote;
-	__u8 client_port[2], remote_port[2];
+	__be16 client_port, remote_port;
 	__u32 protocol;
 };
 
@@ -69,7 +69,8 @@ struct count {
 	} name SEC(".maps")
 
 // Go writes these.
-MAP(lease, ARRAY, __u32, __u64, 1, 0);
+// After the lease comes the last of the times in lossy, which spares most packets that look-up.
+MAP(lease, ARRAY, __u32, __u64, 2, 0);
 // The kernel empties a DEVMAP's slot as the device goes, which is when the process dies.
 MAP(tun, DEVMAP, __u32, __u32, 1, 0);
 MAP(places, LPM_TRIE, struct prefix, struct place, 65536, BPF_F_NO_PREALLOC);

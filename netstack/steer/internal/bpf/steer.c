@@ -22,13 +22,17 @@ volatile const __u16 echo_id;
 // it means nothing to the host, and it survives a shaper's detour through an ifb.
 volatile const __u16 returned;
 volatile const __u32 lan;
-volatile const __u8 lan_mac[ETH_ALEN];
+volatile const __u16 lan_mac[ETH_ALEN / 2];
 volatile const __u8 ethernet, probe_wan, sample_tcp;
 
-static const __u32 zero;
+static const __u32 zero, any_lossy = 1;
 
 INLINE __u64 now(void) { return bpf_ktime_get_coarse_ns(); }
-INLINE int lasts(const __u64 *until) { return until && now() < *until; }
+INLINE int lasts(const __u64 *until) { return until && *until && now() < *until; }
+INLINE int is_lossy(const struct address *client)
+{
+	return lasts(bpf_map_lookup_elem(&lease, &any_lossy)) && lasts(bpf_map_lookup_elem(&lossy, client));
+}
 INLINE int is_fresh(const struct pin *pin) { return pin && now() < pin->seen + PIN_LIFE; }
 
 INLINE struct place place_of(const struct address *address)
@@ -82,14 +86,14 @@ INLINE int is_ours(struct __sk_buff *skb, enum direction d, struct envelope *env
 {
 	if (!ethernet)
 		return 1;
-	if (skb->vlan_present || bpf_skb_load_bytes(skb, 0, envelope->macs, sizeof envelope->macs))
+	const struct {
+		__u16 dst[3], src[3];
+	} *macs;
+	if (skb->vlan_present || !POINT_AT(macs, skb, 0))
 		return 0;
-	const __u8 *own = envelope->macs + (d == UPSTREAM ? 0 : ETH_ALEN);
-#pragma unroll
-	for (int i = 0; i < ETH_ALEN; i++)
-		if (own[i] != lan_mac[i])
-			return 0;
-	return 1;
+	__builtin_memcpy(envelope->macs, macs, sizeof *macs);
+	const __u16 *own = d == UPSTREAM ? macs->dst : macs->src;
+	return own[0] == lan_mac[0] && own[1] == lan_mac[1] && own[2] == lan_mac[2];
 }
 
 // count_of returns NULL for an address that is no client's.
@@ -128,7 +132,7 @@ INLINE int tally(struct __sk_buff *skb, enum direction d, struct packet *p, stru
 	const __u32 size = skb->len - (ethernet ? ETH_HLEN : 0);
 	const int has_ports = read_ports(skb, d, p);
 	struct bypass *bypass;
-	struct tcphdr tcp = {};
+	const struct tcphdr *tcp;
 	switch (p->flow.protocol) {
 	case IPPROTO_UDP:
 		bypass = bpf_map_lookup_elem(&bypassed, &p->flow);
@@ -143,11 +147,11 @@ INLINE int tally(struct __sk_buff *skb, enum direction d, struct packet *p, stru
 		return 0;
 	case IPPROTO_TCP:
 		bytes->tcp += size;
-		if (!has_ports || bpf_skb_load_bytes(skb, p->transport, &tcp, sizeof tcp))
+		if (!has_ports || !POINT_AT(tcp, skb, p->transport))
 			return 0;
-		if (d == DOWNSTREAM && p->size != tcp.doff * 4)
+		if (d == DOWNSTREAM && p->size != tcp->doff * 4)
 			count->segments += skb->gso_segs ?: 1;
-		if (!lasts(bpf_map_lookup_elem(&lossy, &p->flow.client)) && !(d == UPSTREAM && is_sample(skb, p, &tcp, count)))
+		if (!is_lossy(&p->flow.client) && !(d == UPSTREAM && is_sample(skb, p, tcp, count)))
 			return 0;
 		bypass = bpf_map_lookup_elem(&bypassed, &p->flow);
 		return !bypass || !lasts(&bypass->until);

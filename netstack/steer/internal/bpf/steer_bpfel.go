@@ -49,8 +49,8 @@ type SteerFlow struct {
 	_          structs.HostLayout
 	Client     SteerAddress
 	Remote     SteerAddress
-	ClientPort [2]uint8
-	RemotePort [2]uint8
+	ClientPort uint16
+	RemotePort uint16
 	Protocol   uint32
 }
 
