@@ -6,7 +6,7 @@ FUZZTIME ?= 1m
 SOAKTIME ?= 5m
 GOLANGCI ?= $(GO) run github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 
-.PHONY: build generate root test lint lint-peers fuzz demo peers soak
+.PHONY: build generate root test lint lint-peers fuzz demo figures peers soak
 
 build:
 	$(GO) build -o bin/ ./cmd/...
@@ -35,6 +35,10 @@ soak: root
 
 demo: root build
 	@bin/pemi-lab demo
+
+figures: root build
+	tests/install-tools ngtcp2-client ngtcp2-server caddy
+	bin/pemi-lab figures
 
 # The QUIC stacks and browsers that only `pemi-lab bench` uses.
 peers:

@@ -17,12 +17,13 @@ import (
 func main() {
 	app := &cli.App{
 		Name:                      "pemi-lab",
-		Usage:                     "show and measure pemi-router between real QUIC peers, on emulated links",
+		Usage:                     "show and measure pemi-router between real QUIC and TCP peers, on emulated links",
 		Suggest:                   true,
 		DisableSliceFlagSeparator: true,
 		Commands: []*cli.Command{
 			demoCommand(),
 			benchCommand(),
+			figuresCommand(),
 			reportCommand(),
 			peerCommand(),
 		},
@@ -56,7 +57,7 @@ func operands(c *cli.Context) ([]string, error) {
 func demoCommand() *cli.Command {
 	return &cli.Command{
 		Name:  "demo",
-		Usage: "compare a download and a video stream with and without the router, in about a minute",
+		Usage: "compare a QUIC and a TCP download with and without the router, in about a minute",
 		Flags: []cli.Flag{
 			&cli.BoolFlag{Name: "serve", Usage: "keep traffic running instead, and serve the router's dashboard to your browser"},
 			routerFlag(),

@@ -14,7 +14,7 @@ func speedCommand() *cli.Command {
 		Name:        "speed",
 		Usage:       "measure goodput, delay, CPU and memory beside the kernel forwarding alone",
 		ArgsUsage:   "[MEASURE...]",
-		Description: "A MEASURE is one of " + strings.Join(lab.SpeedMeasures(), ", ") + ". All together take five minutes, and need an idle machine.",
+		Description: "A MEASURE is one of " + strings.Join(lab.SpeedMeasures(), ", ") + ". All together take four minutes, and need an idle machine.",
 		Flags: []cli.Flag{
 			&cli.IntFlag{Name: "rounds", Value: 5, Usage: "take the median of `N` rounds"},
 			&cli.StringFlag{Name: "json", Usage: "write the figures to `FILE`"},

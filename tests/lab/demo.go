@@ -11,37 +11,33 @@ import (
 	"github.com/pemi-router/pemi-router/tests/internal/scenario"
 )
 
-const demoIntroduction = `Real QUIC (quic-go, HTTP/3) through the real pemi-router, over emulated links:
+const demoIntroduction = `Real downloads of 5 MB, by QUIC (quic-go) and by TCP (Linux), through the real pemi-router:
 
-                    client ── Wi-Fi ───────────────────── router ── uplink ────────────── server
-  a home line                 2 ms, 300 Mbit/s, 0.1% loss           20 ms, 100 Mbit/s
-  the paper's link            2 ms, 100 Mbit/s, 1% loss             50 ms, 10 Mbit/s
+  client ── Wi-Fi: 300 Mbit/s, in batches, 1% loss ── router ── uplink: 40 Mbit/s, 30 ms ── server
 
-All of it runs in private network namespaces; your own network is not touched.
-Each figure is the median of three runs. This takes about two minutes.
+The links are emulated in private network namespaces; your own network is not touched.
+The client has fetched 1 MB before. Each figure is the median of three runs. This takes about a minute.
 
 `
 
-// Demo shows a download on a home line, and a download and a video stream on the
-// paper's link: without loss, with loss, and with loss and the router. An empty
-// router means the usual one.
+// Demo shows a download by each protocol: without loss, with loss, and with loss
+// and the router. An empty router means the usual one.
 func Demo(ctx context.Context, router string, out io.Writer) error {
 	if err := checkHost(); err != nil {
 		return err
 	}
+	downloads, err := scenario.Select("radio-1", "tcp-radio")
+	if err != nil {
+		return err
+	}
 	fmt.Fprint(out, demoIntroduction)
-	home := scenario.HomeDemo()
-	download, video := scenario.Demo()
-	results, err := measure(ctx, bench.Options{
-		Scenarios: []scenario.Scenario{home, download, video}, Modes: publish.DemoModes,
-		Seeds: []uint64{1, 2, 3}, Jobs: 2, Router: router,
-	}, false)
+	results, err := measure(ctx, bench.Options{Scenarios: downloads, Modes: publish.DemoModes, Seeds: []uint64{1, 2, 3}, Jobs: 4, Router: router}, false)
 	if err := errors.Join(err, context.Cause(ctx)); err != nil {
 		return err
 	}
 	if failures := results.Failures(); len(failures) > 0 {
 		return errors.New(failures[0])
 	}
-	publish.Demo(out, results, results.Find(home.Name), results.Find(download.Name), results.Find(video.Name))
+	publish.Demo(out, results, results.Find(downloads[0].Name), results.Find(downloads[1].Name))
 	return nil
 }

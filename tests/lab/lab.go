@@ -53,19 +53,28 @@ func findRouter(named string) (string, error) {
 	return "", fmt.Errorf("%w; run `make build`, or name the router with --router", err)
 }
 
-// measure runs a bench with a progress bar. It comes after checkHost.
-func measure(ctx context.Context, options bench.Options, keepAwake bool) (results *bench.Results, err error) {
-	if options.Router, err = findRouter(options.Router); err != nil {
-		return nil, err
+// findPrograms fills in the paths of the router and the lab.
+func findPrograms(options *bench.Options) (err error) {
+	if options.Router, err = findRouter(options.Router); err == nil {
+		options.Programs.Lab, err = os.Executable()
 	}
-	if options.Programs.Lab, err = os.Executable(); err != nil {
-		return nil, err
-	}
-	// The links must keep time: no emulator should wait for Go's scheduler, for
-	// other processes, or often for the garbage collector.
-	emulator.Reserve(options.MaxRuns())
+	return err
+}
+
+// keepTime sees that none of so many emulators waits for Go's scheduler, for other
+// processes, or often for the garbage collector.
+func keepTime(emulators int) {
+	emulator.Reserve(emulators)
 	debug.SetGCPercent(800)
 	testbed.Realtime()
+}
+
+// measure runs a bench. It comes after checkHost.
+func measure(ctx context.Context, options bench.Options, keepAwake bool) (*bench.Results, error) {
+	if err := findPrograms(&options); err != nil {
+		return nil, err
+	}
+	keepTime(options.MaxRuns())
 	if keepAwake {
 		stop, err := testbed.KeepAwake()
 		if err != nil {
@@ -73,7 +82,10 @@ func measure(ctx context.Context, options bench.Options, keepAwake bool) (result
 		}
 		defer stop()
 	}
+	return runWithProgress(ctx, options)
+}
 
+func runWithProgress(ctx context.Context, options bench.Options) (*bench.Results, error) {
 	progress := publish.StartProgress(os.Stderr)
 	defer progress.Close()
 	options.Progress = progress.Update

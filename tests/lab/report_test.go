@@ -94,3 +94,23 @@ func TestThePapersTableComparesWithUnassisted(t *testing.T) {
 		t.Errorf("other results changed the table to:\n%s", got)
 	}
 }
+
+func TestPublishedTablesShowSharesAndMarkMisses(t *testing.T) {
+	file, page := filepath.Join(t.TempDir(), "runs.json"), filepath.Join(t.TempDir(), "page.md")
+	const runs = `{"version":1,"scenarios":[
+		{"name":"radio-1","modes":{
+			"lossless":{"runs":[{"metrics":{"goodput_mbps":40}}]},
+			"unassisted":{"runs":[{"metrics":{"goodput_mbps":4}}]},
+			"auto":{"runs":[{"metrics":{"goodput_mbps":30,"copies_percent":50,"added_air_percent":6}}]}}},
+		{"name":"radio-cpu","modes":{"auto":{"runs":[{"metrics":{"router_cpu_percent":20}}]}}}]}`
+	const marks = "<!-- table quic-gains -->\n<!-- end -->\n<!-- table costs -->\n<!-- end -->\n"
+	if err := errors.Join(os.WriteFile(file, []byte(runs), 0o600), os.WriteFile(page, []byte(marks), 0o600), Insert([]string{file}, page)); err != nil {
+		t.Fatal(err)
+	}
+	got, _ := os.ReadFile(page)
+	for _, want := range []string{"| 1% loss | 40.0 | 10% | **75%** | 90% | 50.0% | 6.0% |", "| 2% | – | – | – |", "| 100 Mbit/s | 20.0% (router cpu ≤ 30%) |"} {
+		if !strings.Contains(string(got), want) {
+			t.Errorf("no %q in:\n%s", want, got)
+		}
+	}
+}

@@ -51,7 +51,7 @@ func Speed(ctx context.Context, typed SpeedOptions, out io.Writer) (err error) {
 	}
 	figures, err := speed.Run(ctx, options)
 	for i := 0; err == nil && i < len(typed.Into); i++ {
-		err = rewrite(typed.Into[i], func(text string) string { return publish.InsertTable(text, "speed", speed.Table(figures)) })
+		err = rewrite(typed.Into[i], func(text string) string { return publish.InsertTable(text, speedTable, speed.Table(figures)) })
 	}
 	return errors.Join(err, speed.Print(out, figures), writeJSON(typed.JSON, map[string]any{"figures": figures}))
 }

@@ -3,6 +3,7 @@
 package bench
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -170,6 +171,9 @@ func plan(options *Options, results *Results) (jobs []*job, err error) {
 				j.cells = append(j.cells, cell{s.Name, mode})
 			}
 		}
+	}
+	if len(options.Modes) == 1 { // a heavy run would keep the light ones behind it from going together
+		slices.SortStableFunc(jobs, func(a, b *job) int { return cmp.Compare(cost(a.setup), cost(b.setup)) })
 	}
 	return jobs, nil
 }

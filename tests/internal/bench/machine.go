@@ -24,17 +24,20 @@ func cost(setup scenario.Setup) int64 {
 	rate := min(setup.LAN.Rate, setup.WAN.Rate)
 	isLossBased := setup.Server != peers.Ngtcp2BBR && setup.Server != peers.TCPBBR && setup.Server != peers.Quiche
 	isHelped := setup.Split || setup.Router.Profile == string(scenario.Auto)
+	loss := setup.LAN.Loss + setup.LAN.Burst.Enter // a burst costs one cut
 	switch frames := setup.Work.Frames; {
 	case setup.Client.IsBrowser():
 		rate = max(rate, 30e6)
 	case frames.Count > 0:
 		rate = 2 * 8 * float64(frames.Size*frames.PerSecond) // runs that start together burst together
-	case isLossBased && !isHelped && setup.Rival == "" && setup.LAN.Loss > 0:
-		loss := setup.LAN.Loss
+	case isLossBased && !isHelped && setup.Rival == "" && loss > 0:
 		if setup.Router.Profile == string(scenario.Paper) {
 			loss /= 4 // it about doubles the rate
 		}
 		rate = min(rate, 16.5e3/setup.WAN.RTT.Seconds()/math.Sqrt(loss)) // the square-root law
+	}
+	if setup.Server.IsTCP() && !setup.Client.IsBrowser() && setup.Rival == "" {
+		rate /= 2 // the kernel's TCP is cheaper than a QUIC library
 	}
 	return int64(math.Ceil(downloadCost * rate / 10e6))
 }

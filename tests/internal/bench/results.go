@@ -147,7 +147,7 @@ func Merge(paths ...string) (*Results, error) {
 		if err != nil {
 			return nil, err
 		}
-		if err := merged.absorb(text); err != nil {
+		if err := merged.absorbJSON(text); err != nil {
 			return nil, fmt.Errorf("%s: %w", path, err)
 		}
 	}
@@ -155,7 +155,19 @@ func Merge(paths ...string) (*Results, error) {
 	return merged, nil
 }
 
-func (r *Results) absorb(text []byte) error {
+// Join is [Merge] for results at hand.
+func Join(parts ...*Results) (*Results, error) {
+	joined := newResults(scenario.Catalogue())
+	for _, part := range parts {
+		if err := joined.absorb(part); err != nil {
+			return nil, err
+		}
+	}
+	joined.summarize()
+	return joined, nil
+}
+
+func (r *Results) absorbJSON(text []byte) error {
 	var file Results
 	if err := json.Unmarshal(text, &file); err != nil {
 		return fmt.Errorf("not the JSON of `pemi-lab bench`: %w", err)
@@ -163,7 +175,11 @@ func (r *Results) absorb(text []byte) error {
 	if file.Version != formatVersion {
 		return fmt.Errorf("format version %d, want %d as `pemi-lab bench --json` writes", file.Version, formatVersion)
 	}
-	for _, result := range file.Scenarios {
+	return r.absorb(&file)
+}
+
+func (r *Results) absorb(other *Results) error {
+	for _, result := range other.Scenarios {
 		result = cmp.Or(result, &Result{})
 		known := r.Find(result.Name)
 		if known == nil {

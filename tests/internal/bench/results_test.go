@@ -19,7 +19,7 @@ const (
 func TestALaterFileReplacesARun(t *testing.T) {
 	results := newResults(scenario.Catalogue())
 	for _, file := range []string{firstFile, secondFile} {
-		if err := results.absorb([]byte(file)); err != nil {
+		if err := results.absorbJSON([]byte(file)); err != nil {
 			t.Fatal(err)
 		}
 	}
@@ -62,7 +62,7 @@ func FuzzResults(f *testing.F) {
 	f.Add(`{"version": 1, "scenarios": [null, {"name": "clean", "modes": {"auto": null}}]}`)
 	f.Fuzz(func(t *testing.T, file string) {
 		results := newResults(scenario.Catalogue())
-		if results.absorb([]byte(file)) != nil {
+		if results.absorbJSON([]byte(file)) != nil {
 			return
 		}
 		results.summarize()

@@ -21,14 +21,15 @@ func TestEachKindOfRunCompletes(t *testing.T) {
 		t.Fatal(err)
 	}
 	selected, err := scenario.Select("ipv6", "clean-both-ways", "call-opt-in", "objects-100kb", "congested-lan-tcp", "rate-tcp-loss-1",
-		"home-pages", "home-segments", "home-household", "home-wifi", "home-slow-lan-codel")
+		"home-pages", "home-segments", "home-household", "home-wifi", "home-slow-lan-codel",
+		"radio-padded", "radio-channel", "tcp-from-gvisor", "tcp-to-gvisor")
 	if err != nil {
 		t.Fatal(err)
 	}
 	for i := range selected {
 		s := &selected[i]
 		s.Objects, s.Work.Frames.Count = min(s.Objects, 2), min(s.Work.Frames.Count, 10)
-		s.Work.Segments = min(s.Work.Segments, 2)
+		s.Before, s.Work.Segments = min(s.Before, 10e3), min(s.Work.Segments, 2)
 		s.Work.Download, s.Work.Upload = min(s.Work.Download, 100e3), min(s.Work.Upload, 100e3)
 	}
 	keep := t.TempDir()

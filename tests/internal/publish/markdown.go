@@ -120,9 +120,14 @@ func targets(result *bench.Result) string {
 var tableMarks = regexp.MustCompile(`(?s)<!-- table ([\w-]+) -->\n.*?<!-- end -->`)
 
 // Insert replaces what stands between "<!-- table GROUP -->" and "<!-- end -->" in a
-// document, for each group that has figures. "paper" stands for the paper's figures beside ours.
+// document, for each group or published table that has figures. "paper" stands for the paper's figures beside ours.
 func Insert(document string, results *bench.Results) string {
 	return replaceTables(document, func(table io.Writer, name string) {
+		for _, t := range scenario.Published() {
+			if t.Name == name {
+				published(table, t, results)
+			}
+		}
 		switch members := measured(results, name); {
 		case name == scenario.WholePaper:
 			Claims(table, results)
@@ -141,6 +146,15 @@ func InsertTable(document, name string, rows [][]string) string {
 	return replaceTables(document, func(table io.Writer, marked string) {
 		if marked == name {
 			markdownTable(table, rows[0], rows[1:])
+		}
+	})
+}
+
+// InsertText is [Insert] for a paragraph.
+func InsertText(document, name, text string) string {
+	return replaceTables(document, func(paragraph io.Writer, marked string) {
+		if marked == name {
+			fmt.Fprintln(paragraph, strings.TrimSpace(text))
 		}
 	})
 }

@@ -55,10 +55,7 @@ func Catalogue() []Scenario {
 	)
 }
 
-// HomeDemo is the download on a home line with which `make demo` begins.
-func HomeDemo() Scenario { return atHome("download", "25 MB download", nil) }
-
-// Demo is what it runs on the paper's link.
+// Demo is what `pemi-lab demo --serve` runs.
 func Demo() (download, frames Scenario) {
 	return define("download", "5 MB download", nil),
 		define("video", "30 fps video", nil, work(peers.Work{Frames: peers.Video(10 * time.Second)}))

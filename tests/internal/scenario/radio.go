@@ -145,7 +145,7 @@ func radioCosts() []Scenario {
 		onRadio("clean-down", "1% loss only towards the router", noSlower, func(s *Setup) { s.LAN.CleanDown = true }),
 		onRadio("loss-stops", "10 s after the loss stops", []Target{{Mode: Auto, Metric: FinalCopies, Plus: 2}},
 			lasting(11*time.Second), wanRate(20e6), wanRTT(30), firstDownload, func(s *Setup) { s.LAN.LossEnds = time.Second }),
-		onRadio("uplink-queue", "the uplink's queue is full", noLongerQueue, lasting(3*time.Second)),
+		onRadio("uplink-queue", "the uplink's queue is full", noLongerQueue, lasting(2*time.Second)),
 		onRadio("lan-queue", "a 20 Mbit/s LAN's queue is full", noLongerQueue, lasting(3*time.Second), lanRate(20e6)),
 		onRadio("cpu", "100 Mbit/s, 1% loss", []Target{{Mode: Auto, Metric: RouterCPU, Plus: 30}}, busyHome),
 	}
@@ -155,7 +155,7 @@ func radioCosts() []Scenario {
 func steering() (list []Scenario) {
 	for _, stack := range []peers.Stack{peers.QUICGo, peers.TCP} {
 		add := func(name, title string, way change) {
-			list = append(list, define(fmt.Sprint(name, "-", stack), fmt.Sprint(stack, " ", title), shareOfLossless(0.85), stacks(stack, stack), way, capped))
+			list = append(list, define(fmt.Sprint(name, "-", stack), fmt.Sprint(stack, " ", title), shareOfLossless(0.9), stacks(stack, stack), way, capped))
 		}
 		add("shaper", "behind an ifb shaper", func(s *Setup) { s.Shaped = true })
 		add("wireguard", "through WireGuard", func(s *Setup) { s.WireGuard = true })

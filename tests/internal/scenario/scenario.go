@@ -39,7 +39,7 @@ type Setup struct {
 	IPv6           bool
 	Server, Client peers.Stack
 	Work           peers.Work
-	// Before is the bytes that a client fetches first, on another connection, while the router runs.
+	// Before is the bytes that a client fetches first, on another connection. Lossless and Split leave it out.
 	Before int64
 	// Objects, if set, repeats the work on so many connections, one after another.
 	Objects int
@@ -104,7 +104,10 @@ func (s Scenario) In(mode Mode) (Setup, bool) {
 	if mode == Lossless {
 		setup.LAN, setup.Recording = setup.LAN.Lossless(), ""
 	}
-	setup.Router, setup.Before, setup.Split = Router{}, 0, mode == Split
+	if mode != Unassisted {
+		setup.Before = 0
+	}
+	setup.Router, setup.Split = Router{}, mode == Split
 	return setup, isTCP || !setup.Split
 }
 

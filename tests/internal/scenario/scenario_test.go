@@ -81,3 +81,20 @@ func TestJudge(t *testing.T) {
 		t.Error("a target was judged without its baseline")
 	}
 }
+
+func TestEveryPublishedRowGetsTheModesOfItsTargets(t *testing.T) {
+	for _, table := range Published() {
+		for _, row := range table.Rows {
+			selected, err := Select(row.Scenario)
+			if err != nil || len(selected[0].Targets) == 0 {
+				t.Fatalf("%s has no targets: %v", row.Scenario, err)
+			}
+			s := selected[0]
+			for _, target := range s.Targets {
+				if _, ok := target.Judge(func(mode Mode, _ Metric) (float64, bool) { return 1, s.IsPublished(mode, 0) }); !ok || !s.IsPublished(target.Mode, 4) {
+					t.Errorf("%s lacks runs for %+v", s.Name, target)
+				}
+			}
+		}
+	}
+}

@@ -77,7 +77,7 @@ func measureTCP(ctx context.Context, o *Options) ([]Figure, error) {
 	if err != nil {
 		return nil, err
 	}
-	figure := share("Bulk TCP", rates[0], rates[1], new(0.95))
+	figure := share("Bulk TCP", rates[0], rates[1], new(0.97))
 	figure.Note += fmt.Sprintf("; %d packets entered the TUN", diverted)
 	return []Figure{figure}, nil
 }
@@ -88,7 +88,7 @@ func measureUDP(ctx context.Context, o *Options) ([]Figure, error) {
 	if err != nil {
 		return nil, err
 	}
-	figure := share("Sustained UDP that is not QUIC", rates[0], rates[1], new(0.95))
+	figure := share("Sustained UDP that is not QUIC", rates[0], rates[1], new(0.97))
 	figure.Note += fmt.Sprintf("; %d datagrams lost, and %d by the kernel alone", lost[1], lost[0])
 	return []Figure{figure}, nil
 }

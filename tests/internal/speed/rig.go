@@ -15,12 +15,11 @@ import (
 	"github.com/pemi-router/pemi-router/tests/internal/testbed"
 )
 
-// setup is a network and what forwards on it.
+// setup is what forwards on a bare network.
 type setup struct {
 	kernelAlone bool
 	// config is the router's.
-	config  string
-	network testbed.Options
+	config string
 }
 
 var (
@@ -43,7 +42,7 @@ func (o *Options) in(ctx context.Context, s setup, work func(*rig) error) (err e
 		return err
 	}
 	r := &rig{}
-	if r.Testbed, err = testbed.New(s.network); err != nil {
+	if r.Testbed, err = testbed.New(testbed.Options{}); err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, r.Close()) }()

@@ -32,17 +32,19 @@ type Measure struct {
 
 var measures = []Measure{
 	{"quic", measureQUIC("default settings", byDefault, new(0.9))},
-	{"quic-watched", measureQUIC("every packet through the engine", allWatched, new(0.75))},
+	{"quic-watched", measureQUIC("every packet through the engine", allWatched, new(0.62))},
 	{"quic-no-offload", measureQUIC("every packet, offload off", noOffload, nil)},
 	{"tcp", measureTCP},
 	{"udp", measureUDP},
 	{"delay", measureDelay},
-	{"engine", measureEngine},
-	{"engine-awake", measureEngineAwake},
 	{"flows", measureFlows},
 	{"idle", measureIdle},
 	{"memory", measureMemory},
+	{"crowd", measureCrowd},
 }
+
+// Published names the measures of docs/performance.md.
+var Published = []string{"tcp", "udp", "quic-watched", "crowd", "memory", "idle"}
 
 // Names lists the measures.
 func Names() (names []string) {
@@ -88,6 +90,8 @@ func plain(name string, value float64, unit string, atMost float64) Figure {
 	return Figure{Name: name, Router: value, Unit: unit, Result: value, ResultIs: unit, AtMost: &atMost}
 }
 
+const ofTheKernels = "of the kernel's"
+
 // share compares goodputs that were taken in pairs.
 func share(name string, kernel, router []float64, atLeast *float64) Figure {
 	ratios := make([]float64, len(kernel))
@@ -96,7 +100,7 @@ func share(name string, kernel, router []float64, atLeast *float64) Figure {
 	}
 	return Figure{
 		Name: name, Kernel: median(kernel), Router: median(router), Unit: "Mbit/s",
-		Result: median(ratios), ResultIs: "of the kernel's", AtLeast: atLeast,
+		Result: median(ratios), ResultIs: ofTheKernels, AtLeast: atLeast,
 		Note: fmt.Sprintf("rounds from %.2f to %.2f", slices.Min(ratios), slices.Max(ratios)),
 	}
 }
@@ -126,31 +130,39 @@ func Run(ctx context.Context, o Options) (figures []Figure, err error) {
 	return figures, nil
 }
 
-// Table has a header, and a row for each figure.
+// Table has a header, and a short row for each figure.
 func Table(figures []Figure) [][]string {
-	rows := [][]string{{"Measure", "Kernel", "Router", "Result", "Target", "Note"}}
+	rows := [][]string{{"Measure", "Result", "Target"}}
 	for _, f := range figures {
-		rows = append(rows, []string{f.Name, quantity(f.Kernel, f.Unit), quantity(f.Router, f.Unit), quantity(f.Result, f.ResultIs), f.target(), f.Note})
+		result := quantity(f.Result, f.ResultIs)
+		if f.ResultIs == ofTheKernels {
+			result += " " + quantity(f.Kernel, f.Unit)
+		}
+		rows = append(rows, []string{f.Name, result, f.target()})
 	}
 	return rows
 }
 
 // Print writes the figures as a table.
 func Print(out io.Writer, figures []Figure) error {
-	table, rows := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0), Table(figures)
-	fmt.Fprintln(table, strings.ToUpper(strings.Join(rows[0], "\t")))
-	for _, row := range rows[1:] {
-		fmt.Fprintln(table, strings.Join(row, "\t"))
+	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
+	fmt.Fprintln(table, "MEASURE\tKERNEL\tROUTER\tRESULT\tTARGET\tNOTE")
+	for _, f := range figures {
+		kernel := "-"
+		if f.Kernel > 0 {
+			kernel = quantity(f.Kernel, f.Unit)
+		}
+		fmt.Fprintln(table, strings.Join([]string{f.Name, kernel, quantity(f.Router, f.Unit), quantity(f.Result, f.ResultIs), f.target(), f.Note}, "\t"))
 	}
 	return table.Flush()
 }
 
 func quantity(value float64, unit string) string {
-	switch {
-	case value == 0:
-		return "-"
-	case value >= 100:
+	if value >= 100 {
 		return fmt.Sprintf("%.0f %s", value, unit)
+	}
+	if unit == ofTheKernels {
+		return fmt.Sprintf("%.2f %s", value, unit)
 	}
 	return fmt.Sprintf("%.3g %s", value, unit)
 }

@@ -1,12 +1,8 @@
 package speed
 
 import (
-	"encoding/binary"
-	"reflect"
 	"strings"
 	"testing"
-
-	"golang.org/x/sys/unix"
 )
 
 func TestShareIsTheMedianOfEachRoundsRatio(t *testing.T) {
@@ -22,21 +18,5 @@ func TestShareIsTheMedianOfEachRoundsRatio(t *testing.T) {
 func TestSelectNamesTheChoices(t *testing.T) {
 	if _, err := Select([]string{"quick"}); err == nil || !strings.Contains(err.Error(), "tcp, udp") {
 		t.Errorf("got %v", err)
-	}
-}
-
-func TestOnlyTheProcessesSamplesCount(t *testing.T) {
-	var records []byte
-	add := func(kind, pid uint32, stack ...uint64) {
-		for _, field := range []any{kind, uint16(0), uint16(24 + 8*len(stack)), pid, pid, uint64(len(stack)), stack} {
-			records, _ = binary.Append(records, binary.NativeEndian, field)
-		}
-	}
-	add(unix.PERF_RECORD_SAMPLE, 7, 1, 2)
-	add(unix.PERF_RECORD_SAMPLE, 8, 3)
-	add(unix.PERF_RECORD_THROTTLE, 7, 4)
-	add(unix.PERF_RECORD_SAMPLE, 7, 5)
-	if got, want := appendStacks(nil, records, 7), [][]uint64{{1, 2}, {5}}; !reflect.DeepEqual(got, want) {
-		t.Errorf("got %v, want %v", got, want)
 	}
 }
