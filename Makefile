@@ -62,7 +62,7 @@ fuzz:
 	done
 
 # The targets from here on are described in docs/install.md.
-.PHONY: install uninstall packages test-arm test-vm
+.PHONY: install uninstall package packages test-arm test-vm
 
 # A file target, so that `sudo make install` after `make build` needs no Go.
 bin/pemi-router: go.mod $(shell find cmd/pemi-router engine netstack router -type f ! -name '*_test.go')
@@ -74,6 +74,10 @@ install: bin/pemi-router
 
 uninstall:
 	packaging/install.sh --remove
+
+# The package for this host alone.
+package:
+	packaging/packages.sh host
 
 packages:
 	packaging/packages.sh

@@ -41,18 +41,23 @@ func gainColumns(withSplit bool) (header []string, cells func(*bench.Result) []s
 		header = append(header[:5], "Needless", "`split`")
 	}
 	return header, func(r *bench.Result) []string {
-		helped, target := shareOfLossless(r, scenario.Auto), absent
-		if len(r.Verdicts) > 0 {
-			if target = fmt.Sprintf("%.0f%%", 100*r.Scenario.Targets[0].Times); !r.Verdicts[0].Met {
-				helped = "**" + helped + "**"
-			}
+		helped, target := boldIfMissed(r, scenario.Goodput, shareOfLossless(r, scenario.Auto)), absent
+		if len(r.Scenario.Targets) > 0 {
+			target = fmt.Sprintf("%.0f%%", 100*r.Scenario.Targets[0].Times)
 		}
 		row := []string{median(r, scenario.Lossless, scenario.Goodput), shareOfLossless(r, scenario.Unassisted), helped, target}
 		if withSplit {
-			return append(row, percent(r, scenario.NeedlessShare), shareOfLossless(r, scenario.Split))
+			return append(row, boldIfMissed(r, scenario.NeedlessShare, percent(r, scenario.NeedlessShare)), shareOfLossless(r, scenario.Split))
 		}
 		return append(row, percent(r, scenario.Copies), percent(r, scenario.AddedAir))
 	}
+}
+
+func boldIfMissed(result *bench.Result, metric scenario.Metric, cell string) string {
+	if slices.ContainsFunc(result.Verdicts, func(v scenario.Verdict) bool { return v.Metric == metric && !v.Met }) {
+		return "**" + cell + "**"
+	}
+	return cell
 }
 
 func shareOfLossless(result *bench.Result, mode scenario.Mode) string {

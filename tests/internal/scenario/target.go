@@ -20,6 +20,7 @@ type Target struct {
 // Verdict compares figures with a target.
 type Verdict struct {
 	Mode     Mode   `json:"mode"`
+	Metric   Metric `json:"metric"`
 	Target   string `json:"target"`
 	Measured string `json:"measured"`
 	Met      bool   `json:"met"`
@@ -51,7 +52,7 @@ func (t Target) Judge(median func(Mode, Metric) (float64, bool)) (Verdict, bool)
 	if t.Metric.higherIsBetter() {
 		sign, met = "≥", value >= bound
 	}
-	verdict := Verdict{Mode: t.Mode, Target: fmt.Sprintf("%s %s %s", t.Metric.Name(), sign, wanted), Measured: measured, Met: met}
+	verdict := Verdict{Mode: t.Mode, Metric: t.Metric, Target: fmt.Sprintf("%s %s %s", t.Metric.Name(), sign, wanted), Measured: measured, Met: met}
 	if t.Or != nil {
 		if other, ok := t.Or.Judge(median); ok {
 			verdict.Target += ", or " + other.Target

@@ -24,7 +24,7 @@ const (
 	flowsPerSecond = 5000
 	crowdSeconds   = 5
 	readers        = 32
-	readerPause = time.Second
+	readerPause    = time.Second
 )
 
 // measureCrowd opens flows from many clients while others read the reports.
