@@ -10,7 +10,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/pemi-router/pemi-router/router/internal/datapath/census"
 	"github.com/pemi-router/pemi-router/router/internal/host/radio"
 	"github.com/pemi-router/pemi-router/router/internal/reporting/report"
 )
@@ -49,15 +48,10 @@ func (d *daemon) serveAssessment(w http.ResponseWriter, r *http.Request) {
 	defer survey.Close()
 	ctx, cancel := context.WithTimeout(r.Context(), length)
 	defer cancel()
-	sampler, err := census.Start(ctx)
-	if err != nil {
-		d.log.WithError(err).Warn("QUIC's share of the traffic will be unknown")
-	}
 
 	stationsBefore, out := d.radio.Stations(), http.NewResponseController(w)
 	for {
 		last := ctx.Err() != nil
-		survey.Count(sampler.Take())
 		result, names, stations := survey.Result(lans), d.names(), d.radio.Stations()
 		for i := range result.Clients {
 			client := &result.Clients[i]
@@ -81,6 +75,12 @@ func (d *daemon) serveAssessment(w http.ResponseWriter, r *http.Request) {
 
 // watchRadio recalls a client's flows from the kernel when its radio gives up on a frame.
 func (d *daemon) watchRadio(ctx context.Context) {
+	d.path.SetStationRates(func(addr netip.Addr) float64 {
+		if station := d.radio.Stations()[addr]; station != nil && station.RateMbit != nil {
+			return *station.RateMbit * 1e6
+		}
+		return 0
+	})
 	var before map[netip.Addr]*report.Radio
 	every(ctx, radio.ReadEvery*5/4, func() {
 		if !d.path.InKernel() {

@@ -69,8 +69,8 @@ type Flow struct {
 	out []engine.Action
 }
 
-// Segment records a segment, and appends the resulting actions to out. Carry out the
-// decision first, then the actions; then drop what is stored from before
+// Segment records a segment, and appends the resulting actions to out. Carry those out
+// before the decision, which keeps ACKs in order; then drop what is stored from before
 // [Flow.OldestKept] and [Flow.OldestHeld].
 func (f *Flow) Segment(now engine.Time, s *Segment, out []engine.Action) (d engine.Decision, _ []engine.Action) {
 	f.out = out

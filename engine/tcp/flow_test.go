@@ -190,7 +190,7 @@ func TestAPortThatIsUsedAgainStartsAfresh(t *testing.T) {
 	s := newStory(t)
 	s.pass(data(0), data(1), data(2), ack(0, 1, 2))
 	syn, answer := Segment{From: engine.LAN, SYN: true}, Segment{From: engine.WAN, SYN: true, ACK: true, Seq: 1 << 31}
-	s.want("a new SYN", s.pass(syn, answer), syn, ack(0, 1, 2), answer)
+	s.want("a new SYN", s.pass(syn, answer), ack(0, 1, 2), syn, answer)
 	s.want("its answer is lost", s.wait(55*time.Millisecond), answer)
 }
 

@@ -43,6 +43,7 @@ func (l *ledger) segment(now engine.Time, s Segment) {
 	if (d.Keep || d.Hold) && (s.NoRoom || l.cfg.Profile != engine.Auto) {
 		l.Fatalf("%+v for %+v under %s", d, s, l.cfg.Profile)
 	}
+	l.act(actions)
 	if d.Hold {
 		if s.From != engine.LAN || !s.Pure() || s.Marks != l.lastMarks {
 			l.Fatalf("held %+v", s)
@@ -57,10 +58,10 @@ func (l *ledger) segment(now engine.Time, s Segment) {
 	if s.From == engine.LAN && s.ACK && !s.RST {
 		l.lastMarks = s.Marks
 	}
-	l.carryOut(now, actions)
+	l.carryOut(now, nil)
 }
 
-func (l *ledger) carryOut(now engine.Time, actions []engine.Action) {
+func (l *ledger) act(actions []engine.Action) {
 	for _, a := range actions {
 		switch a.Verb {
 		case engine.Resend:
@@ -78,6 +79,10 @@ func (l *ledger) carryOut(now engine.Time, actions []engine.Action) {
 			l.forward(s.Segment)
 		}
 	}
+}
+
+func (l *ledger) carryOut(now engine.Time, actions []engine.Action) {
+	l.act(actions)
 	for ; l.oldestKept < l.flow.OldestKept(); l.oldestKept++ {
 		delete(l.kept, l.oldestKept)
 	}

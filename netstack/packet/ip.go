@@ -14,8 +14,6 @@ const (
 	protocolUDP    = uint8(header.UDPProtocolNumber)
 	protocolICMPv4 = uint8(header.ICMPv4ProtocolNumber)
 	protocolICMPv6 = uint8(header.ICMPv6ProtocolNumber)
-
-	maxHopLimit = 255
 )
 
 // network is an IP header. IPv6 extension headers are not followed: such a
@@ -67,23 +65,6 @@ func Trim(b []byte) []byte {
 func IsMulticast(b []byte) bool {
 	var n network
 	return n.parse(b) && n.dst.IsMulticast()
-}
-
-// AddHops raises the hop limit of an IP packet in place, to 255 at most. A
-// header checksum that was wrong stays wrong.
-func AddHops(b []byte, hops uint8) {
-	raise := func(limit uint8) uint8 { return limit + min(hops, maxHopLimit-limit) }
-	switch version := header.IPVersion(b); {
-	case version == header.IPv4Version && len(b) >= header.IPv4MinimumSize:
-		ip := header.IPv4(b)
-		before := ip.TTL()
-		ip.SetTTL(raise(before))
-		// RFC 1624: the hop limit is the high byte of its 16-bit word.
-		ip.SetChecksum(^checksum.Combine(^ip.Checksum(), uint16(ip.TTL()-before)<<8))
-	case version == header.IPv6Version && len(b) >= header.IPv6MinimumSize:
-		ip := header.IPv6(b)
-		ip.SetHopLimit(raise(ip.HopLimit()))
-	}
 }
 
 // appendIP appends a header and size zero bytes, and returns those bytes too.

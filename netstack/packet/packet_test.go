@@ -66,22 +66,6 @@ func TestParseRefuses(t *testing.T) {
 	}
 }
 
-func TestAddHops(t *testing.T) {
-	for limit := range 256 {
-		want := uint8(min(limit+2, 255))
-		v4 := header.IPv4(AppendUDP(nil, families[0][0], families[0][1], nil))
-		v4.SetTTL(uint8(limit))
-		Resize(v4, limit*257) // a fresh checksum, over many identifiers
-		AddHops(v4, 2)
-		v6 := header.IPv6(AppendUDP(nil, families[1][0], families[1][1], nil))
-		v6.SetHopLimit(uint8(limit))
-		AddHops(v6, 2)
-		if v4.TTL() != want || v6.HopLimit() != want || !v4.IsChecksumValid() {
-			t.Errorf("from %d: %d and %d, checksum valid %v; want %d", limit, v4.TTL(), v6.HopLimit(), v4.IsChecksumValid(), want)
-		}
-	}
-}
-
 func TestEchoRoundTrip(t *testing.T) {
 	for _, ends := range families {
 		for _, reply := range []bool{false, true} {
@@ -111,7 +95,6 @@ func FuzzParse(f *testing.F) {
 		b := Trim(slices.Clone(input))
 		before, isUDP := Parse(input)
 		_, isEcho := ParseEcho(input)
-		AddHops(b, 2)
 		after, ok := Parse(b)
 		if isUDP && isEcho || ok != isUDP || after.Src != before.Src || !bytes.Equal(after.Payload, before.Payload) {
 			t.Errorf("read as %+v, %v (echo %v), then as %+v, %v", before, isUDP, isEcho, after, ok)

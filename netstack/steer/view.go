@@ -2,9 +2,6 @@ package steer
 
 import "net/netip"
 
-// Hops is what the detour through the TUN takes off a packet's hop limit.
-const Hops = 0
-
 // Direction says which way a diverted packet travels.
 type Direction uint8
 

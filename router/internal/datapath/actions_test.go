@@ -11,14 +11,13 @@ import (
 	"github.com/pemi-router/pemi-router/engine"
 	"github.com/pemi-router/pemi-router/netstack/packet"
 	"github.com/pemi-router/pemi-router/netstack/quic"
-	"github.com/pemi-router/pemi-router/netstack/steer"
 	"github.com/pemi-router/pemi-router/netstack/tunnel"
 	"github.com/pemi-router/pemi-router/router/internal/reporting/report"
 )
 
 var bothFamilies = []netip.Addr{host(1), netip.MustParseAddr("fd00::2")}
 
-func TestEverythingIsForwardedWithItsHopsRestored(t *testing.T) {
+func TestEverythingIsForwardedUnchanged(t *testing.T) {
 	inRig(t, nil, func(r *rig) {
 		c := r.connect(host(1), 1)
 		fragment := c.down(c.server.Short(1200))
@@ -36,7 +35,6 @@ func TestEverythingIsForwardedWithItsHopsRestored(t *testing.T) {
 			"rubbish":               {Packet: []byte{1, 2, 3}},
 		} {
 			want := slices.Clone(frame.Packet)
-			packet.AddHops(want, steer.Hops)
 			r.inject(frame)
 			got := r.output()
 			if len(got) != 1 || !bytes.Equal(got[0].Packet, want) || got[0].SegmentSize != frame.SegmentSize || got[0].Checksum != frame.Checksum {

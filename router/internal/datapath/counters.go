@@ -32,6 +32,7 @@ const (
 	overloaded
 	frozen
 	writeError
+	unanswered
 	causeCount
 )
 
@@ -57,6 +58,8 @@ var causes = [causeCount]struct {
 	overloaded:      {report.Overload, "the router could not keep up, and left traffic to the kernel", "look for a client that floods, a busy CPU or a CPU quota"},
 	frozen:          {name: report.Freeze},
 	writeError:      {report.WriteError, "the kernel refused packets from the TUN", "switch offload off, and see the kernel's log"},
+	unanswered: {report.OneWay, "the router sees only one direction of a client's flows, and cannot repair them",
+		"route both directions through this LAN interface, and look for a flow offload, XDP program or tc filter that takes one past it"},
 }
 
 type counters struct {
@@ -66,6 +69,8 @@ type counters struct {
 	// warnUntil is when each cause's warning lapses.
 	warnUntil      [causeCount]engine.Time
 	lastWriteError error
+	lastOneWay     oneWay
+	tcp            report.TCP
 }
 
 // count records n events, and logs their warning unless it stands already.
@@ -84,8 +89,11 @@ func (l *loop) count(why cause, n int) {
 
 func (c *counters) warning(why cause) report.Warning {
 	w := report.Warning{Code: string(causes[why].name), Message: causes[why].message, Remedy: causes[why].remedy}
-	if why == writeError {
+	switch why {
+	case writeError:
 		w.Message = fmt.Sprintf("%s: %v", w.Message, c.lastWriteError)
+	case unanswered:
+		w.Message = fmt.Sprintf("%s: %v", w.Message, c.lastOneWay)
 	}
 	return w
 }
@@ -96,7 +104,7 @@ func (c *counters) report() report.Counters {
 		events[causes[why].name] = n
 	}
 	return report.Counters{
-		Traffic: c.traffic, Forwarded: c.forwarded, FlowsSeen: c.flowsSeen,
+		Traffic: c.traffic, TCP: c.tcp, Forwarded: c.forwarded, FlowsSeen: c.flowsSeen,
 		Echoes: c.echoes, HandOvers: c.handOvers, Events: events,
 	}
 }

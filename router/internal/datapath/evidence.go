@@ -2,12 +2,13 @@ package datapath
 
 import (
 	"net/netip"
+	"time"
 
 	"github.com/pemi-router/pemi-router/engine"
 	"github.com/pemi-router/pemi-router/router/internal/reporting/judge"
 )
 
-// evidence is the client's log. It is made late, since most clients of a flood never use QUIC.
+// evidence is the client's log. It is made late, since most clients of a flood never finish a handshake.
 func (c *client) evidence() *judge.Log {
 	if c.log == nil {
 		c.log = new(judge.Log)
@@ -28,7 +29,14 @@ func (l *loop) testify(f *flow) {
 		return
 	}
 	status := f.engine.Status(l.now)
-	bytes, took := f.client.evidence().Sample(l.now, &f.witness, &status, f.client.settings.Engine.Profile)
+	var bytes uint64
+	var took time.Duration
+	if f.tcp != nil {
+		bytes, took = f.client.evidence().SampleTCP(l.now, &f.witness, &status, f.tcp.Counts())
+		l.reportTCP(f, f.tcp.Counts())
+	} else {
+		bytes, took = f.client.evidence().Sample(l.now, &f.witness, &status, f.client.settings.Engine.Profile)
+	}
 	if l.survey != nil && bytes > 0 {
 		l.survey.of(f.client).noteFlow(f, &status, bytes, took)
 	}
@@ -36,11 +44,15 @@ func (l *loop) testify(f *flow) {
 
 // noteDownstream takes the arrival, once it has been forwarded.
 func (l *loop) noteDownstream(f *flow) {
-	if a := &l.arrival; a.from == engine.WAN && f.confirmed && f.engine != nil {
-		f.client.evidence().Packet(l.now, a.udp.Size)
-		if l.survey != nil {
-			l.surveyPing(f)
-		}
+	a := &l.arrival
+	if a.from != engine.WAN || !f.confirmed || f.engine == nil {
+		return
+	}
+	if f.client.evidence().Packet(l.now, a.size); f.ends.TCP {
+		return
+	}
+	if f.client.quicDown += uint64(len(a.frame.Packet)); l.survey != nil {
+		l.surveyPing(f)
 	}
 }
 

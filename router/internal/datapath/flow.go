@@ -2,6 +2,7 @@ package datapath
 
 import (
 	"net/netip"
+	"strings"
 	"time"
 
 	"github.com/sirupsen/logrus"
@@ -13,10 +14,15 @@ import (
 	"github.com/pemi-router/pemi-router/router/internal/reporting/report"
 )
 
-// flowEngine is an [engine.Flow], or a script in tests.
-type flowEngine interface {
+// quicEngine is an [engine.Flow], or a script in tests.
+type quicEngine interface {
+	flowEngine
 	Packet(now engine.Time, p engine.Packet, out []engine.Action) (engine.Decision, []engine.Action)
 	Echo(now, sent engine.Time, out []engine.Action) []engine.Action
+}
+
+// flowEngine is what the engines for QUIC and for TCP have in common.
+type flowEngine interface {
 	Tick(now engine.Time, out []engine.Action) []engine.Action
 	Deadline() (engine.Time, bool)
 	OldestKept() engine.PacketID
@@ -25,13 +31,14 @@ type flowEngine interface {
 	Status(now engine.Time) engine.Status
 }
 
-// flow is one UDP four-tuple, QUIC or not. What each packet touches comes first.
+// flow is one four-tuple of TCP or UDP, QUIC or not. What each packet touches comes first.
 type flow struct {
 	client *client
-	// engine is nil until the flow may be QUIC, and after a panic.
+	// engine is nil while UDP cannot be QUIC, and after a panic.
 	engine   flowEngine
+	tcp      *tcpFlow
 	lastSeen engine.Time
-	// confirmed says that the flow is QUIC, and broken that it caused a panic.
+	// confirmed says that both ends speak QUIC or TCP, and broken that the flow caused a panic.
 	confirmed, broken, suspended bool
 	// sender is the side that the engine last took data from.
 	sender     engine.Side
@@ -58,17 +65,21 @@ type client struct {
 	addr     netip.Addr
 	settings Override
 	engine   *engine.Client
+	watch    watch
 	servers  servers
 	log      *judge.Log
 	// surveyed is nil unless a survey has met the client.
 	surveyed *surveyed
 	flows    slots[flow]
-	// quicFlows counts those of flows that are confirmed.
-	quicFlows int
-	usedQUIC  bool
-	lastSeen  engine.Time
-	slot      int
-	traffic   report.Traffic
+	// confirmedFlows counts those of flows that are confirmed.
+	confirmedFlows int
+	// known says that it has used QUIC or TCP.
+	known    bool
+	lastSeen engine.Time
+	slot     int
+	traffic  report.Traffic
+	// quicDown counts the IP bytes of QUIC that it received through the loop.
+	quicDown uint64
 
 	bufferedBytes, heldReplies, records int
 	probes                              perSecond
@@ -88,23 +99,30 @@ func (c *client) engineClient() *engine.Client {
 	return c.engine
 }
 
-// confirm starts to count a flow as QUIC, its handshake so far included.
+// confirm starts to count a flow, its handshake so far included.
 func (l *loop) confirm(f *flow) {
-	f.confirmed, f.client.usedQUIC = true, true
+	f.confirmed, f.client.known = true, true
 	f.handOver = handOver{window: l.progress()}
-	f.client.quicFlows++
+	f.client.confirmedFlows++
 	l.counters.flowsSeen++
 	f.client.traffic.Add(&f.traffic)
 	l.counters.traffic.Add(&f.traffic)
-	l.logFlow(logrus.DebugLevel, f, "new QUIC flow")
+	l.logFlow(logrus.DebugLevel, f, "new "+strings.ToUpper(f.protocol())+" flow")
 }
 
-func (l *loop) countDatagram(f *flow, p engine.Packet) {
+func (f *flow) protocol() string {
+	if f.ends.TCP {
+		return report.ProtocolTCP
+	}
+	return report.ProtocolQUIC
+}
+
+func (l *loop) countPackets(f *flow, from engine.Side, packets, bytes int) {
 	f.suspended = false
-	if p.From == engine.LAN {
-		l.tally(f, &report.Traffic{PacketsUp: 1, BytesUp: uint64(p.Size)})
+	if from == engine.LAN {
+		l.tally(f, &report.Traffic{PacketsUp: uint64(packets), BytesUp: uint64(bytes)})
 	} else {
-		l.tally(f, &report.Traffic{PacketsDown: 1, BytesDown: uint64(p.Size)})
+		l.tally(f, &report.Traffic{PacketsDown: uint64(packets), BytesDown: uint64(bytes)})
 	}
 }
 

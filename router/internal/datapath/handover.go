@@ -173,7 +173,11 @@ func (l *loop) giveToKernel(f *flow, why motive) {
 	}
 	h := &f.handOver
 	h.leaving, h.motive = false, why
-	h.until = l.now + l.steering.Bypass(f.ends, h.away.next(l.now, limit))
+	bypass := l.steering.Bypass
+	if f.confirmed && !f.ends.TCP {
+		bypass = l.steering.BypassQUIC
+	}
+	h.until = l.now + bypass(f.ends, h.away.next(l.now, limit))
 	l.counters.handOvers++
 	l.awayUntil.Store(max(l.awayUntil.Load(), int64(h.until)))
 }
@@ -181,10 +185,11 @@ func (l *loop) giveToKernel(f *flow, why motive) {
 // clientShowedLoss takes back the flows that left because the link was clean.
 func (l *loop) clientShowedLoss(c *client) {
 	c.lastLoss = max(l.now, 1)
+	l.suspectTCP(c)
 	if l.now >= c.nextReclaim {
 		c.nextReclaim = l.now + reclaimEvery
 		l.reclaim(c, func(f *flow) bool {
-			return (f.handOver.motive == unneeded || f.handOver.motive == fast) && f.sender == engine.WAN
+			return (f.handOver.motive == unneeded && !f.ends.TCP || f.handOver.motive == fast) && f.sender == engine.WAN
 		})
 	}
 }

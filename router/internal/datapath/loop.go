@@ -37,7 +37,7 @@ type loop struct {
 	log       *logger
 
 	opts      Options
-	newEngine func(*engine.Client, *engine.Server) flowEngine
+	newEngine func(*engine.Client, *engine.Server) quicEngine
 	now       engine.Time
 	lastTick  engine.Time
 	nextChore engine.Time
@@ -51,6 +51,7 @@ type loop struct {
 	load     load
 	share    share
 	leaving  []*flow
+	watched  slots[client]
 	taps     []*Tap
 	survey   *Survey
 	counters counters
@@ -69,7 +70,7 @@ func newLoop(opts Options, device device, steering steering) *loop {
 		requests:  make(chan request, 16),
 		log:       newLogger(opts.Log),
 		opts:      opts,
-		newEngine: func(c *engine.Client, s *engine.Server) flowEngine { return c.NewFlowTo(s) },
+		newEngine: func(c *engine.Client, s *engine.Server) quicEngine { return c.NewFlowTo(s) },
 		stopAt:    never,
 		table:     newTable(),
 		actions:   make([]engine.Action, 0, 2*engine.MaxHeld),
@@ -87,6 +88,7 @@ func (l *loop) run() error {
 		l.completeHandOvers(drained)
 		if l.now >= l.nextChore {
 			l.doChores()
+			l.reviewWatches(drained)
 		}
 		var wait time.Duration
 		if !l.serveRequest() && drained {
@@ -181,6 +183,12 @@ func (l *loop) configure(opts Options) {
 		c.settings = opts.settingsFor(c.addr)
 		if c.engine != nil && !c.settings.Exclude {
 			c.engine.Configure(c.settings.Engine)
+		}
+		if !c.settings.watchesTCP() {
+			l.endWatch(c)
+		}
+		if c.watch.engine != nil {
+			c.watch.engine.Configure(c.settings.Engine)
 		}
 		if c.settings != before || !opts.Bypass {
 			l.reclaim(c, func(*flow) bool { return true })

@@ -28,7 +28,7 @@ type Options struct {
 	// Bypass gives the kernel the flows that gain nothing from us, and those
 	// that we cannot keep up with. Without it every packet crosses the loop.
 	Bypass bool
-	// IdleTimeout is how long a silent QUIC flow is remembered.
+	// IdleTimeout is how long a silent flow is remembered.
 	IdleTimeout time.Duration
 	Limits      Limits
 	// Engine applies to every client that no override names.
@@ -114,9 +114,10 @@ func (o *Options) validate() error {
 
 // steering returns what the kernel must know of the options.
 func (o *Options) steering() steer.Config {
-	cfg := steer.Config{LANs: o.LANs, ProbeWAN: o.Engine.ProbeWAN}
+	cfg := steer.Config{LANs: o.LANs, ProbeWAN: o.Engine.ProbeWAN, TCP: new(o.settingsFor(netip.Addr{})).watchesTCP()}
 	for _, outer := range o.Overrides {
 		cfg.ProbeWAN = cfg.ProbeWAN || !outer.Exclude && outer.Engine.ProbeWAN
+		cfg.TCP = cfg.TCP || outer.watchesTCP()
 		// Steering knows no exceptions to an exclusion, so the loop sorts those.
 		hasException := slices.ContainsFunc(o.Overrides, func(inner Override) bool {
 			return !inner.Exclude && inner.Prefix.Bits() > outer.Prefix.Bits() && outer.Prefix.Overlaps(inner.Prefix)

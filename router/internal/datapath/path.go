@@ -1,5 +1,5 @@
-// Package datapath is the packet loop: it reads the TUN, feeds QUIC flows to
-// the engine and carries out what the engine asks.
+// Package datapath is the packet loop: it reads the TUN, feeds QUIC and TCP flows
+// to their engines and carries out what those ask.
 //
 // One goroutine owns every flow, client and buffer; others reach them through
 // [Path], whose requests run between packets. Whatever goes wrong, and at every
@@ -11,6 +11,7 @@ import (
 	"errors"
 	"net/netip"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/pemi-router/pemi-router/netstack/steer"
@@ -36,6 +37,9 @@ type steering interface {
 	Renew()
 	Pause()
 	Bypass(steer.Flow, time.Duration) time.Duration
+	BypassQUIC(steer.Flow, time.Duration) time.Duration
+	SteerTCP(netip.Addr, time.Duration)
+	Counts() map[netip.Addr]steer.Count
 	BypassClient(netip.Addr, time.Duration) time.Duration
 	Reclaim(steer.Flow)
 	Close() error
@@ -53,9 +57,11 @@ type Path struct {
 	// changing keeps Reconfigure and Close apart.
 	changing sync.Mutex
 	closed   bool
+
+	stationRate atomic.Pointer[func(netip.Addr) float64]
 }
 
-// Start creates the TUN, steers the LANs' UDP into it and starts the loop.
+// Start creates the TUN, steers the LANs' traffic into it and starts the loop.
 // Call [steer.Check] first. After an error the host is as it was.
 func Start(opts Options) (*Path, error) {
 	if err := opts.validate(); err != nil {
@@ -96,6 +102,7 @@ func start(l *loop, prepare func()) *Path {
 		p.err = l.run()
 	}()
 	p.do(func(*loop) {})
+	go p.followCounts()
 	return p
 }
 

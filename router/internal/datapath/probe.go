@@ -7,7 +7,6 @@ import (
 
 	"github.com/pemi-router/pemi-router/engine"
 	"github.com/pemi-router/pemi-router/netstack/packet"
-	"github.com/pemi-router/pemi-router/netstack/steer"
 	"github.com/pemi-router/pemi-router/netstack/tunnel"
 )
 
@@ -66,7 +65,6 @@ func (l *loop) probe(f *flow, to engine.Side, survey bool) bool {
 	l.scratch = packet.AppendEcho(l.scratch[:0], packet.Echo{
 		Src: source, Dst: f.addr(to), ID: view.EchoID, Sequence: p.sequence, Data: data[:],
 	})
-	packet.AddHops(l.scratch, steer.Hops)
 	l.write(tunnel.Frame{Packet: l.scratch})
 	return true
 }
@@ -89,6 +87,6 @@ func (l *loop) receiveEcho(echo *packet.Echo) {
 	if len(l.taps) > 0 {
 		l.publish(f, Event{Type: EchoSeen, ProbeSent: pending.sent})
 	}
-	l.carryOut(f, f.engine.Echo(l.now, pending.sent, l.actions[:0]))
+	l.carryOut(f, f.engine.(quicEngine).Echo(l.now, pending.sent, l.actions[:0]))
 	l.settle(f)
 }

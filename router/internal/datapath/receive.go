@@ -1,6 +1,8 @@
 package datapath
 
 import (
+	"net/netip"
+
 	"github.com/pemi-router/pemi-router/engine"
 	"github.com/pemi-router/pemi-router/netstack/packet"
 	"github.com/pemi-router/pemi-router/netstack/steer"
@@ -11,10 +13,12 @@ import (
 // arrival is the frame in hand. Forwarding is put off for as long as nothing
 // else must go out first, so that a burst leaves whole, as it came.
 type arrival struct {
-	frame    tunnel.Frame
-	udp      packet.UDP
-	from     engine.Side
-	segments int
+	frame tunnel.Frame
+	udp   packet.UDP
+	tcp   packet.TCP
+	from  engine.Side
+	// size is the payload of all segments.
+	segments, size int
 	// client is set even if a limit left the frame without a flow.
 	client *client
 	// The datagrams before done have been forwarded or held.
@@ -24,24 +28,43 @@ type arrival struct {
 // receive forwards or holds every datagram of a frame.
 func (l *loop) receive(frame tunnel.Frame) {
 	frame.Packet = packet.Trim(frame.Packet)
-	packet.AddHops(frame.Packet, steer.Hops)
 	a := &l.arrival
 	a.client = nil
 	var ok bool
-	if a.udp, ok = packet.Parse(frame.Packet); !ok || len(a.udp.Payload) < a.udp.Size {
+	switch a.udp, ok = packet.Parse(frame.Packet); {
+	case ok && len(a.udp.Payload) == a.udp.Size:
+		l.receiveUDP(frame)
+	case a.tcp.Parse(frame.Packet) && len(a.tcp.Payload) == a.tcp.Size:
+		l.receiveTCP(frame)
+	default:
 		l.receiveOther(frame)
-		return
 	}
-	a.frame, a.segments, a.done = frame, frame.Segments(&a.udp), 0
-	l.counters.forwarded += uint64(a.segments)
+}
 
-	f := l.flowOfArrival()
+func (l *loop) receiveUDP(frame tunnel.Frame) {
+	a := &l.arrival
+	l.begin(frame, a.udp.Size)
+	var f *flow
+	if ends, ok := l.orient(a.udp.Src, a.udp.Dst); ok {
+		f = l.flowOf(ends)
+	}
 	watched := f != nil && l.isWatched(f)
 	if watched {
 		l.observe(f)
 	}
-	l.forwardUpTo(a.segments)
-	if watched {
+	l.end(f, watched)
+}
+
+// begin takes a frame in hand whose payload has size bytes.
+func (l *loop) begin(frame tunnel.Frame, size int) {
+	a := &l.arrival
+	a.frame, a.segments, a.size, a.done = frame, frame.Parts(size), size, 0
+	l.counters.forwarded += uint64(a.segments)
+}
+
+// end forwards what is left of the arrival. Its flow may be nil.
+func (l *loop) end(f *flow, watched bool) {
+	if l.forwardUpTo(l.arrival.segments); watched {
 		l.noteShare(f)
 		l.noteDownstream(f)
 	}
@@ -63,19 +86,24 @@ func (l *loop) receiveOther(frame tunnel.Frame) {
 	l.noteBacklog(nil)
 }
 
-// flowOfArrival returns nil if the frame has no direction, or a limit is met.
-func (l *loop) flowOfArrival() *flow {
+// orient finds which way the arrival goes, if it has a direction.
+func (l *loop) orient(src, dst netip.AddrPort) (ends steer.Flow, ok bool) {
 	a := &l.arrival
-	var ends steer.Flow
-	switch l.steering.View().Direction(a.udp.Src.Addr(), a.udp.Dst.Addr()) {
+	switch l.steering.View().Direction(src.Addr(), dst.Addr()) {
 	case steer.Upstream:
-		a.from, ends = engine.LAN, steer.Flow{Client: a.udp.Src, Remote: a.udp.Dst}
+		a.from = engine.LAN
+		return steer.Flow{Client: src, Remote: dst}, true
 	case steer.Downstream:
-		a.from, ends = engine.WAN, steer.Flow{Client: a.udp.Dst, Remote: a.udp.Src}
-	default:
-		l.count(unparsed, a.segments)
-		return nil
+		a.from = engine.WAN
+		return steer.Flow{Client: dst, Remote: src}, true
 	}
+	l.count(unparsed, a.segments)
+	return ends, false
+}
+
+// flowOf returns the arrival's flow, or nil if a limit is met.
+func (l *loop) flowOf(ends steer.Flow) *flow {
+	a := &l.arrival
 	f := l.table.byKey[keyOf(ends)]
 	if f == nil {
 		if f = l.admit(ends); f == nil {
@@ -122,11 +150,13 @@ func (l *loop) feed(f *flow, i int, p engine.Packet) {
 	if !f.confirmed && f.class.Verdict() == classify.QUIC {
 		l.confirm(f)
 	}
-	l.countDatagram(f, p)
-	p.NoRoom = !f.confirmed || !l.hasRoom(f, p)
+	if l.countPackets(f, p.From, 1, p.Size); f.pastHandshake(p) {
+		l.sawOneWay(f)
+	}
+	p.NoRoom = !f.confirmed || !l.hasRoom(f, p.From, len(a.frame.Packet)-a.size+p.Size)
 	p.Crowded = l.share.detector.Crowded(l.now)
 
-	decision, actions := f.engine.Packet(l.now, p, l.actions[:0])
+	decision, actions := f.engine.(quicEngine).Packet(l.now, p, l.actions[:0])
 	if len(l.taps) > 0 {
 		l.publishDatagram(f, p, a.frame.Payload(&a.udp, i, i+1), decision)
 	}
@@ -137,10 +167,10 @@ func (l *loop) feed(f *flow, i int, p engine.Packet) {
 	switch {
 	case p.NoRoom:
 	case decision.Keep:
-		l.keep(f, decision.ID, i)
+		f.kept.put(decision.ID, l.copyOut(f.client, i))
 	case decision.Hold:
 		l.forwardUpTo(i)
-		l.hold(f, decision.ID, i)
+		l.hold(f, decision.ID, l.copyOut(f.client, i))
 		a.done = i + 1
 	}
 	if sendsAnything(actions) {

@@ -39,7 +39,7 @@ func inRig(t *testing.T, adjust func(*Options), story func(*rig)) {
 			adjust(&r.opts)
 		}
 		l := newLoop(r.opts, r.kernel, r.kernel)
-		l.newEngine = func(*engine.Client, *engine.Server) flowEngine { return &script{} }
+		l.newEngine = func(*engine.Client, *engine.Server) quicEngine { return &script{} }
 		l.share.meter = r.kernel
 		r.path = start(l, func() {})
 		defer r.path.Close()

@@ -50,6 +50,9 @@ func (s *shelf) find(id engine.PacketID) *buffer {
 
 // take removes and returns the datagram with this ID, or nil.
 func (s *shelf) take(id engine.PacketID) *buffer {
+	if s.len() > 0 && s.oldest().id == id {
+		return s.takeOldest()
+	}
 	for i := len(s.entries) - 1; i >= s.head; i-- {
 		if entry := s.entries[i]; entry.id == id {
 			s.entries = slices.Delete(s.entries, i, i+1)

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/pemi-router/pemi-router/engine"
+	"github.com/pemi-router/pemi-router/engine/tcp"
 	"github.com/pemi-router/pemi-router/netstack/quic"
 	"github.com/pemi-router/pemi-router/netstack/steer"
 	"github.com/pemi-router/pemi-router/router/internal/reporting/judge"
@@ -94,7 +95,13 @@ func (l *loop) flowState(f *flow) (flowState, bool) {
 	if status.HasSender {
 		direction = [...]string{engine.LAN: "upload", engine.WAN: "download"}[status.Sender]
 	}
+	var counts *report.TCP
+	if f.tcp != nil {
+		counts = new(tcpReport(f.tcp.Counts(), tcp.Counts{}))
+	}
 	return flowState{ends: f.ends, version: f.class.Version(), Flow: report.Flow{
+		Protocol:    f.protocol(),
+		TCP:         counts,
 		ID:          f.id,
 		Profile:     string(f.client.settings.Engine.Profile),
 		AgeSeconds:  seconds(l.now - f.created),
@@ -123,9 +130,15 @@ func (l *loop) engineStatus(f *flow) (status engine.Status) {
 
 func seconds(d time.Duration) float64 { return float64(d.Milliseconds()) / 1000 }
 
-// Flows lists the QUIC flows, oldest first.
+// Flows lists the QUIC and TCP flows, oldest first.
 func (p *Path) Flows() []report.Flow {
-	flows := []report.Flow{}
+	var confirmed int
+	p.do(func(l *loop) {
+		for _, c := range l.table.byAddr {
+			confirmed += c.confirmedFlows
+		}
+	})
+	flows := make([]report.Flow, 0, confirmed)
 	p.eachFlow(func(s *flowState) {
 		s.Client, s.Remote, s.QUICVersion = s.ends.Client.String(), s.ends.Remote.String(), quic.VersionName(s.version)
 		flows = append(flows, s.Flow)
@@ -143,17 +156,25 @@ type clientState struct {
 }
 
 func (l *loop) clientState(c *client) (clientState, bool) {
-	if !c.usedQUIC {
+	if !c.known {
 		return clientState{}, false
 	}
+	var link engine.ClientStatus
+	if c.engine != nil {
+		link = c.engine.Status(l.now)
+	}
 	return clientState{addr: c.addr, recent: c.evidence().Recent(l.now), Client: report.Client{
-		Profile:     string(c.settings.Engine.Profile),
-		IdleSeconds: seconds(l.now - c.lastSeen),
-		Traffic:     c.traffic,
+		Profile:      string(c.settings.Engine.Profile),
+		IdleSeconds:  seconds(l.now - c.lastSeen),
+		Traffic:      c.traffic,
+		TCP:          c.watch.counts,
+		TCPWatched:   c.watch.on,
+		CopyAir:      link.CopyAir,
+		SendingAhead: link.SendingAhead,
 	}}, true
 }
 
-// Clients lists the clients that have used QUIC, by address.
+// Clients lists the clients that have used QUIC or TCP, by address.
 func (p *Path) Clients() []report.Client {
 	byAddr := map[netip.Addr]*clientState{}
 	walk(p, &p.loop.table.clients, (*loop).clientState, func(c *clientState) { byAddr[c.addr] = new(*c) })
@@ -201,6 +222,9 @@ func (p *Path) Status() report.Status {
 	p.eachFlow(func(f *flowState) {
 		s.Flows++
 		s.FlowsByReason[f.Reason]++
+		if f.ends.TCP {
+			s.FlowsTCP++
+		}
 		if f.Helped {
 			s.FlowsHelped++
 		}
@@ -228,7 +252,7 @@ func (l *loop) fillStatus(s *report.Status) {
 	s.UptimeSeconds = seconds(l.now)
 	s.Profile, s.TUN, s.Offload = string(l.opts.Engine.Profile), l.opts.TUN, l.device.Offload()
 	s.Tracked, s.BufferedBytes, s.HeldReplies = l.table.flows.len(), l.store.bufferedBytes, l.store.heldReplies
-	s.Counters = l.counters.report()
+	s.TCP, s.Counters = new(l.opts.settingsFor(netip.Addr{})).watchesTCP(), l.counters.report()
 	for why, until := range l.counters.warnUntil {
 		if l.now < until {
 			s.Warnings = append(s.Warnings, l.counters.warning(cause(why)))

@@ -70,10 +70,14 @@ func (m *treadmill) step() {
 	}
 }
 
-func TestPacketsAllocateNothing(t *testing.T) {
+func skipUnderRace(t *testing.T) {
 	if info, ok := debug.ReadBuildInfo(); ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
 		t.Skip("under the race detector, sync.Pool drops buffers on purpose")
 	}
+}
+
+func TestPacketsAllocateNothing(t *testing.T) {
+	skipUnderRace(t)
 	for _, profile := range []engine.Profile{engine.Observe, engine.Paper, engine.Auto} {
 		m := newTreadmill(profile, 3)
 		// The average is rounded down, so one run spans every kind of event.
@@ -106,11 +110,13 @@ func FuzzReceive(f *testing.F) {
 		t := tupleOf(client, 1)
 		f.Add(t.down(t.server.Short(100)).Packet, uint16(0))
 		f.Add(t.up(t.client.Short(40), t.client.Short(40), t.client.Short(30)).Packet, uint16(40))
+		f.Add(downloadTo(client, 1).ack(0, 1, 2).Packet, uint16(0))
+		f.Add(downloadTo(client, 1).data(0, 3).Packet, uint16(mss))
 	}
 	f.Fuzz(func(t *testing.T, b []byte, segmentSize uint16) {
 		k := newKernel()
 		l := newLoop(DefaultOptions(), k, k)
-		l.newEngine = func(*engine.Client, *engine.Server) flowEngine { return &script{hold: holdAll} }
+		l.newEngine = func(*engine.Client, *engine.Server) quicEngine { return &script{hold: holdAll} }
 		for _, client := range bothFamilies {
 			for _, frame := range tupleOf(client, 1).handshake() {
 				l.receive(frame)
@@ -124,6 +130,8 @@ func FuzzReceive(f *testing.F) {
 			out++
 			if udp, ok := packet.Parse(frame.Packet); ok && udp.Size == len(udp.Payload) {
 				out += uint64(frame.Segments(&udp)) - 1
+			} else if tcp := new(packet.TCP); tcp.Parse(frame.Packet) && tcp.Size == len(tcp.Payload) {
+				out += uint64(frame.Parts(tcp.Size)) - 1
 			}
 		}
 		if out != l.counters.forwarded || l.counters.events[panicked] != 0 || l.store.bufferedBytes != 0 {

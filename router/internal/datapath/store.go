@@ -35,21 +35,20 @@ func withinShare(need, own, total, limit int) bool {
 	return total+need <= limit && own < limit-total
 }
 
-// classFor returns the size class for a datagram of the arrival, or -1.
-func (a *arrival) classFor(payloadSize int) int {
-	size := len(a.frame.Packet) - len(a.udp.Payload) + payloadSize
+// classFor returns the size class for an IP packet, or -1.
+func classFor(size int) int {
 	return slices.IndexFunc(bufferSizes[:], func(capacity int) bool { return size <= capacity })
 }
 
-// hasRoom says whether a datagram of the arrival could be kept or held.
-func (l *loop) hasRoom(f *flow, p engine.Packet) bool {
+// hasRoom says whether an IP packet could be kept or held.
+func (l *loop) hasRoom(f *flow, from engine.Side, size int) bool {
 	s, c, limits := &l.store, f.client, &l.opts.Limits
-	class := l.arrival.classFor(p.Size)
+	class := classFor(size)
 	switch {
 	case class < 0 || !withinShare(bufferSizes[class], c.bufferedBytes, s.bufferedBytes, limits.BufferedBytes):
 		l.count(bufferLimit, 1)
 		return false
-	case p.From != f.sender && !withinShare(1, c.heldReplies, s.heldReplies, limits.HeldReplies):
+	case from != f.sender && !withinShare(1, c.heldReplies, s.heldReplies, limits.HeldReplies):
 		l.count(heldLimit, 1)
 		return false
 	}
@@ -59,12 +58,17 @@ func (l *loop) hasRoom(f *flow, p engine.Packet) bool {
 // copyOut copies datagram i of the arrival into a buffer charged to c.
 func (l *loop) copyOut(c *client, i int) *buffer {
 	a := &l.arrival
-	class := a.classFor(len(a.frame.Payload(&a.udp, i, i+1)))
+	b := l.borrow(c, len(a.frame.Packet)-a.size+len(a.frame.Payload(&a.udp, i, i+1)))
+	b.piece = a.frame.Cut(b.bytes, &a.udp, i, i+1)
+	return b
+}
+
+func (l *loop) borrow(c *client, size int) *buffer {
+	class := classFor(size)
 	b, _ := l.store.pools[class].Get().(*buffer)
 	if b == nil {
 		b = &buffer{class: class, bytes: make([]byte, bufferSizes[class])}
 	}
-	b.piece = a.frame.Cut(b.bytes, &a.udp, i, i+1)
 	c.bufferedBytes += bufferSizes[class]
 	l.store.bufferedBytes += bufferSizes[class]
 	return b
@@ -74,10 +78,6 @@ func (l *loop) giveBack(c *client, b *buffer) {
 	c.bufferedBytes -= bufferSizes[b.class]
 	l.store.bufferedBytes -= bufferSizes[b.class]
 	l.store.pools[b.class].Put(b)
-}
-
-func (l *loop) keep(f *flow, id engine.PacketID, i int) {
-	f.kept.put(id, l.copyOut(f.client, i))
 }
 
 func (l *loop) forgetKept(f *flow, before engine.PacketID) {
@@ -99,8 +99,8 @@ func (l *loop) resend(f *flow, id engine.PacketID) bool {
 	return true
 }
 
-func (l *loop) hold(f *flow, id engine.PacketID, i int) {
-	f.held.put(id, l.copyOut(f.client, i))
+func (l *loop) hold(f *flow, id engine.PacketID, b *buffer) {
+	f.held.put(id, b)
 	f.client.heldReplies++
 	l.store.heldReplies++
 	l.tally(f, &report.Traffic{Held: 1})
@@ -111,8 +111,19 @@ func (l *loop) release(f *flow, id engine.PacketID) {
 	if b == nil {
 		return
 	}
-	f.client.heldReplies--
-	l.store.heldReplies--
 	l.write(b.piece.Frame())
-	l.giveBack(f.client, b)
+	l.endHold(f.client, b)
+}
+
+// forgetHeld drops the ACKs that a later one has superseded.
+func (l *loop) forgetHeld(f *flow, before engine.PacketID) {
+	for f.held.len() > 0 && f.held.oldest().id < before {
+		l.endHold(f.client, f.held.takeOldest())
+	}
+}
+
+func (l *loop) endHold(c *client, b *buffer) {
+	c.heldReplies--
+	l.store.heldReplies--
+	l.giveBack(c, b)
 }

@@ -4,14 +4,12 @@ import (
 	"cmp"
 	"errors"
 	"maps"
-	"net"
 	"net/netip"
 	"slices"
 	"time"
 
 	"github.com/pemi-router/pemi-router/engine"
 	"github.com/pemi-router/pemi-router/netstack/steer"
-	"github.com/pemi-router/pemi-router/router/internal/datapath/census"
 	"github.com/pemi-router/pemi-router/router/internal/reporting/judge"
 	"github.com/pemi-router/pemi-router/router/internal/reporting/report"
 )
@@ -22,6 +20,8 @@ const (
 	surveyPace, deafPace = 5 * time.Millisecond, 250 * time.Millisecond
 	// A client's largest notedFlows are followed, and listedFlows of them reported.
 	notedFlows, listedFlows = 16, 5
+	// An address that receives less than leastBytes, and no QUIC or TCP download, is left out.
+	leastBytes = 64 << 10
 )
 
 // ErrSurveying says that only one survey can run at a time.
@@ -29,8 +29,9 @@ var ErrSurveying = errors.New("another `pemi-router assess` is running: wait for
 
 // surveyed is what a survey knows of one client.
 type surveyed struct {
-	before judge.Evidence
-	flows  []surveyedFlow
+	before     judge.Evidence
+	quicBefore uint64
+	flows      []surveyedFlow
 }
 
 type surveyedFlow struct {
@@ -40,25 +41,25 @@ type surveyedFlow struct {
 }
 
 // Survey gathers more evidence than repair needs: meanwhile each client that
-// receives QUIC is pinged in line with the data, and clean flows stay watched.
+// receives QUIC is pinged in line with the data, and clean flows and all TCP are watched.
 type Survey struct {
-	path  *Path
-	began engine.Time
-	// mixes holds no more addresses than the table has room for clients.
-	mixes map[netip.Addr]*judge.Mix
+	path   *Path
+	began  engine.Time
+	before map[netip.Addr]steer.Count
 }
 
 // Survey starts one. Its methods are not for concurrent use.
 func (p *Path) Survey() (*Survey, error) {
-	s, err := &Survey{path: p, mixes: map[netip.Addr]*judge.Mix{}}, errStopped
+	s, err := &Survey{path: p, before: p.loop.steering.Counts()}, errStopped
 	p.do(func(l *loop) {
 		if err = ErrSurveying; l.survey != nil {
 			return
 		}
 		l.survey, s.began, err = s, l.now, nil
 		for _, c := range l.table.byAddr {
-			if c.usedQUIC {
+			if c.known {
 				s.of(c)
+				l.startWatch(c)
 				l.reclaim(c, func(f *flow) bool { return f.handOver.motive == unneeded })
 			}
 		}
@@ -82,7 +83,7 @@ func (s *Survey) Close() {
 // of runs on the loop.
 func (s *Survey) of(c *client) *surveyed {
 	if c.surveyed == nil {
-		c.surveyed = &surveyed{before: c.evidence().Total}
+		c.surveyed = &surveyed{before: c.evidence().Total, quicBefore: c.quicDown}
 		c.engineClient().Hurry(true)
 	}
 	return c.surveyed
@@ -103,7 +104,7 @@ func (s *surveyed) noteFlow(f *flow, status *engine.Status, bytes uint64, took t
 	if i < 0 {
 		slices.SortFunc(s.flows, largerFirst)
 		i = min(len(s.flows), notedFlows-1)
-		s.flows = append(s.flows[:i], surveyedFlow{AssessedFlow: report.AssessedFlow{ID: f.id}, remote: f.ends.Remote})
+		s.flows = append(s.flows[:i], surveyedFlow{AssessedFlow: report.AssessedFlow{ID: f.id, Protocol: f.protocol()}, remote: f.ends.Remote})
 	}
 	noted := &s.flows[i]
 	noted.BytesDown, noted.took, noted.Response = noted.BytesDown+bytes, noted.took+took, response(status)
@@ -112,78 +113,58 @@ func (s *surveyed) noteFlow(f *flow, status *engine.Status, bytes uint64, took t
 
 func largerFirst(a, b surveyedFlow) int { return cmp.Compare(b.BytesDown, a.BytesDown) }
 
-// Count takes samples of all that the host sends.
-func (s *Survey) Count(samples []census.Sample) {
-	view, indexes := s.path.loop.steering.View(), map[string]int{}
-	for _, lan := range view.LANs {
-		if device, err := net.InterfaceByName(lan.Device); err == nil {
-			indexes[lan.Device] = device.Index
-		}
-	}
-	samples = slices.DeleteFunc(samples, func(sample census.Sample) bool {
-		lan, _ := view.Locate(sample.Dst.Addr())
-		return lan == nil || indexes[lan.Device] != sample.Interface
-	})
-	for chunk := range slices.Chunk(samples, snapshotChunk) {
-		s.path.do(func(l *loop) {
-			for _, sample := range chunk {
-				s.count(l, sample)
-			}
-		})
-	}
-}
-
-func (s *Survey) count(l *loop, sample census.Sample) {
-	addr := sample.Dst.Addr()
-	mix := s.mixes[addr]
-	if mix == nil {
-		if len(s.mixes) >= l.opts.Limits.Clients || l.opts.settingsFor(addr).Exclude {
-			return
-		}
-		mix = new(judge.Mix)
-		s.mixes[addr] = mix
-	}
-	if f := l.table.byKey[keyOf(steer.Flow{Client: sample.Dst, Remote: sample.Src})]; f != nil && f.confirmed {
-		mix.QUIC += census.SampleBytes
-	} else {
-		mix.Other += census.SampleBytes
-	}
-}
-
-// findings is a client's part of a survey, as the loop copies it out.
+// findings is a client's part of a survey.
 type findings struct {
 	addr     netip.Addr
 	evidence judge.Evidence
 	flows    []surveyedFlow
+	// quic is the IP bytes of QUIC that crossed the loop, which the kernel counts as UDP.
+	quic uint64
 }
 
 func (l *loop) findings(c *client) (findings, bool) {
-	if c.surveyed == nil {
+	s := c.surveyed
+	if s == nil {
 		return findings{}, false
 	}
-	found := findings{c.addr, c.log.Total.Since(&c.surveyed.before), slices.Clone(c.surveyed.flows)}
-	return found, len(found.flows) > 0
+	return findings{c.addr, c.log.Total.Since(&s.before), slices.Clone(s.flows), c.quicDown - s.quicBefore}, true
+}
+
+// mix sorts what the kernel counted for the client.
+func (f *findings) mix(down steer.Bytes, settings Override) judge.Mix {
+	quic := min(f.quic, down.UDP)
+	mix := judge.Mix{QUIC: float64(down.QUIC + quic), TCP: float64(down.TCP), Other: float64(down.UDP - quic + down.Other)}
+	if !settings.watchesTCP() {
+		mix.TCP, mix.Other = 0, mix.Other+mix.TCP
+	}
+	return mix
 }
 
 // Result judges each client that has had traffic so far, on the named LANs or on all.
 func (s *Survey) Result(lans []string) report.Assessment {
 	byAddr := map[netip.Addr]findings{}
-	for addr := range s.mixes {
+	counts := s.path.loop.steering.Counts()
+	for addr := range counts {
 		byAddr[addr] = findings{addr: addr}
 	}
+	var opts Options
+	s.path.do(func(l *loop) { opts = l.opts })
 	walk(s.path, &s.path.loop.table.clients, (*loop).findings, func(f *findings) { byAddr[f.addr] = *f })
 	result := report.Assessment{Seconds: seconds(time.Since(s.path.Origin()) - s.began), Clients: []report.Assessed{}}
 	var all []judge.Weighed
 	for _, addr := range slices.SortedFunc(maps.Keys(byAddr), netip.Addr.Compare) {
 		lan, _ := s.path.loop.steering.View().Locate(addr)
-		if lan == nil || len(lans) > 0 && !slices.Contains(lans, lan.Name) {
+		found, settings := byAddr[addr], opts.settingsFor(addr)
+		down, _ := downSince(counts[addr], s.before[addr])
+		idle := len(found.flows) == 0 && down.Total() < leastBytes
+		if lan == nil || len(lans) > 0 && !slices.Contains(lans, lan.Name) || idle || settings.Exclude {
 			continue
 		}
-		found, mix := byAddr[addr], *cmp.Or(s.mixes[addr], &judge.Mix{})
+		mix := found.mix(down, settings)
 		client := found.assess(mix)
 		client.LAN = lan.Name
 		result.Clients = append(result.Clients, client)
-		all = append(all, judge.Weighed{Judgement: client.Judgement, Bytes: found.evidence.Bytes + mix.Other})
+		all = append(all, judge.Weighed{Judgement: client.Judgement, Bytes: max(found.evidence.Bytes, float64(down.Total()))})
 	}
 	result.Overall = judge.Overall(all)
 	return result
@@ -193,10 +174,12 @@ func (f *findings) assess(mix judge.Mix) report.Assessed {
 	e := &f.evidence
 	client := report.Assessed{
 		Address: f.addr.String(), Judgement: judge.Judge(e, mix), Flows: []report.AssessedFlow{},
-		BytesDown: uint64(e.Bytes), Pings: uint64(e.Pings), LostPings: uint64(e.LostPings), Repaired: uint64(e.Repairs),
+		BytesDown: uint64(max(e.Bytes-e.TCPBytes, 0)), TCPBytesDown: uint64(e.TCPBytes), Segments: uint64(e.Segments), LostSegments: uint64(e.LostSegments),
+		Pings: uint64(e.Pings), LostPings: uint64(e.LostPings), Repaired: uint64(e.Repairs),
 	}
 	if share, ok := mix.Share(); ok {
-		client.QUICShare = &share
+		tcpShare, _ := mix.TCPShare()
+		client.QUICShare, client.TCPShare = &share, &tcpShare
 	}
 	slices.SortFunc(f.flows, largerFirst)
 	for _, flow := range f.flows[:min(len(f.flows), listedFlows)] {

@@ -9,9 +9,9 @@ import (
 )
 
 const (
-	// A tuple that is not known to be QUIC is forgotten sooner: most are DNS.
+	// A tuple that is not known to be QUIC is forgotten sooner: most are DNS. So is closed TCP.
 	unconfirmedTimeout = 10 * time.Second
-	// A QUIC flow that has been silent this long yields its place at a limit.
+	// A flow that has been silent this long yields its place at a limit.
 	expendableAfter = 10 * time.Second
 	clientTimeout   = time.Hour
 	// A silent flow's kept packets are worthless to its receiver by now.
@@ -28,12 +28,17 @@ type key struct {
 	client, remote         [16]byte
 	clientPort, remotePort uint16
 	bits                   uint16 // tells IPv4 from its IPv6-mapped form
+	tcp                    uint16
 }
 
 func keyOf(ends steer.Flow) key {
+	var tcp uint16
+	if ends.TCP {
+		tcp = 1
+	}
 	return key{
 		ends.Client.Addr().As16(), ends.Remote.Addr().As16(),
-		ends.Client.Port(), ends.Remote.Port(), uint16(ends.Client.Addr().BitLen()),
+		ends.Client.Port(), ends.Remote.Port(), uint16(ends.Client.Addr().BitLen()), tcp,
 	}
 }
 
@@ -52,11 +57,9 @@ func newTable() table {
 // admit adds a flow, or returns nil if a limit is met and nothing can yield.
 func (l *loop) admit(ends steer.Flow) *flow {
 	t := &l.table
-	c := t.byAddr[ends.Client.Addr()]
+	c := l.clientAt(ends.Client.Addr())
 	if c == nil {
-		if c = l.admitClient(ends.Client.Addr()); c == nil {
-			return nil
-		}
+		return nil
 	}
 	switch {
 	case c.flows.len() >= l.opts.Limits.FlowsPerClient:
@@ -91,7 +94,7 @@ func (l *loop) evictFlow(among *slots[flow], newcomer *client) bool {
 	for f := range among.sample(evictionSample) {
 		rank := protected
 		switch surplus := f.client.flows.len() - newcomer.flows.len(); {
-		case l.idleTime(f) >= expendableAfter:
+		case l.idleTime(f) >= expendableAfter, f.closed() && f.kept.len() == 0:
 			rank = stale
 		case !f.confirmed && surplus >= 0 && (f.engine == nil || surplus > 0 || f.client == newcomer):
 			rank = unproven
@@ -110,13 +113,21 @@ func (l *loop) evictFlow(among *slots[flow], newcomer *client) bool {
 	return true
 }
 
+// clientAt returns nil for a new one if the limit is met and none can yield.
+func (l *loop) clientAt(addr netip.Addr) *client {
+	if c := l.table.byAddr[addr]; c != nil {
+		return c
+	}
+	return l.admitClient(addr)
+}
+
 func (l *loop) admitClient(addr netip.Addr) *client {
 	t := &l.table
 	if t.clients.len() >= l.opts.Limits.Clients {
 		l.count(clientLimit, 1)
 		var victim *client
 		for c := range t.clients.sample(evictionSample) {
-			if c.quicFlows == 0 && (victim == nil || c.yieldsBefore(victim)) {
+			if c.confirmedFlows == 0 && (victim == nil || c.yieldsBefore(victim)) {
 				victim = c
 			}
 		}
@@ -133,8 +144,8 @@ func (l *loop) admitClient(addr netip.Addr) *client {
 }
 
 func (c *client) yieldsBefore(other *client) bool {
-	if c.usedQUIC != other.usedQUIC {
-		return other.usedQUIC
+	if c.known != other.known {
+		return other.known
 	}
 	return c.lastSeen < other.lastSeen
 }
@@ -145,7 +156,7 @@ func (l *loop) removeFlow(f *flow) {
 		l.publish(f, Event{Type: FlowClosed})
 	}
 	if f.confirmed {
-		f.client.quicFlows--
+		f.client.confirmedFlows--
 	}
 	// A probe or a hand-over may still point here.
 	f.engine, f.handOver = nil, handOver{}
@@ -155,6 +166,7 @@ func (l *loop) removeFlow(f *flow) {
 }
 
 func (l *loop) removeClient(c *client) {
+	l.endWatch(c)
 	for f := range c.flows.sample(c.flows.len()) {
 		l.removeFlow(f)
 	}
@@ -173,7 +185,7 @@ func (l *loop) sweep() {
 	t, limits := &l.table, &l.opts.Limits
 	for f := range t.flows.sample(sweepSample) {
 		switch idle := l.idleTime(f); {
-		case idle >= l.opts.IdleTimeout, !f.confirmed && idle >= unconfirmedTimeout:
+		case idle >= l.opts.IdleTimeout, (!f.confirmed || f.closed()) && idle >= unconfirmedTimeout:
 			l.removeFlow(f)
 		case t.flows.len() > limits.Flows, f.client.flows.len() > limits.FlowsPerClient:
 			l.count(evicted, 1)
@@ -185,7 +197,7 @@ func (l *loop) sweep() {
 	}
 	for c := range t.clients.sample(sweepSample) {
 		timeout := unconfirmedTimeout
-		if c.usedQUIC {
+		if c.known {
 			timeout = clientTimeout
 		}
 		if c.flows.len() == 0 && l.now-c.lastSeen >= timeout || t.clients.len() > limits.Clients {

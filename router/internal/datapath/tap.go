@@ -106,7 +106,7 @@ func (l *loop) isTapped(f *flow) bool {
 // publish completes e with what is known of the flow, and offers it to the taps.
 func (l *loop) publish(f *flow, e Event) {
 	e.Time, e.Flow, e.Client, e.Remote = l.now, f.id, f.ends.Client, f.ends.Remote
-	e.Confirmed, e.Version = f.confirmed, f.class.Version()
+	e.TCP, e.Confirmed, e.Version = f.ends.TCP, f.confirmed, f.class.Version()
 	for _, t := range l.taps {
 		if !t.covers(f) {
 			continue

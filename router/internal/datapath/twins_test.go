@@ -1,6 +1,7 @@
 package datapath
 
 import (
+	"maps"
 	"net/netip"
 	"slices"
 	"sync"
@@ -29,6 +30,8 @@ type kernel struct {
 	readErr, writeErr error
 	leaseEnds         time.Time
 	bypassed          map[any]time.Time // by flow or client address
+	watched           map[netip.Addr]time.Time
+	counts            map[netip.Addr]steer.Count
 	// sent is the LAN's byte counter.
 	sent int64
 	// overtaken counts the frames that were queued when their flow was bypassed.
@@ -46,6 +49,8 @@ func newKernel() *kernel {
 		view:     steer.View{EchoID: 77, LANs: []steer.LAN{{Name: "lan0", State: steer.Attached, Prefixes: prefixes}}},
 		bell:     make(chan struct{}, 1),
 		bypassed: map[any]time.Time{},
+		watched:  map[netip.Addr]time.Time{},
+		counts:   map[netip.Addr]steer.Count{},
 	}
 }
 
@@ -59,6 +64,7 @@ func (k *kernel) diverts(ends steer.Flow) (yes bool) {
 	now := time.Now()
 	k.with(func() {
 		yes = now.Before(k.leaseEnds) && !now.Before(k.bypassed[ends]) && !now.Before(k.bypassed[ends.Client.Addr()])
+		yes = yes && (!ends.TCP || now.Before(k.watched[ends.Client.Addr()]))
 	})
 	return yes
 }
@@ -105,6 +111,17 @@ func (k *kernel) Wake() {
 func (k *kernel) Bypass(ends steer.Flow, d time.Duration) time.Duration {
 	k.with(func() { k.bypassed[ends], k.overtaken = time.Now().Add(d), k.overtaken+len(k.queue) })
 	return d
+}
+
+func (k *kernel) BypassQUIC(ends steer.Flow, d time.Duration) time.Duration { return k.Bypass(ends, d) }
+
+func (k *kernel) SteerTCP(addr netip.Addr, d time.Duration) {
+	k.with(func() { k.watched[addr] = time.Now().Add(d) })
+}
+
+func (k *kernel) Counts() (counts map[netip.Addr]steer.Count) {
+	k.with(func() { counts = maps.Clone(k.counts) })
+	return counts
 }
 
 func (k *kernel) BypassClient(addr netip.Addr, d time.Duration) time.Duration {

@@ -34,5 +34,6 @@ const (
 	Panic           Cause = "panic"       // flows that lost their help
 	Overload        Cause = "overload"    // times that traffic was shed to the kernel
 	Freeze          Cause = "freeze"      // times that the process had been stopped
+	OneWay          Cause = "one_way"     // packets of flows whose other direction goes unseen
 	WriteError      Cause = "write_error" // packets that the kernel refused
 )
