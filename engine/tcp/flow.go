@@ -202,7 +202,7 @@ func (f *Flow) Suspend(out []engine.Action) []engine.Action {
 	f.out = out
 	f.forget()
 	f.flight.Free()
-	f.holes, f.fills, f.lately = nil, nil, [2]int{}
+	f.holes, f.fills = nil, nil
 	return f.done()
 }
 

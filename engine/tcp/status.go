@@ -30,9 +30,10 @@ type Counts struct {
 type tally struct {
 	counts          Counts
 	segments, bytes [2]uint64
-	// lately is the recent bytes from each side, and largest the sender's longest payload.
+	// lately is the bytes from each side since a pause, and largest the sender's longest payload.
 	lately  [2]int
 	largest int
+	seen    engine.Time
 	// run is the download since its last pause.
 	run struct {
 		began, last engine.Time
@@ -46,6 +47,10 @@ type tally struct {
 func (t *tally) count(now engine.Time, s *Segment) {
 	t.segments[s.From]++
 	t.bytes[s.From] += uint64(s.Size)
+	if now-t.seen > pause {
+		t.lately = [2]int{}
+	}
+	t.seen = now
 	if t.lately[s.From] += s.Size; t.lately[s.From] > directionBytes {
 		t.lately = [2]int{t.lately[0] / 2, t.lately[1] / 2}
 	}
