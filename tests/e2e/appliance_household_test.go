@@ -40,7 +40,7 @@ func (n *network) awaitNoWarning() {
 func TestLeasesOutlastARestartAndAnUpgrade(t *testing.T) {
 	t.Parallel()
 	n := newBareHost(t)
-	// Version 0.1 kept them beside its journal, and leased the whole subnet.
+	// The first release kept them beside its journal, and leased the whole subnet.
 	old, printer := filepath.Join(n.Dir, "control.ap"), net.HardwareAddr{2, 0, 0, 0, 0, 7}
 	noError(t, os.Mkdir(old, 0o700))
 	noError(t, os.WriteFile(filepath.Join(old, "dnsmasq.leases"), []byte("0 "+printer.String()+" 192.168.77.222 printer *\n"), 0o600))

@@ -11,6 +11,8 @@ import (
 const (
 	maxKeyBytes = 200 // with the section's name and the keys around it
 	maxNesting  = 8
+	// maxKeys counts each part of a dotted key. Each costs about a kilobyte.
+	maxKeys = 20_000
 )
 
 // token is a string in each of TOML's four forms, a comment, a run of blanks or of other
@@ -22,12 +24,13 @@ type keyPath struct{ bytes, depth int }
 
 func (p keyPath) plus(q keyPath) keyPath { return keyPath{p.bytes + q.bytes, p.depth + q.depth + 1} }
 
-// checkBounds finds a key that is too long or too deep, before the library meets it.
+// checkBounds finds keys that are too many, too long or too deep, before the library meets it.
 func checkBounds(content string) *fault {
 	var (
 		word, section, path keyPath
 		open                []keyPath // the path of each open array and inline table
 		assigned, inHeader  bool
+		keys                int
 	)
 	for rest := content; rest != ""; {
 		next := rest[:token.FindStringIndex(rest)[1]]
@@ -43,9 +46,9 @@ func checkBounds(content string) *fault {
 		case next == "[" && !assigned:
 			inHeader = true
 		case next == "]" && inHeader:
-			section, path, inHeader = word, word, false
+			section, path, inHeader, keys = word, word, false, keys+word.depth+1
 		case next == "=":
-			path, assigned = parent.plus(word), true
+			path, assigned, keys = parent.plus(word), true, keys+word.depth+1
 		case next == "[" || next == "{":
 			open = append(open, path)
 		case (next == "]" || next == "}") && len(open) > 0:
@@ -59,10 +62,10 @@ func checkBounds(content string) *fault {
 			word.bytes += len(next)
 			continue
 		}
-		if path.bytes > maxKeyBytes || max(path.depth, len(open)) > maxNesting {
+		if keys > maxKeys || path.bytes > maxKeyBytes || max(path.depth, len(open)) > maxNesting {
 			return &fault{
 				1 + strings.Count(content[:len(content)-len(rest)-1], "\n"),
-				fmt.Sprintf("a key is too long or too deeply nested: the limits are %d bytes and %d levels", maxKeyBytes, maxNesting),
+				fmt.Sprintf("keys are too many, too long or too deeply nested: the limits are %d keys, %d bytes and %d levels", maxKeys, maxKeyBytes, maxNesting),
 			}
 		}
 		word = keyPath{}

@@ -15,12 +15,13 @@ func TestKeysThatWouldExhaustMemoryAreRefused(t *testing.T) {
 		"an array of tables":     "[[" + dots + "]]",
 		"inline tables":          "a = " + strings.Repeat("{a=", 10_000),
 		"arrays":                 "a = " + strings.Repeat("[\n", 10_000),
+		"many keys":              strings.Repeat("a.b=1\n", 10_001),
 		"a long section":         "['" + long + "']\na = 1",
 		"a long key with others": long + " = {a = 1}",
 		"keys that add up":       "a = [{" + long[:150] + " = [1, {b = 1}, {" + long[:150] + " = 1}]}]",
 		"after a hash in text":   `a = {b = "#\"", c = '''#'''', d = """\"""#""", ` + dots + " = 1}",
 	} {
-		if _, err := load(t, "\n"+content); err == nil || !strings.Contains(err.Error(), "the limits are 200 bytes and 8 levels") {
+		if _, err := load(t, "\n"+content); err == nil || !strings.Contains(err.Error(), "the limits are 20000 keys, 200 bytes and 8 levels") {
 			t.Errorf("%s gave %.200v", name, err)
 		}
 	}

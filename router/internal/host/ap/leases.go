@@ -23,7 +23,7 @@ func LeaseFiles(cfg *config.Config) []string {
 func LeaseFile(string) string { return LeaseFiles(config.Default())[0] }
 
 // leaseFile returns the file for dnsmasq, with the leases in it. A full or read-only disk must not take the
-// network down, so then the file is in the run folder, as it was in version 0.1, and the error says why.
+// network down, so then the file is in the run folder, as it was in the first release, and the error says why.
 func (f folders) leaseFile() (string, error) {
 	lasting, passing := filepath.Join(f.state, leasesName), filepath.Join(f.run, leasesName)
 	latest, err := os.ReadFile(passing)
