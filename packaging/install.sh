@@ -47,3 +47,8 @@ find README.md docs -type f | while read -r page; do
 	put "$docs/$page" cat "$page"
 done
 [ -e "$config" ] || put "$config" cat etc/pemi-router.toml
+# The first release keeps its leases where it deletes them as it stops.
+[ -z "${DESTDIR:-}" ] || exit 0
+for leases in /run/pemi-router/*.ap/dnsmasq.leases; do
+	[ ! -f "$leases" ] || { install -d -m 700 /var/lib/pemi-router && cp -u "$leases" /var/lib/pemi-router/; } || true
+done

@@ -1,24 +1,24 @@
 #!/bin/sh
 # Builds deb and rpm packages.
-# Usage: [VERSION=1.2.3] [DIST=dist] packaging/packages.sh [FORMAT:ARCH]...
+# Usage: [VERSION=1.2.3] [DIST=dist] packaging/packages.sh [host | FORMAT:ARCH...]
 set -eu
 cd "$(dirname "$0")/.."
 
 # arm6 runs on every 32-bit Raspberry Pi, and is armhf to Debian.
 [ $# -gt 0 ] || set -- deb:amd64 deb:arm64 deb:arm6 rpm:amd64 rpm:arm64
 go=${GO:-go}
+host=$("$go" env GOHOSTARCH)
+[ "$host" != arm ] || host=arm6
+if [ "$1" = host ]; then
+	if [ -e /etc/debian_version ]; then set -- "deb:$host"; else set -- "rpm:$host"; fi
+fi
 dist=${DIST:-dist}
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 
-# The last commit's time makes builds repeatable, and orders those without a tag.
+# The last commit's time makes builds repeatable.
 SOURCE_DATE_EPOCH=${SOURCE_DATE_EPOCH:-$(git log -1 --format=%ct 2>/dev/null || date +%s)}
-if [ -z "${VERSION:-}" ]; then
-	tag=$(git describe --tags --abbrev=0 --match 'v[0-9]*' 2>/dev/null || echo v0.0.0)
-	VERSION=$(echo "${tag#v}" | tr - '~')
-	git describe --tags --exact-match --match "$tag" >/dev/null 2>&1 ||
-		VERSION=$VERSION+git$(date -u -d "@$SOURCE_DATE_EPOCH" +%Y%m%d%H%M%S)
-fi
+VERSION=${VERSION:-$(cat router/VERSION)}
 MAINTAINER=${MAINTAINER:-The pemi-router authors <pemi-router@users.noreply.github.com>}
 export CGO_ENABLED=0 SOURCE_DATE_EPOCH VERSION MAINTAINER
 
@@ -44,7 +44,6 @@ licences() {
 }
 
 [ -n "${NFPM:-}" ] || GOBIN=$work "$go" install github.com/goreleaser/nfpm/v2/cmd/nfpm@v2.48.0
-host=$("$go" env GOHOSTARCH)
 build "$host"
 DESTDIR=$work/root PREFIX=/usr packaging/install.sh "$work/$host"
 licences | gzip -9n >"$work/root/usr/share/doc/pemi-router/third-party-licenses.gz"
