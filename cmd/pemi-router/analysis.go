@@ -39,7 +39,7 @@ func traceCommand() *cli.Command {
 	return &cli.Command{
 		Name:  "trace",
 		Usage: "record the running router's packets and verdicts",
-		Description: "Records each QUIC packet's time, direction, size and ID, and what the engine made of it,\n" +
+		Description: "Records each packet's time, direction, size, and TCP header or QUIC ID, and what the engine made of it,\n" +
 			"until Ctrl-C or a limit. `pemi-router analyze` reads the result.",
 		Flags: remoteFlags(
 			&cli.StringFlag{Name: "output", Aliases: []string{"o"}, TakesFile: true, DefaultText: "pemi-DATE-TIME.jsonl",
@@ -67,7 +67,7 @@ func analyzeCommand() *cli.Command {
 		Aliases:   []string{"analyse"},
 		Usage:     "tell from a capture or a trace whether the router would help",
 		ArgsUsage: "[FILE]",
-		Description: "Runs the router's classifier and engine over a pcap or pcapng capture, or a trace, gzipped\n" +
+		Description: "Runs the router's engines for QUIC and TCP over a pcap or pcapng capture, or a trace, gzipped\n" +
 			"or not. Without FILE, or with -, it reads standard input. It needs no privileges.\n" +
 			"A flow's client is the end that is not on port 443, else the one that opened the connection,\n" +
 			"else the private address, else the higher port. It follows up to 16,384 flows at once.",

@@ -12,10 +12,14 @@ package capture
 
 import (
 	"bufio"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"time"
+
+	"gvisor.dev/gvisor/pkg/tcpip/header"
 )
 
 // maxRecord bounds a record that is read into memory. It is twice libpcap's
@@ -39,6 +43,8 @@ type Frame struct {
 	Tunnel string
 	// Place tells apart the interfaces of a capture on several, as far as the file does.
 	Place uint64
+	// cut counts the bytes that the snap length left out.
+	cut int64
 }
 
 // Reader reads the frames of one capture.
@@ -80,9 +86,22 @@ func (r *Reader) Next() (Frame, error) {
 	if strip := links[frame.Link].strip; strip != nil {
 		frame.IP = ipOnly(strip(data))
 		frame.Place = frame.Place<<40 | frame.Link.place(data)
+		frame.restoreLength()
 		frame.unwrap()
 	}
 	return frame, nil
+}
+
+// restoreLength fills in an IP length of zero, which a host that leaves segmentation to
+// its network card may never have set.
+func (f *Frame) restoreLength() {
+	at, length := 2, int64(len(f.IP))+f.cut
+	if header.IPVersion(f.IP) == header.IPv6Version {
+		at, length = 4, length-header.IPv6MinimumSize
+	}
+	if len(f.IP) >= at+2 && f.IP[at]|f.IP[at+1] == 0 && length > 0 && length <= math.MaxUint16 {
+		binary.BigEndian.PutUint16(f.IP[at:], uint16(length))
+	}
 }
 
 // records hands out a file's bytes from one reused buffer.

@@ -199,6 +199,20 @@ func TestClocksAndByteOrders(t *testing.T) {
 	}
 }
 
+func TestAnIPLengthOfZeroIsRestored(t *testing.T) {
+	le := binary.LittleEndian
+	for start, want := range map[string]string{"4500 0000 0000": "4500 2710 0000", "6000 0000 0000": "6000 0000 26e8"} {
+		for _, file := range [][]byte{
+			slices.Concat(pcapFile(101), encode(le, []uint32{0, 0, 6, 10000}, unhex(start))),
+			slices.Concat(section(le), block(le, packetBlock, []uint32{0, 0, 0, 6, 10000}, unhex(start))),
+		} {
+			if got, err := readAll(file); err != nil || !bytes.Equal(got[0].IP, unhex(want)) {
+				t.Errorf("got %v, %v; want %s", got, err, want)
+			}
+		}
+	}
+}
+
 func TestJoinedSectionsKeepTheirOwnLinkTypes(t *testing.T) {
 	got, err := readAll(slices.Concat(pcapngFile(127, ipv4), section(binary.BigEndian), packetAt(binary.BigEndian, packetBlock, 0)))
 	if err != nil || len(got) != 2 || got[0].IP != nil || got[0].Link.Check() == nil || got[1].IP == nil {

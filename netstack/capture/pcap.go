@@ -71,6 +71,7 @@ func (p *pcap) next() (Frame, []byte, error) {
 	if fraction := time.Duration(p.order.Uint32(header[4:])) * p.tick; fraction <= time.Second {
 		at = time.Unix(int64(p.order.Uint32(header)), int64(fraction))
 	}
-	data, err := p.in.take(p.order.Uint32(header[8:]))
-	return Frame{Time: at, Link: p.link}, data, err
+	captured, length := p.order.Uint32(header[8:]), p.order.Uint32(header[12:])
+	data, err := p.in.take(captured)
+	return Frame{Time: at, Link: p.link, cut: max(int64(length)-int64(captured), 0)}, data, err
 }

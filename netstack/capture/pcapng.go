@@ -175,6 +175,7 @@ func (p *pcapng) packet(kind uint32, body []byte) (Frame, []byte, error) {
 	source := p.interfaces[index]
 	frame := Frame{Link: source.link, Place: uint64(index)}
 	if kind != simplePacketBlock {
+		frame.cut = max(int64(p.order.Uint32(body[16:]))-int64(captured), 0)
 		frame.Time = source.time(uint64(p.order.Uint32(body[4:]))<<32 | uint64(p.order.Uint32(body[8:])))
 	}
 	return frame, data[:captured], nil

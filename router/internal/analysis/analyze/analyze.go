@@ -1,4 +1,4 @@
-// Package analyze runs the router's classifier and engine over a capture or a
+// Package analyze runs the router's classifier and engines over a capture or a
 // trace, and judges whether the router would help.
 //
 // It streams: a flow is reported as soon as it has ended, and a bounded number
@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/pemi-router/pemi-router/engine"
+	"github.com/pemi-router/pemi-router/engine/tcp"
 	"github.com/pemi-router/pemi-router/netstack/capture"
 	"github.com/pemi-router/pemi-router/router/internal/reporting/text"
 	"github.com/pemi-router/pemi-router/router/internal/trace"
@@ -42,8 +43,8 @@ type source interface {
 
 type analysis struct {
 	Options
-	flows   table
-	clients map[netip.Addr]*engine.Client
+	flows   *table
+	clients map[netip.Addr]client
 	summary Summary
 	// now is the latest time in the input.
 	now     engine.Time
@@ -55,11 +56,11 @@ type analysis struct {
 	emitErr error
 }
 
-// Run analyses r, passing each QUIC flow to emit when it has ended. An input
+// Run analyses r, passing each flow to emit when it has ended. An input
 // that breaks off or is damaged part-way yields the results so far and a warning.
 func Run(r io.Reader, opts Options, emit func(*Flow) error) (*Summary, error) {
 	opts.Engine.Profile = engine.Observe
-	a := &analysis{Options: opts, emit: emit, clients: map[netip.Addr]*engine.Client{}}
+	a := &analysis{Options: opts, emit: emit, clients: map[netip.Addr]client{}}
 	a.flows = newTable(a.doze, a.end)
 	a.summary.Warnings = []string{}
 	in, err := a.open(r)
@@ -109,16 +110,21 @@ func (a *analysis) warnOf(n uint64, noun, format string) {
 	}
 }
 
-// client returns what the engine has learnt about the host at addr.
-func (a *analysis) client(addr netip.Addr) *engine.Client {
+// client is what the engines have learnt about one host.
+type client struct {
+	quic *engine.Client
+	tcp  *tcp.Client
+}
+
+func (a *analysis) client(addr netip.Addr) client {
 	// Flows keep their client when the map forgets it.
 	const maxClients = 256
-	c := a.clients[addr]
-	if c == nil {
+	c, ok := a.clients[addr]
+	if !ok {
 		if len(a.clients) >= maxClients {
 			clear(a.clients)
 		}
-		c = engine.NewClient(a.Engine)
+		c = client{engine.NewClient(a.Engine), tcp.NewClient(a.Engine)}
 		a.clients[addr] = c
 	}
 	return c
@@ -145,8 +151,11 @@ func (a *analysis) doze(t *tuple) {
 // end reports a flow that leaves the table.
 func (a *analysis) end(t *tuple) {
 	if t.number == 0 {
-		if t.run != nil {
+		switch {
+		case t.run != nil && !t.tcp:
 			a.summary.Unanswered++
+		case t.tcp && t.size() > 0:
+			a.summary.oneWay++
 		}
 		return
 	}

@@ -172,7 +172,7 @@ func TestACaptureWithNoFlowSaysWhatItHolds(t *testing.T) {
 		frames = append(frames, frame{0, ip})
 	}
 	_, summary := analyse(t, rawPcap(frames, []frame{{0, []byte("no IP")}}), defaults())
-	const want = "1 UDP datagram of no QUIC flow, 2 TCP segments, 1 ICMP message, 1 packet of a tunnel that could not be read, " +
+	const want = "1 UDP datagram of no QUIC flow, 2 TCP packets that came in fragments or cut short, 1 ICMP message, 1 packet of a tunnel that could not be read, " +
 		"1 frame with no IP packet that could be read"
 	var printed strings.Builder
 	if err := TextPrinter(&printed).Summary(summary); err != nil || !strings.Contains(printed.String(), "The capture holds "+want+".") {
@@ -315,6 +315,9 @@ func FuzzRun(f *testing.F) {
 	f.Add(pcapOf(layers.LinkTypeRaw, 60, frames))
 	f.Add(pcapOf(layers.LinkTypeRaw, 60, frames[handshakeFrames:]))
 	f.Add(sampleTrace(f)[:4000])
+	short := download{client: phone, server: server, segments: 20, loseEvery: 7, merge: 4}
+	f.Add(pcapOf(layers.LinkTypeRaw, 80, short.frames()))
+	f.Add(short.trace())
 	f.Fuzz(func(t *testing.T, file []byte) {
 		opts := defaults()
 		opts.Plot = true

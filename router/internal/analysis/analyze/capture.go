@@ -40,7 +40,7 @@ type captureSource struct {
 	unreadable     capture.LinkType
 	unreadableSeen uint64
 	// Counts of frames that deserve a warning.
-	clockSteps, untimed, repeated, merged, clipped, resumed uint64
+	clockSteps, untimed, repeated, merged, clipped, cutOptions, resumed uint64
 }
 
 // wrapped counts the packets of one kind of tunnel, by whether they could be read.
@@ -52,7 +52,7 @@ func openCapture(a *analysis, in *bufio.Reader) (source, error) {
 		return nil, err
 	}
 	a.summary.Format = frames.Format()
-	a.flows.bounds = bounds{awake: maxAwake, asleep: maxAsleep, silence: a.IdleTimeout}
+	a.flows.bounds = bounds{mostAwake: maxAwake, mostAsleep: maxAsleep, silence: a.IdleTimeout}
 	return &captureSource{analysis: a, frames: frames, tunnels: map[string]wrapped{}}, nil
 }
 
@@ -83,11 +83,15 @@ func (s *captureSource) step() error {
 		}
 		return nil
 	}
+	s.flows.age(s.now)
+	var segment packet.TCP
 	if udp, ok := packet.Parse(frame.IP); ok {
 		s.summary.Datagrams++
-		s.flows.age(s.now)
 		s.datagram(&udp)
 		s.contents[wholeUDP]++
+	} else if segment.Parse(frame.IP) {
+		s.segment(&segment, &frame)
+		s.contents[wholeTCP]++
 	} else {
 		s.contents[kindOf(frame.IP)]++
 	}
@@ -114,12 +118,9 @@ func (s *captureSource) setClock(date time.Time) {
 }
 
 func (s *captureSource) datagram(udp *packet.UDP) {
-	k, from := key{ends: [2]netip.AddrPort{udp.Src, udp.Dst}}, engine.Side(0)
-	if udp.Src.Compare(udp.Dst) > 0 {
-		k, from = key{ends: [2]netip.AddrPort{udp.Dst, udp.Src}}, 1
-	}
+	k, from := keyOf(udp.Src, udp.Dst, false)
 	t := s.flows.touch(k, s.now)
-	if s.repeats.seen(t.serial, udp, s.now) {
+	if s.repeats.datagram(t.serial, udp, s.now) {
 		if t.number != 0 {
 			s.repeated++
 		}
@@ -138,25 +139,18 @@ func (s *captureSource) datagram(udp *packet.UDP) {
 		if !feed {
 			return // another protocol on the same tuple
 		}
-		if t.number == 0 && t.classifier.Version() == 0 && s.flows.evicted > 0 {
-			s.resumed++
+		if t.number == 0 {
+			s.confirm(t, t.classifier.Version() != 0)
 		}
-		if t.number == 0 && s.namesOneEnd(udp) {
-			s.named++
-		}
-		s.flows.confirm(t)
 		t.version = quic.VersionName(t.classifier.Version())
 	}
 	if t.datagrams == [2]uint64{} {
 		t.first, t.date = s.now, s.latest
 	}
-	if feed && t.run == nil && s.isFromLAN(udp, p.Kind) != (t.ends[engine.LAN] == udp.Src) {
+	if feed && t.run == nil && s.isFromLAN(udp.Src, udp.Dst, p.Kind == engine.Initial, p.Kind == engine.Initial) != (t.ends[engine.LAN] == udp.Src) {
 		t.swapSides()
 	}
-	p.From = engine.WAN
-	if t.ends[engine.LAN] == udp.Src {
-		p.From = engine.LAN
-	}
+	p.From = t.sideOf(udp.Src)
 	t.count(p.From, udp.Size)
 	t.clock.packet(s.now, from)
 	if feed {
@@ -167,26 +161,36 @@ func (s *captureSource) datagram(udp *packet.UDP) {
 	}
 }
 
-// isFromLAN guesses whether the client sent the first datagram that the engine
-// gets: the opening Initial or, if that was missed, any.
-func (s *captureSource) isFromLAN(udp *packet.UDP, kind engine.Kind) bool {
-	src, dst := udp.Src.Addr(), udp.Dst.Addr()
-	const https = 443
-	switch {
-	case s.namesOneEnd(udp):
-		return s.Clients.Contains(src)
-	case (udp.Src.Port() == https) != (udp.Dst.Port() == https):
-		return udp.Dst.Port() == https
-	case kind == engine.Initial:
-		return true
-	case src.IsPrivate() != dst.IsPrivate():
-		return src.IsPrivate()
+// confirm makes t a flow, which may have been seen from its handshake on.
+func (s *captureSource) confirm(t *tuple, handshake bool) {
+	s.flows.confirm(t)
+	if !handshake && s.flows.evicted[t.class()] > 0 {
+		s.resumed++
 	}
-	return udp.Src.Port() > udp.Dst.Port() // servers tend to have the lower port
+	if s.namesOneEnd(t.ends[0], t.ends[1]) {
+		s.named++
+	}
 }
 
-func (s *captureSource) namesOneEnd(udp *packet.UDP) bool {
-	return s.Clients.Contains(udp.Src.Addr()) != s.Clients.Contains(udp.Dst.Addr())
+// isFromLAN guesses whether the client sent the first packet that the engine gets.
+// That may be of the handshake, and then opens the connection or answers.
+func (s *captureSource) isFromLAN(src, dst netip.AddrPort, opens, handshake bool) bool {
+	const https = 443
+	switch {
+	case s.namesOneEnd(src, dst):
+		return s.Clients.Contains(src.Addr())
+	case (src.Port() == https) != (dst.Port() == https):
+		return dst.Port() == https
+	case handshake:
+		return opens
+	case src.Addr().IsPrivate() != dst.Addr().IsPrivate():
+		return src.Addr().IsPrivate()
+	}
+	return src.Port() > dst.Port() // servers tend to have the lower port
+}
+
+func (s *captureSource) namesOneEnd(a, b netip.AddrPort) bool {
+	return s.Clients.Contains(a.Addr()) != s.Clients.Contains(b.Addr())
 }
 
 func (s *captureSource) finish() error {
@@ -198,7 +202,7 @@ func (s *captureSource) finish() error {
 	if s.summary.Flows == 0 {
 		s.summary.Contents = s.contents.String()
 	}
-	if s.Clients.IsValid() && s.named == 0 && s.summary.Flows > 0 {
+	if s.Clients.IsValid() && s.named == 0 && s.summary.listed() > 0 {
 		s.warn("no flow has just one end in %s, so each flow's client was guessed", s.Clients)
 	}
 	s.warnOf(s.clockSteps, "time", "the capture's clock steps back %s; each step was taken as no time passing")
@@ -210,9 +214,13 @@ func (s *captureSource) finish() error {
 		s.warnOf(s.tunnels[name].opened, "packet", "the analysis unwrapped %s from "+name+"; round trips include any delay in the tunnel")
 		s.warnOf(s.tunnels[name].closed, "packet", "no IP packet could be read inside %s of "+name+"; capture on the access point's own interface")
 	}
-	s.warnOf(s.repeated, "datagram", "second sightings of %s were skipped; it is best to capture on the LAN interface alone, with the router off")
+	s.warnOf(s.repeated, "packet", "second sightings of %s were skipped; it is best to capture on the LAN interface alone, with the router off")
 	s.warnOf(s.merged, "datagram", "offload may have merged packets into %s, which hides them; see `ethtool -K IFACE gro off tx-udp-segmentation off`")
 	s.warnOf(s.clipped, "datagram", "the snap length cut into the QUIC header of %s, so flows may be missed; capture with `-s 160` or more")
+	s.warnOf(s.cutOptions, "packet", "the snap length cut into the TCP options of %s, so losses may be miscounted; capture with `-s 160` or more")
+	s.warnOf(s.contents[brokenTCP], "packet", "the results leave out %s of TCP that came in fragments, cut short or merged beyond 64 kB; capture with `-s 160` or more")
+	s.warnOf(s.summary.unseen, "TCP segment", "the capture lacks %s, which were not counted as lost; a busy host or mirror drops some")
+	s.warnOf(s.summary.oneWay, "TCP connection", "the list leaves out %s in which only one end was heard; the capture must hold both directions")
 	s.warnOf(s.resumed, "flow", "there were too many silent flows to keep all open, so up to %s may be listed a second time")
 	s.warnOf(s.summary.Unanswered, "attempt", "the list leaves out %s to connect that drew no answer; the capture must hold both directions")
 	return nil

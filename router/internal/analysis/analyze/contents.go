@@ -14,7 +14,8 @@ type contents [len(contentNames)]uint64
 const (
 	wholeUDP = iota
 	brokenUDP
-	tcp
+	wholeTCP
+	brokenTCP
 	icmp
 	tunnelled
 	otherIP
@@ -24,14 +25,15 @@ const (
 var contentNames = [...]struct{ noun, remark string }{
 	wholeUDP:  {"UDP datagram", " of no QUIC flow"},
 	brokenUDP: {"UDP packet", " that came in fragments or cut short"},
-	tcp:       {"TCP segment", ""},
+	wholeTCP:  {"TCP segment", ""},
+	brokenTCP: {"TCP packet", " that came in fragments or cut short"},
 	icmp:      {"ICMP message", ""},
 	tunnelled: {"packet", " of a tunnel that could not be read"},
 	otherIP:   {"IP packet", " of another kind"},
 	notIP:     {"frame", " with no IP packet that could be read"},
 }
 
-// kindOf names a frame's IP packet that is no whole UDP datagram.
+// kindOf names a frame's IP packet that is no whole UDP datagram or TCP segment.
 func kindOf(ip []byte) int {
 	var protocol uint8
 	switch version := header.IPVersion(ip); {
@@ -46,7 +48,7 @@ func kindOf(ip []byte) int {
 	case 17:
 		return brokenUDP
 	case 6:
-		return tcp
+		return brokenTCP
 	case 1, 58:
 		return icmp
 	}

@@ -13,10 +13,10 @@ import (
 // Plot draws one flow's timeline, and the flowlets at each fixed timeout.
 func (s *Summary) Plot(w io.Writer, format figure.Format) error {
 	switch {
-	case s.Flows == 0:
-		return errors.New("there is no QUIC flow to plot")
+	case s.listed() == 0:
+		return errors.New("there is no flow to plot")
 	case s.timeline == nil:
-		return fmt.Errorf("there is no such flow to plot; the flows are numbered 1 to %d", s.Flows)
+		return fmt.Errorf("there is no such flow to plot; the flows are numbered 1 to %d", s.listed())
 	}
 	f := s.plotted
 	return figure.Figure{Title: fmt.Sprintf("Flow %d: client %s, remote %s", f.ID, f.Client, f.Remote), Columns: 2, Panels: []figure.Panel{
@@ -40,7 +40,7 @@ func (t *timeline) coursePanel() figure.Panel {
 			losses = append(losses, figure.Point{X: at, Y: float64(max(step.datagrams[0], step.datagrams[1]))})
 		}
 	}
-	return figure.Panel{Title: "The whole flow", X: figure.Axis{Name: "seconds"}, Y: figure.Axis{Name: "datagrams so far"}, Series: []figure.Series{
+	return figure.Panel{Title: "The whole flow", X: figure.Axis{Name: "seconds"}, Y: figure.Axis{Name: "packets so far"}, Series: []figure.Series{
 		{Name: "to the client", Colour: figure.Blue, Points: lines[engine.WAN]},
 		{Name: "from the client", Colour: figure.Green, Points: lines[engine.LAN]},
 		{Name: "one or more losses (estimate)", Colour: figure.Vermilion, Shape: figure.Triangle, Points: losses},
@@ -49,7 +49,7 @@ func (t *timeline) coursePanel() figure.Panel {
 
 // closeUpPanel draws the sender's packets as a staircase, above the replies.
 func (t *timeline) closeUpPanel() figure.Panel {
-	title, start := "The last datagrams", t.total.at
+	title, start := "The last packets", t.total.at
 	if len(t.closeUp) > 0 {
 		start = t.closeUp[0].at
 	}
@@ -92,7 +92,7 @@ func (s *Summary) curvePanel(title, unit string, value func(CurvePoint) float64)
 	}
 	add("this flow", figure.Blue, s.plotted.FlowletsByTimeout)
 	if s.Flows > 1 {
-		add(fmt.Sprintf("all %d flows", s.Flows), figure.Grey, s.FlowletsByTimeout)
+		add(fmt.Sprintf("all %d QUIC flows", s.Flows), figure.Grey, s.FlowletsByTimeout)
 	}
 	return panel
 }

@@ -60,7 +60,9 @@ func (p textPrinter) Flow(f *Flow) error {
 		fmt.Fprintf(&b, "  %-16s %s\n", name, fmt.Sprintf(format, args...))
 	}
 	version := "QUIC " + text.Plain(f.QUICVersion)
-	if f.QUICVersion == "" {
+	if f.TCP != nil {
+		version = "TCP"
+	} else if f.QUICVersion == "" {
 		version = "QUIC, handshake not seen"
 	}
 	fmt.Fprintf(&b, "Flow %d: client %s, remote %s (%s)\n", f.ID, f.Client, f.Remote, version)
@@ -70,14 +72,16 @@ func (p textPrinter) Flow(f *Flow) error {
 	}
 	row("traffic", "%s: %s down in %s, %s up in %s, over %.2f s", direction,
 		text.Bytes(f.BytesDown), text.Count(f.PacketsDown, "packet"), text.Bytes(f.BytesUp), text.Count(f.PacketsUp, "packet"), f.DurationSeconds)
-	row("RTT (estimate)", "%s to the client, %s to the remote end", milliseconds(f.LANRTTMs), milliseconds(f.WANRTTMs))
-	row("reply ratio", "%.2f replies a packet", f.ReplyRatio)
-	if l := f.Flowlets; l.Count > 0 {
-		row("flowlets", "%d; packets in each: mean %.1f, median %d, p90 %d, most %d", l.Count, l.Mean, l.Median, l.P90, l.Max)
+	rtt := fmt.Sprintf("%s to the client, %s to the remote end", milliseconds(f.LANRTTMs), milliseconds(f.WANRTTMs))
+	if n := f.TCP; n != nil {
+		row("RTT", "%s", rtt)
+		row("lost", "%s (%s) on the last hop, %d in its queue, %d upstream", text.Count(n.Lost, "segment"), text.Percent(f.LossShare), n.Dropped, n.Upstream)
 	} else {
-		row("flowlets", "none")
+		row("RTT (estimate)", "%s", rtt)
+		row("reply ratio", "%.2f replies a packet", f.ReplyRatio)
+		row("flowlets", "%s", f.Flowlets.describe())
+		row("lost (estimate)", "%s (%s)", text.Count(f.SuspectedLost, "packet"), text.Percent(f.LossShare))
 	}
-	row("lost (estimate)", "%s (%s)", text.Count(f.SuspectedLost, "packet"), text.Percent(f.LossShare))
 	if r := f.Recorded; r != nil {
 		row("as recorded", "the router's flow %d: suspected %d, copied %d, repaired %d", r.FlowID, r.SuspectedLost, r.Copies, r.Repaired)
 	}
@@ -86,13 +90,27 @@ func (p textPrinter) Flow(f *Flow) error {
 	return err
 }
 
+func (l Flowlets) describe() string {
+	if l.Count == 0 {
+		return "none"
+	}
+	return fmt.Sprintf("%d; packets in each: mean %.1f, median %d, p90 %d, most %d", l.Count, l.Mean, l.Median, l.P90, l.Max)
+}
+
 func (p textPrinter) Summary(s *Summary) error {
+	var found []string
+	if s.Datagrams > 0 || s.Segments == 0 {
+		found = append(found, text.Count(s.Flows, "QUIC flow")+" among "+text.Count(s.Datagrams, "UDP datagram"))
+	}
+	if s.Segments > 0 {
+		found = append(found, text.Count(s.TCPFlows, "TCP flow")+" among "+text.Count(s.Segments, "segment"))
+	}
 	var contents string
-	if s.Contents != "" {
+	if s.Contents != "" && s.TCPFlows == 0 {
 		contents = "The capture holds " + s.Contents + ".\n"
 	}
-	_, err := fmt.Fprintf(p.w, "%s among %s (%s, %s).\n%sWould the router help? %s%s: %s.\n",
-		text.Count(s.Flows, "QUIC flow"), text.Count(s.Datagrams, "UDP datagram"), s.Format, text.Count(s.Records, "record"), contents,
+	_, err := fmt.Fprintf(p.w, "%s (%s, %s).\n%sWould the router help? %s%s: %s.\n",
+		strings.Join(found, ", and "), s.Format, text.Count(s.Records, "record"), contents,
 		strings.ToUpper(s.Help[:1]), s.Help[1:], s.Explanation)
 	return err
 }

@@ -9,14 +9,16 @@ import (
 	"github.com/pemi-router/pemi-router/router/internal/reporting/report"
 )
 
-// Flow is the result for one QUIC flow. The JSON names are a promise, and mean
+// Flow is the result for one flow. The JSON names are a promise, and mean
 // what they do in the output of `pemi-router flows`.
 type Flow struct {
-	// ID counts the input's QUIC flows from 1.
-	ID     int    `json:"id"`
-	Client string `json:"client"`
-	Remote string `json:"remote"`
-	// QUICVersion is empty if the handshake was missed.
+	// ID counts the input's flows from 1.
+	ID int `json:"id"`
+	// Protocol is "quic" or "tcp".
+	Protocol string `json:"protocol"`
+	Client   string `json:"client"`
+	Remote   string `json:"remote"`
+	// QUICVersion is empty for TCP, and if the handshake was missed.
 	QUICVersion     string  `json:"quic_version"`
 	Start           string  `json:"start"`
 	DurationSeconds float64 `json:"duration_seconds"`
@@ -39,7 +41,9 @@ type Flow struct {
 	// LossShare is SuspectedLost as a share of the sender's packets.
 	LossShare float64 `json:"loss_share"`
 
-	Recorded *Recorded `json:"recorded,omitempty"`
+	// TCP is nil for QUIC.
+	TCP      *report.TCP `json:"tcp,omitempty"`
+	Recorded *Recorded   `json:"recorded,omitempty"`
 	Verdict
 
 	evidence   judge.Evidence
@@ -77,6 +81,8 @@ type Summary struct {
 	Records   uint64 `json:"records"`
 	Datagrams uint64 `json:"udp_datagrams"`
 	Flows     int    `json:"quic_flows"`
+	Segments  uint64 `json:"tcp_segments"`
+	TCPFlows  int    `json:"tcp_flows"`
 	// Unanswered counts the Initials that drew no answer. They are not flows.
 	Unanswered uint64 `json:"unanswered"`
 	// Contents says what a capture with no QUIC flow holds instead.
@@ -91,6 +97,9 @@ type Summary struct {
 	// brief adds up the flows that are too short to judge alone.
 	brief judge.Evidence
 	gaps  gaps
+	// unseen counts the TCP segments that a capture missed, and oneWay the connections
+	// of which it has one direction.
+	unseen, oneWay uint64
 	// untimed counts the flows with a clock fault. clockFault is that of the one
 	// with the most packets, which has seen the most steps.
 	untimed, untimedPackets uint64
@@ -105,6 +114,8 @@ type tally struct {
 	flows          int
 	bytes, largest uint64
 }
+
+func (s *Summary) listed() int { return s.Flows + s.TCPFlows }
 
 func (f *Flow) bytes() uint64 { return f.BytesDown + f.BytesUp }
 
@@ -127,7 +138,7 @@ func (a *analysis) describe(t *tuple) *Flow {
 	}
 	sender := t.sender()
 	f := &Flow{
-		ID: t.number, Client: t.ends[engine.LAN].String(), Remote: t.ends[engine.WAN].String(),
+		ID: t.number, Protocol: report.ProtocolQUIC, Client: t.ends[engine.LAN].String(), Remote: t.ends[engine.WAN].String(),
 		QUICVersion: t.version, Start: t.date.UTC().Format(time.RFC3339Nano),
 		DurationSeconds: (t.last - t.first).Round(time.Microsecond).Seconds(),
 		Direction:       "none",
@@ -144,19 +155,41 @@ func (a *analysis) describe(t *tuple) *Flow {
 	if float64(t.bytes[sender]) > a.Engine.DominanceRatio*float64(t.bytes[sender^1]) {
 		f.Direction = [...]string{engine.LAN: "upload", engine.WAN: "download"}[sender]
 	}
-	if f.clockFault = t.clock.fault(r.rtt[engine.LAN].value(), t.version != ""); f.clockFault != "" {
+	if f.clockFault = t.clock.fault(r.rtt[engine.LAN].value(), t.version != "" || t.stream != nil); f.clockFault != "" {
 		f.LANRTTMs = 0
 		if !t.clock.resolves(r.rtt[engine.WAN].value()) {
 			f.WANRTTMs = 0
 		}
 	}
-	f.evidence = r.log.Total
+	if f.evidence = r.log.Total; t.tcp {
+		a.describeTCP(f, r.tcp)
+	}
 	f.Verdict = f.judge()
 	return f
 }
 
+// describeTCP puts exact counts in the place of estimates.
+func (a *analysis) describeTCP(f *Flow, c *connection) {
+	f.Protocol, f.TCP = report.ProtocolTCP, &report.TCP{}
+	if c == nil {
+		return
+	}
+	var unseen uint64
+	f.TCP, unseen = c.counts(f.Recorded == nil)
+	f.SuspectedLost, f.LossShare = f.TCP.Lost, ratio(f.TCP.Lost, f.TCP.Segments)
+	f.evidence.Exposed = max(f.evidence.Exposed-float64(unseen), 0)
+	a.summary.unseen += unseen
+	if f.Recorded != nil {
+		f.TCP.Repaired, f.TCP.Copies = f.Recorded.Repaired, f.Recorded.Copies
+	}
+}
+
 func (s *Summary) add(f *Flow, t *tuple, plotFlow int) {
-	s.Flows++
+	if t.tcp {
+		s.TCPFlows++
+	} else {
+		s.Flows++
+	}
 	if s.byReason == nil {
 		s.byReason = map[string]tally{}
 	}
@@ -176,7 +209,9 @@ func (s *Summary) add(f *Flow, t *tuple, plotFlow int) {
 	if t.run == nil {
 		return
 	}
-	s.gaps.merge(&t.run.gaps[t.sender()])
+	if !t.tcp {
+		s.gaps.merge(&t.run.gaps[t.sender()])
+	}
 	if f.ID == plotFlow || plotFlow == 0 && (s.plotted == nil || f.bytes() > s.plotted.bytes()) {
 		s.plotted, s.timeline = f, t.run.timeline
 	}

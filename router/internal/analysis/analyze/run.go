@@ -7,11 +7,22 @@ import (
 	"github.com/pemi-router/pemi-router/router/internal/reporting/judge"
 )
 
+// follower is what the engines for QUIC and for TCP have in common.
+type follower interface {
+	Deadline() (engine.Time, bool)
+	Tick(now engine.Time, out []engine.Action) []engine.Action
+	Suspend(out []engine.Action) []engine.Action
+	Status(now engine.Time) engine.Status
+}
+
 // run drives the engine for one flow, and tallies what it says.
 type run struct {
 	analysis *analysis
-	engine   *engine.Flow
-	// packets counts the datagrams that the engine took for the sender's.
+	// engine is whichever of quic and tcp is set.
+	engine follower
+	quic   *engine.Flow
+	tcp    *connection
+	// packets counts those that the engine took for the sender's.
 	packets, suspected uint64
 	rtt                [2]mean
 	sizes              sizes
@@ -21,37 +32,50 @@ type run struct {
 	timeline           *timeline // nil unless the flow may be plotted
 }
 
-// feed gives the engine a datagram of t that was seen just now.
-func (a *analysis) feed(t *tuple, p engine.Packet) {
+func (a *analysis) runOf(t *tuple) *run {
 	if t.run == nil {
-		t.run = &run{analysis: a, engine: a.client(t.ends[engine.LAN].Addr()).NewFlow()}
+		r, client := &run{analysis: a}, a.client(t.ends[engine.LAN].Addr())
+		if t.run = r; t.tcp {
+			r.tcp = &connection{Flow: client.tcp.NewFlow()}
+			r.engine = r.tcp
+		} else {
+			r.quic = client.quic.NewFlow()
+			r.engine = r.quic
+		}
 		if a.Plot {
-			t.run.timeline = &timeline{}
+			r.timeline = &timeline{}
 		}
 	}
 	if a.PlotFlow != 0 && t.number != 0 && t.number != a.PlotFlow {
 		t.run.timeline = nil
 	}
-	p.NoRoom = t.number == 0
-	t.run.packet(a.now, p)
+	return t.run
 }
 
-func (r *run) packet(now engine.Time, p engine.Packet) {
-	r.advance(now)
-	decision, actions := r.engine.Packet(now, p, r.analysis.actions)
+// feed gives the engine a datagram of t that was seen just now.
+func (a *analysis) feed(t *tuple, p engine.Packet) {
+	r := a.runOf(t)
+	r.advance(a.now)
+	p.NoRoom = t.number == 0
+	decision, actions := r.quic.Packet(a.now, p, a.actions)
+	r.observed(a.now, p.From, p.Size, decision, actions)
+}
+
+// observed tallies a packet, and what the engine made of it.
+func (r *run) observed(now engine.Time, from engine.Side, size int, decision engine.Decision, actions []engine.Action) {
 	if decision.Data {
 		r.packets++
 	}
-	r.gaps[p.From].add(now)
+	r.gaps[from].add(now)
 	if r.timeline != nil {
-		r.timeline.datagram(now, p.From, decision)
+		r.timeline.datagram(now, from, decision)
 	}
 	r.note(actions)
 	for side, rtt := range r.engine.Status(now).RTT {
 		r.rtt[side].add(rtt)
 	}
-	if p.From == engine.WAN {
-		r.log.Packet(now, p.Size)
+	if from == engine.WAN {
+		r.log.Packet(now, size)
 	}
 	if r.witness.Due(now) {
 		r.testify(now)
@@ -59,18 +83,24 @@ func (r *run) packet(now engine.Time, p engine.Packet) {
 }
 
 func (r *run) testify(now engine.Time) {
-	status := r.engine.Status(now)
-	r.log.Sample(now, &r.witness, &status, engine.Observe)
+	if status := r.engine.Status(now); r.tcp != nil {
+		r.log.SampleTCP(now, &r.witness, &status, r.tcp.Counts())
+	} else {
+		r.log.Sample(now, &r.witness, &status, engine.Observe)
+	}
 }
 
 func (r *run) echo(now, sent engine.Time) {
 	r.advance(now)
-	r.note(r.engine.Echo(now, sent, r.analysis.actions))
+	r.note(r.quic.Echo(now, sent, r.analysis.actions))
 }
 
 func (r *run) suspend(now engine.Time) {
 	r.advance(now)
 	r.note(r.engine.Suspend(r.analysis.actions))
+	if r.tcp != nil {
+		r.tcp.recent = nil
+	}
 }
 
 // advance does the work that the engine has due by now.

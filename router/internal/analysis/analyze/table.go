@@ -12,8 +12,8 @@ import (
 )
 
 // A tuple that falls silent goes to sleep, and gives most of its memory back.
-// Beyond either bound the longest silent makes room. QUIC flows are counted apart
-// from other UDP, so that a flood of that cannot push them out.
+// Beyond either bound the longest silent makes room. Each class is counted apart,
+// so that a flood of one cannot push out another.
 const (
 	sleepAfter = 2 * time.Second
 	maxAsleep  = 1024
@@ -22,24 +22,44 @@ const (
 
 // bounds say when a tuple leaves the table.
 type bounds struct {
-	awake, asleep int
-	silence       time.Duration
+	mostAwake, mostAsleep int
+	silence               time.Duration
 }
 
 // key is a trace's flow ID, or a capture's two ends in ascending order.
 type key struct {
 	id   uint64
 	ends [2]netip.AddrPort
+	tcp  bool
 }
 
-// tuple is a UDP four-tuple that may be QUIC. Its arrays are indexed by side.
+// keyOf also returns the index of src among the key's ends.
+func keyOf(src, dst netip.AddrPort, tcp bool) (key, engine.Side) {
+	if src.Compare(dst) > 0 {
+		return key{ends: [2]netip.AddrPort{dst, src}, tcp: tcp}, 1
+	}
+	return key{ends: [2]netip.AddrPort{src, dst}, tcp: tcp}, 0
+}
+
+type class uint8
+
+const (
+	unproven class = iota
+	quicFlow
+	tcpFlow
+	classes
+)
+
+// tuple is a four-tuple of TCP, or of UDP that may be QUIC. Its arrays are indexed by side.
 type tuple struct {
 	key    key
 	serial uint64 // unique among all tuples
 	queue  *list.List
 	place  *list.Element
-	// number counts QUIC flows from 1, and is 0 until the tuple is known as one.
-	number      int
+	// number counts flows from 1, and is 0 until the tuple is known as one.
+	number int
+	// closed says that a TCP connection has ended, so that it need not sleep.
+	tcp, closed bool
 	ends        [2]netip.AddrPort
 	version     string
 	first, last engine.Time
@@ -53,6 +73,7 @@ type tuple struct {
 	// since the LAN end is not known at first.
 	classifier classify.Flow
 	clock      clock
+	stream     *stream // nil unless TCP
 	recorded   *Recorded
 	// interrupted says that nothing has been heard of the flow since a trace's last gap.
 	interrupted bool
@@ -74,30 +95,45 @@ func (t *tuple) suspend(now engine.Time) {
 	}
 }
 
+func (t *tuple) class() class {
+	switch {
+	case t.number == 0:
+		return unproven
+	case t.tcp:
+		return tcpFlow
+	}
+	return quicFlow
+}
+
+func (t *tuple) sideOf(end netip.AddrPort) engine.Side {
+	if t.ends[engine.LAN] == end {
+		return engine.LAN
+	}
+	return engine.WAN
+}
+
 func (t *tuple) swapSides() {
 	slices.Reverse(t.ends[:])
 	slices.Reverse(t.datagrams[:])
 	slices.Reverse(t.bytes[:])
 }
 
-// table holds the open tuples. Each is in one of four queues, by whether it is
-// known to be QUIC and whether it is awake, the longest silent first.
+// table holds the open tuples. Each is in one queue, by its class and whether it
+// is awake, the longest silent first.
 type table struct {
 	bounds
-	tuples map[key]*tuple
-	queues map[queueName]*list.List
-	serial uint64
-	// numbered counts the QUIC flows, and evicted those that ended for lack of room.
-	numbered, evicted int
+	tuples        map[key]*tuple
+	awake, asleep [classes]list.List
+	serial        uint64
+	numbered      int
+	// evicted counts the tuples that ended for lack of room.
+	evicted [classes]int
 	// doze is told when a tuple falls asleep, and end when it leaves.
 	doze, end func(*tuple)
 }
 
-type queueName struct{ quic, asleep bool }
-
-func newTable(doze, end func(*tuple)) table {
-	queues := map[queueName]*list.List{{false, false}: {}, {false, true}: {}, {true, false}: {}, {true, true}: {}}
-	return table{tuples: map[key]*tuple{}, queues: queues, doze: doze, end: end}
+func newTable(doze, end func(*tuple)) *table {
+	return &table{tuples: map[key]*tuple{}, doze: doze, end: end}
 }
 
 // touch returns the tuple for k, which it adds if need be, as last seen at now.
@@ -105,7 +141,7 @@ func (tb *table) touch(k key, now engine.Time) *tuple {
 	t := tb.tuples[k]
 	if t == nil {
 		tb.serial++
-		t = &tuple{key: k, serial: tb.serial, ends: k.ends, first: now}
+		t = &tuple{key: k, serial: tb.serial, tcp: k.tcp, ends: k.ends, first: now}
 		tb.tuples[k] = t
 	}
 	t.last, t.interrupted = now, false
@@ -113,7 +149,7 @@ func (tb *table) touch(k key, now engine.Time) *tuple {
 	return t
 }
 
-// confirm marks t as a QUIC flow.
+// confirm marks t as a flow.
 func (tb *table) confirm(t *tuple) {
 	if t.number == 0 {
 		tb.numbered++
@@ -124,18 +160,16 @@ func (tb *table) confirm(t *tuple) {
 
 // enqueue moves t to the back of the queue that it now belongs in.
 func (tb *table) enqueue(t *tuple, asleep bool) {
-	queue, room := tb.queues[queueName{t.number != 0, asleep}], tb.awake
+	queue, room := &tb.awake[t.class()], tb.mostAwake
+	if asleep {
+		queue, room = &tb.asleep[t.class()], tb.mostAsleep
+	}
 	if queue == t.queue {
 		queue.MoveToBack(t.place)
 		return
 	}
-	if asleep {
-		room = tb.asleep
-	}
 	if queue.Len() == room {
-		if t.number != 0 {
-			tb.evicted++
-		}
+		tb.evicted[t.class()]++
 		tb.remove(oldest(queue))
 	}
 	if t.queue != nil {
@@ -147,8 +181,8 @@ func (tb *table) enqueue(t *tuple, asleep bool) {
 // interrupt calls tell for each awake tuple that has been touched since the last call.
 // Those are at the back of their queues, so it costs no more than touching them did.
 func (tb *table) interrupt(tell func(*tuple)) {
-	for _, quic := range []bool{true, false} {
-		for e := tb.queues[queueName{quic, false}].Back(); e != nil; e = e.Prev() {
+	for class := range classes {
+		for e := tb.awake[class].Back(); e != nil; e = e.Prev() {
 			t := e.Value.(*tuple)
 			if t.interrupted {
 				break
@@ -162,12 +196,15 @@ func (tb *table) interrupt(tell func(*tuple)) {
 // age ends the tuples that have been silent for too long, and puts those to
 // sleep that have been for a little while.
 func (tb *table) age(now engine.Time) {
-	for _, quic := range []bool{true, false} {
-		awake, asleep := tb.queues[queueName{quic, false}], tb.queues[queueName{quic, true}]
+	for class := range classes {
+		awake, asleep := &tb.awake[class], &tb.asleep[class]
 		for awake.Len() > 0 && now-oldest(awake).last > min(sleepAfter, tb.silence) {
-			t := oldest(awake)
-			tb.doze(t)
-			tb.enqueue(t, true)
+			if t := oldest(awake); t.closed {
+				tb.remove(t)
+			} else {
+				tb.doze(t)
+				tb.enqueue(t, true)
+			}
 		}
 		for asleep.Len() > 0 && now-oldest(asleep).last > tb.silence {
 			tb.remove(oldest(asleep))

@@ -7,6 +7,7 @@ import (
 
 	"github.com/pemi-router/pemi-router/engine"
 	"github.com/pemi-router/pemi-router/router/internal/analysis/recorder"
+	"github.com/pemi-router/pemi-router/router/internal/reporting/report"
 	"github.com/pemi-router/pemi-router/router/internal/trace"
 )
 
@@ -24,9 +25,9 @@ func openTrace(a *analysis, in io.Reader) (source, error) {
 		return nil, err
 	}
 	a.summary.Format = "trace"
-	// No silence ends a flow: the router may have a longer timeout, or leave the flow to
+	// The router says when a flow ends: it may have a longer timeout, or leave the flow to
 	// the kernel for a while. One that makes room is described again before it resumes.
-	a.flows.bounds = bounds{awake: recorder.MaxDescribed, asleep: recorder.MaxDescribed, silence: math.MaxInt64}
+	a.flows.bounds = bounds{mostAwake: recorder.MaxDescribed, mostAsleep: recorder.MaxDescribed, silence: math.MaxInt64}
 	return &traceSource{analysis: a, records: records}, nil
 }
 
@@ -46,7 +47,7 @@ func (s *traceSource) step() error {
 		s.flows.interrupt(func(t *tuple) { t.suspend(s.now) })
 	case s.flows.tuples[k] != nil:
 		s.event(s.flows.touch(k, s.now), &r)
-	case r.Type == trace.Packet:
+	case r.Type == trace.Packet, r.Type == trace.Segment:
 		s.orphans++
 	}
 	s.flows.age(s.now)
@@ -56,6 +57,7 @@ func (s *traceSource) step() error {
 func (s *traceSource) describeFlow(t *tuple, r *trace.Record) {
 	if t.recorded == nil {
 		t.recorded, t.date = &Recorded{FlowID: r.Flow}, s.records.Header.Origin.Add(s.now)
+		t.tcp = r.Protocol == report.ProtocolTCP
 	}
 	// A zone is free text, and a trace may have come from anyone.
 	plain := func(end netip.AddrPort) netip.AddrPort {
@@ -63,22 +65,21 @@ func (s *traceSource) describeFlow(t *tuple, r *trace.Record) {
 	}
 	t.ends = [2]netip.AddrPort{engine.LAN: plain(r.Client), engine.WAN: plain(r.Remote)}
 	t.version = r.QUICVersion
-	if r.QUIC {
+	if r.QUIC || t.tcp {
 		s.flows.confirm(t)
 	}
 }
 
 func (s *traceSource) event(t *tuple, r *trace.Record) {
 	switch r.Type {
-	case trace.Packet:
-		p := r.Packet()
-		s.summary.Datagrams++
-		t.count(p.From, p.Size)
-		s.feed(t, p)
+	case trace.Packet, trace.Segment:
+		s.packet(t, r)
 	case trace.Echo:
-		if t.run != nil {
+		if t.run != nil && !t.tcp {
 			t.run.echo(s.now, r.Sent)
 		}
+	case trace.Close:
+		s.flows.remove(t)
 	case trace.Suspend:
 		t.suspend(s.now)
 	case trace.RTT:
@@ -87,16 +88,37 @@ func (s *traceSource) event(t *tuple, r *trace.Record) {
 	case trace.Suspect:
 		t.recorded.SuspectedLost++
 	case trace.Resend:
-		t.recorded.Copies++
+		if t.recorded.Copies++; t.run != nil && t.tcp {
+			t.run.replayCopy(s.now, r.Seq)
+		}
 	case trace.Repaired:
 		t.recorded.Repaired++
+	}
+}
+
+func (s *traceSource) packet(t *tuple, r *trace.Record) {
+	switch {
+	case t.tcp != (r.Type == trace.Segment):
+		s.orphans++
+	case t.tcp:
+		segment := r.Segment()
+		s.summary.Segments++
+		t.count(segment.From, segment.Size)
+		if s.feedSegment(t, &segment); r.Seq != 0 {
+			t.run.tcp.remember(r.Seq, &segment)
+		}
+	default:
+		p := r.Packet()
+		s.summary.Datagrams++
+		t.count(p.From, p.Size)
+		s.feed(t, p)
 	}
 }
 
 func (s *traceSource) finish() error {
 	s.warnOf(s.missing, "record", "the trace lacks %s, because it could not be written fast enough")
 	s.warnOf(s.orphans, "packet", "the results leave out %s of flows that the trace does not describe")
-	if s.flows.evicted > 0 {
+	if s.flows.evicted[quicFlow]+s.flows.evicted[tcpFlow] > 0 {
 		s.warn("the trace has over %d flows open at once, so some may be listed in several parts", recorder.MaxDescribed)
 	}
 	return nil

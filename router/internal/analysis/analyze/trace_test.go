@@ -112,6 +112,15 @@ func TestNoSilenceCostsATraceAPacketOrSplitsAFlow(t *testing.T) {
 	}
 }
 
+func TestAClosedFlowIsReportedAtOnce(t *testing.T) {
+	s := newScript()
+	s.round(2, "down")
+	s.record("close", 2, "")
+	if flows, _ := analyse(t, s.end(), defaults()); len(flows) != 2 || flows[0].ID != 2 {
+		t.Errorf("flows = %+v, want the second first", flows)
+	}
+}
+
 func TestTraceWithMoreFlowsThanAreFollowedCountsEveryPacket(t *testing.T) {
 	const all, resuming = recorder.MaxDescribed + 50, 100
 	s := newScript()
@@ -126,7 +135,7 @@ func TestTraceWithMoreFlowsThanAreFollowedCountsEveryPacket(t *testing.T) {
 
 func TestAGapInterruptsOnlyFlowsThatSpokeSinceTheLast(t *testing.T) {
 	flows := newTable(nil, nil)
-	flows.bounds = bounds{awake: 9}
+	flows.bounds = bounds{mostAwake: 9}
 	for _, spoke := range [][]uint64{{1, 2, 3}, {}, {2}, {3, 1}} {
 		for _, id := range spoke {
 			flows.touch(key{id: id}, 0)

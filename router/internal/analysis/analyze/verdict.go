@@ -29,6 +29,9 @@ const (
 // No radio answers this fast.
 const minRadioRTT = 500 * time.Microsecond
 
+// provenLosses is more than chance miscounts.
+const provenLosses = 3
+
 const betterClock = "capture with finer time stamps, as tcpdump on Linux gives"
 
 var (
@@ -37,7 +40,7 @@ var (
 	tooShort = Verdict{unknown, judge.TooShort, "too few packets to tell"}
 	noRTT    = Verdict{unknown, "no-rtt", "the round trip to the client could not be measured; capture from before the connection opens"}
 	atClient = Verdict{unknown, "at-client", "the client is no radio hop away, so a loss came before the capture; capture on the access point"}
-	noQUIC   = Verdict{unknown, judge.NoQUIC, "there is no QUIC flow to judge by"}
+	noQUIC   = Verdict{unknown, judge.NoQUIC, "there is no QUIC or TCP flow to judge by"}
 )
 
 // verdictOn puts the common judgement in the words that analyze has promised.
@@ -59,10 +62,12 @@ func (f *Flow) unjudgeable() Verdict {
 	switch {
 	case f.Direction == "upload":
 		return upload
-	case f.Direction == "none":
+	case f.Direction == "none" && f.TCP == nil:
 		return twoWay
 	case f.clockFault != "":
 		return Verdict{unknown, noRTT.Reason, f.clockFault + ", so it cannot time the round trip to the client; " + betterClock}
+	case f.TCP != nil && f.TCP.Lost >= provenLosses:
+		// They passed the capture and did not arrive, however near the client is.
 	case f.LANRTTMs == 0:
 		return noRTT
 	case f.LANRTTMs < report.Milliseconds(minRadioRTT) && f.Recorded == nil:
@@ -102,7 +107,7 @@ func (s *Summary) conclude() {
 		}
 	}
 	s.Verdict = best.verdict
-	if best.flows < s.Flows {
-		s.Explanation += fmt.Sprintf(" (%d of %d flows, with %.0f%% of the bytes)", best.flows, s.Flows, 100*ratio(best.bytes, total))
+	if best.flows < s.listed() {
+		s.Explanation += fmt.Sprintf(" (%d of %d flows, with %.0f%% of the bytes)", best.flows, s.listed(), 100*ratio(best.bytes, total))
 	}
 }

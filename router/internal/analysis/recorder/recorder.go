@@ -8,6 +8,7 @@ import (
 	"github.com/pemi-router/pemi-router/engine"
 	"github.com/pemi-router/pemi-router/netstack/quic"
 	"github.com/pemi-router/pemi-router/router/internal/datapath"
+	"github.com/pemi-router/pemi-router/router/internal/reporting/report"
 	"github.com/pemi-router/pemi-router/router/internal/trace"
 )
 
@@ -108,20 +109,35 @@ func (r *recorder) addGap() {
 
 func (r *recorder) add(e *datapath.Event) {
 	r.now = e.Time
+	if e.Type == datapath.FlowClosed {
+		// A flow that the trace never met needs no end either.
+		if _, ok := r.described[e.Flow]; ok {
+			delete(r.described, e.Flow)
+			r.batch = append(r.batch, trace.Record{Type: trace.Close, Time: e.Time, Flow: e.Flow})
+		}
+		return
+	}
 	current := description{e.Confirmed, e.Version}
 	if known, ok := r.described[e.Flow]; !ok || known != current {
 		if len(r.described) >= MaxDescribed {
 			clear(r.described)
 		}
 		r.described[e.Flow] = current
-		r.batch = append(r.batch, trace.Record{
-			Type: trace.Flow, Time: e.Time, Flow: e.Flow, Client: e.Client, Remote: e.Remote,
-			QUIC: e.Confirmed, QUICVersion: quic.VersionName(e.Version),
-		})
+		r.batch = append(r.batch, describe(e))
 	}
 	if record := convert(e); record.Type != "" {
 		r.batch = append(r.batch, record)
 	}
+}
+
+func describe(e *datapath.Event) trace.Record {
+	r := trace.Record{Type: trace.Flow, Time: e.Time, Flow: e.Flow, Client: e.Client, Remote: e.Remote}
+	if e.TCP {
+		r.Protocol = report.ProtocolTCP
+	} else {
+		r.QUIC, r.QUICVersion = e.Confirmed, quic.VersionName(e.Version)
+	}
+	return r
 }
 
 // The engine counts from 0, and a trace from 1 so that 0 can mean "none".
@@ -134,11 +150,10 @@ func convert(e *datapath.Event) trace.Record {
 		r.SetPacket(e.Packet)
 		copy(r.ID[:], e.Head[:])
 		copy(r.ID[len(e.Head):], e.Tail[:])
-		if e.Decision.Data {
-			r.Seq = number(e.Decision.ID)
-		} else if e.Decision.Hold {
-			r.Held = number(e.Decision.ID)
-		}
+		setDecision(&r, e.Decision)
+	case datapath.SegmentSeen:
+		r.SetSegment(&e.Segment)
+		setDecision(&r, e.Decision)
 	case datapath.ActionTaken:
 		setAction(&r, e.Action)
 	case datapath.EchoSeen:
@@ -149,6 +164,14 @@ func convert(e *datapath.Event) trace.Record {
 		r.Type = trace.Suspend
 	}
 	return r
+}
+
+func setDecision(r *trace.Record, d engine.Decision) {
+	if d.Data {
+		r.Seq = number(d.ID)
+	} else if d.Hold {
+		r.Held = number(d.ID)
+	}
 }
 
 func setAction(r *trace.Record, a engine.Action) {

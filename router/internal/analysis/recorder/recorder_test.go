@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/pemi-router/pemi-router/engine"
+	"github.com/pemi-router/pemi-router/engine/tcp"
 	"github.com/pemi-router/pemi-router/router/internal/datapath"
 	"github.com/pemi-router/pemi-router/router/internal/trace"
 )
@@ -78,6 +79,30 @@ func TestEveryEventBecomesItsRecord(t *testing.T) {
 `, "\n")
 	if !slices.Equal(got, want) {
 		t.Errorf("got\n%s", strings.Join(got, "\n"))
+	}
+}
+
+func TestTCPIsRecordedUntilItsFlowCloses(t *testing.T) {
+	closed := datapath.Event{Type: datapath.FlowClosed}
+	segment := func(s tcp.Segment, d engine.Decision) datapath.Event {
+		return datapath.Event{Type: datapath.SegmentSeen, TCP: true, Confirmed: true, Segment: s, Decision: d}
+	}
+	whole := stream(t, 0,
+		closed, // before the trace has met it
+		segment(tcp.Segment{From: engine.WAN, Seq: 100, Size: 1448, ACK: true}, engine.Decision{Data: true}),
+		segment(tcp.Segment{From: engine.LAN, Ack: 90, ACK: true, SACK: [4]tcp.Block{{Start: 100, End: 1548}}, Blocks: 1}, engine.Decision{Hold: true}),
+		closed,
+	)
+	const want = `{"type":"flow","t_ns":1,"flow":7,"client":"10.0.0.2:5000","remote":"192.0.2.1:443","protocol":"tcp"}
+{"type":"segment","t_ns":1,"flow":7,"dir":"down","size":1448,"tcp":{"seq":100,"ack":0,"window":0},"seq":1}
+{"type":"segment","t_ns":2,"flow":7,"dir":"up","tcp":{"seq":0,"ack":90,"window":0,"sack":[[100,1548]]},"held":1}
+{"type":"close","t_ns":3,"flow":7}
+`
+	if _, got, _ := strings.Cut(whole, "\n"); got != want {
+		t.Errorf("got\n%s", got)
+	}
+	if saved, _ := save(io.Discard, whole, 1e6); saved.Packets != 2 {
+		t.Errorf("saved %+v, want 2 packets", saved)
 	}
 }
 

@@ -79,7 +79,7 @@ func (s Saver) Save(w io.Writer, stream io.Reader) (saved Saved, err error) {
 func (s *Saved) count(line []byte) {
 	s.Bytes += uint64(len(line))
 	switch {
-	case bytes.HasPrefix(line, []byte(`{"type":"`+trace.Packet+`"`)):
+	case bytes.HasPrefix(line, []byte(`{"type":"`+trace.Packet+`"`)), bytes.HasPrefix(line, []byte(`{"type":"`+trace.Segment+`"`)):
 		s.Packets++
 	case bytes.HasPrefix(line, []byte(`{"type":"`+trace.Gap+`"`)):
 		s.Missing += decode(line).Count
