@@ -299,9 +299,9 @@ func TestPublicCaptures(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		flows, summary := analyse(t, file, defaults())
-		if strconv.FormatUint(summary.Datagrams, 10) != cells[1] || strconv.Itoa(len(flows)) != cells[2] {
-			t.Errorf("%s: %d datagrams and %d flows, want %s and %s", cells[0], summary.Datagrams, len(flows), cells[1], cells[2])
+		_, summary := analyse(t, file, defaults())
+		if strconv.FormatUint(summary.Datagrams, 10) != cells[1] || strconv.Itoa(summary.Flows) != cells[2] {
+			t.Errorf("%s: %d datagrams and %d flows, want %s and %s", cells[0], summary.Datagrams, summary.Flows, cells[1], cells[2])
 		}
 		checked++
 	}

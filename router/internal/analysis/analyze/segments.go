@@ -27,7 +27,7 @@ type vantage struct {
 	place uint64
 	until engine.Time
 	// A mirror that shows one packet twice shows most of them twice.
-	packets, repeats uint64
+	first, again positions
 }
 
 func (v *vantage) watches(place uint64, now engine.Time) bool {
@@ -38,11 +38,25 @@ func (v *vantage) watches(place uint64, now engine.Time) bool {
 	return true
 }
 
-func (v *vantage) doubles(repeat bool) bool {
-	if v.packets++; repeat {
-		v.repeats++
+func (v *vantage) doubles(p *packet.TCP, repeat bool) bool {
+	if !repeat {
+		v.first.add(p)
+		return false
 	}
-	return repeat && v.repeats > v.packets/4
+	v.again.add(p)
+	return v.again.count > v.first.count/3
+}
+
+// positions counts packets, but a run of duplicate ACKs as one.
+type positions struct {
+	count uint64
+	last  [2]uint32
+}
+
+func (c *positions) add(p *packet.TCP) {
+	if at := [2]uint32{p.Seq, p.Ack}; at != c.last || c.count == 0 {
+		c.count, c.last = c.count+1, at
+	}
 }
 
 // segment takes a TCP packet, which may be several segments that were merged.
@@ -60,7 +74,7 @@ func (s *captureSource) segment(p *packet.TCP, frame *capture.Frame) {
 		}
 	}
 	from := t.sideOf(p.Src)
-	if v := &t.stream.vantage[from]; !v.watches(frame.Place, s.now) || v.doubles(s.repeats.segment(t.serial, p, s.now)) {
+	if v := &t.stream.vantage[from]; !v.watches(frame.Place, s.now) || v.doubles(p, s.repeats.segment(t.serial, p, s.now)) {
 		s.repeated++
 		return
 	}
