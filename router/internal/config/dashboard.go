@@ -31,7 +31,7 @@ func (c *Config) dashboardSettings() []setting {
 		{key: "dashboard.token", privacy: secret, value: words(&d.Token, "16 or more ASCII characters, without spaces", validToken.MatchString),
 			help: "The password, with any user name, or the bearer token. `openssl rand -hex 16` makes one."},
 		{key: "dashboard.hosts", value: hosts,
-			help: "Names under which browsers and Prometheus reach this machine, besides localhost, its host name and its addresses."},
+			help: "Names for this machine, besides localhost, its host name and its addresses."},
 	}
 }
 

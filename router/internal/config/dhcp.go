@@ -60,10 +60,10 @@ func (s DNSServer) String() string {
 func (d *DHCP) settings() []setting {
 	pool := typed(&d.Pool, `a range such as "192.168.73.100-192.168.73.199"`, parsePool, func(p Pool) string { return quote(p.String()) })
 	return []setting{
-		{key: "ap.pool", value: pool, help: "The addresses to lease. Empty means .8 to .191 of a /24, and the like share of another subnet."},
+		{key: "ap.pool", value: pool, help: "The addresses to lease. Empty means .8 to .191 of a /24, or the like."},
 		{key: "ap.lease_time", value: duration(&d.LeaseTime, 2*time.Minute, 30*24*time.Hour), help: "How long a DHCP lease lasts."},
 		{key: "ap.dns", value: list(&d.DNS, `a list of IP addresses, with a port if need be: "127.0.0.1:5335"`, parseDNSServer),
-			help: "The DNS servers to forward clients' questions to. Empty means this host's own."},
+			help: "The DNS servers for clients, as address or address:port. Empty means this host's own."},
 		{key: "ap.dns_direct", value: boolean(&d.DirectDNS), help: "Hand those servers to the clients, so that they see who asks."},
 	}
 }

@@ -40,8 +40,8 @@ func TestShippedFileIsInStep(t *testing.T) {
 	}
 }
 
-// plainFromDefault is what the reference need not say of a value: the default beside it shows that.
-var plainFromDefault = regexp.MustCompile(`^(a (whole number|number|duration|size) from |true or false$)`)
+// choices is the one kind of range that the reference gives. The shipped file has them all.
+var choices = regexp.MustCompile(`^("[^"]*", )*"[^"]*" or "[^"]*"$`)
 
 func TestReferenceIsInStep(t *testing.T) {
 	manual, err := os.ReadFile(manualPath)
@@ -60,12 +60,19 @@ func TestReferenceIsInStep(t *testing.T) {
 			fmt.Fprintf(&b, "\n```toml\n[%s]\n%s\n```\n", section.name, section.example)
 			continue
 		}
-		b.WriteString("\n| Key | Default | Takes | Meaning |\n|---|---|---|---|\n")
+		b.WriteString("\n")
 		for _, s := range Default().settingsIn(section.name) {
-			if s.restart {
-				s.help += " *Restart.*"
+			fmt.Fprintf(&b, "- `%s`%s", s.name(), map[bool]string{true: "†"}[s.restart])
+			if standard := s.toml(); standard != `""` && standard != "[]" {
+				fmt.Fprintf(&b, " (`%s`)", standard)
 			}
-			fmt.Fprintf(&b, "| `%s` | `%s` | %s | %s |\n", s.name(), s.toml(), plainFromDefault.ReplaceAllString(s.want, ""), s.help)
+			if section.name != "engine" {
+				b.WriteString(": " + s.help)
+			}
+			if choices.MatchString(s.want) && !strings.Contains(s.help, "observe") {
+				b.WriteString(" " + s.want + ".")
+			}
+			b.WriteString("\n")
 		}
 	}
 	wantFile(t, manualPath, introduction+referenceMark+b.String())

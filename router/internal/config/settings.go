@@ -31,8 +31,7 @@ const (
 var sections = []struct{ name, help, example string }{
 	{name: "", help: "Settings of pemi-router. A line that is commented out shows the default. " +
 		"After a change, run `pemi-router check`, then `pemi-router reload`."},
-	{name: "ap", help: "With an ssid, the router runs the Wi-Fi network itself: hostapd, DHCP, DNS and NAT. " +
-		"With only an interface, it serves a wired LAN. Leave this section as it is if you have a hotspot already."},
+	{name: "ap", help: "With an ssid, the router runs the Wi-Fi network itself. With only an interface, it serves a wired LAN. Leave it if you have a hotspot."},
 	{name: fixedSection, help: "Devices that always get the same address, in or outside the pool, and resolve by these names.",
 		example: `printer = { mac = "02:00:5e:00:53:01", address = "192.168.73.5" }`},
 	{name: clientsSection, help: `A profile, or "off", for a device by its address, MAC address or name (in that order), or else for the narrowest subnet. ` +
@@ -42,11 +41,11 @@ var sections = []struct{ name, help, example string }{
 "work-laptop" = "off"
 "02:00:5e:00:53:02" = { name = "Kitchen tablet", profile = "auto" }`},
 	{name: "repair", help: "How much the router may do about a loss."},
-	{name: "engine", help: "The constants of the PEMI paper. They should need no tuning. The auto and observe profiles use only alpha, dominance_ratio and reply_ratio."},
-	{name: "limits", help: "At a limit, traffic is still forwarded, only without help, and a counter says so."},
+	{name: "engine", help: "The paper's constants, which need no tuning. The auto and observe profiles use only alpha, dominance_ratio and reply_ratio."},
+	{name: "limits", help: "At a limit, traffic passes without help, and a counter says so."},
 	{name: "datapath", help: "How packets pass through the router."},
 	{name: "dashboard", help: "The read-only web page, with /metrics for Prometheus and /healthz."},
-	{name: "control", help: "The socket through which the other commands reach the router."},
+	{name: "control", help: "How the other commands reach the router."},
 	{name: "log", help: "The log goes to standard error."},
 }
 
@@ -65,12 +64,12 @@ func (c *Config) generalSettings() []setting {
 			help: "Where leases and the history are kept. Empty means $STATE_DIRECTORY, which systemd sets, or else " + defaultStateDir + "."},
 
 		{key: "control.socket", restart: true, value: required(words(&c.Socket, "a path of at most 107 bytes", validSocketPath)),
-			help: "Where the socket is."},
+			help: "The socket's path."},
 		{key: "control.group", restart: true, value: words(&c.Group, "a group's name", validPath),
 			help: "The group whose members may, like root, reload, trace and stop the router."},
 
-		{key: "log.level", value: choice(&c.LogLevel, "error", "warn", "info", "debug", "trace"), help: "The least important kind of line to log."},
-		{key: "log.format", value: choice(&c.LogFormat, "text", "json"), help: "Plain lines, or one JSON object a line."},
+		{key: "log.level", value: choice(&c.LogLevel, "error", "warn", "info", "debug", "trace"), help: "How much to log."},
+		{key: "log.format", value: choice(&c.LogFormat, "text", "json"), help: "The form of a line."},
 	}
 }
 
@@ -125,8 +124,8 @@ func (c *Config) datapathSettings() []setting {
 		{key: "limits.flows_per_client", value: integer(&limits.FlowsPerClient, 1, 1e6), help: "Flows tracked for one client."},
 		{key: "limits.clients", value: integer(&limits.Clients, 1, 65536), help: "Client addresses tracked."},
 		{key: "limits.buffer", value: quantity(&limits.BufferedBytes, "a size", sizeUnits, 64<<10, 1<<30), help: "Memory for kept packets and held replies."},
-		{key: "limits.kept_per_flow", value: integer(&d.Engine.KeptLimit, 16, 65536), help: "Packets kept for one flow by the auto profile."},
-		{key: "limits.held_per_flow", value: integer(&d.Engine.HeldLimit, 1, 65536), help: "Replies of one flow held at one time by the auto profile."},
+		{key: "limits.kept_per_flow", value: integer(&d.Engine.KeptLimit, 16, 65536), help: "Packets kept for one flow."},
+		{key: "limits.held_per_flow", value: integer(&d.Engine.HeldLimit, 1, 65536), help: "Replies of one flow held at one time."},
 		{key: "limits.held_replies", value: integer(&limits.HeldReplies, 1, 1e6), help: "Replies held at one time."},
 		{key: "limits.probes_per_second", value: integer(&limits.ProbesPerSecond, 1, 1e5), help: "Pings sent in a second, to all clients together."},
 		{key: "limits.log_lines_per_second", value: integer(&limits.LogLinesPerSecond, 1, 1e4), help: "Log lines that traffic can cause in a second."},
