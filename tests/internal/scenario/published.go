@@ -80,8 +80,9 @@ func Published() []Table {
 	}
 }
 
-// baselineSeeds is how many of the seeds a mode runs that only gives a scale.
-const baselineSeeds = 3
+// To save time, the runs without the router take only the first seeds: more of them
+// where a target rests on the figure, and fewer where it only gives a scale.
+const baselineSeeds, scaleSeeds = 3, 2
 
 // IsPublished reports whether a table needs the scenario in that mode, for the nth seed from zero.
 func (s Scenario) IsPublished(mode Mode, nth int) bool {
@@ -96,10 +97,8 @@ func (t Table) wants(s Scenario, mode Mode, nth int) bool {
 	switch {
 	case has(func(target Target) bool { return target.Mode == mode || mode == Unassisted && target.Against == mode }):
 		return true
-	case nth >= baselineSeeds:
-		return false
-	case t.OfGains:
-		return mode == Lossless || mode == Unassisted || mode == Split
+	case has(func(target Target) bool { return target.Against == mode || target.Towards == mode }):
+		return nth < baselineSeeds
 	}
-	return has(func(target Target) bool { return target.Against == mode || target.Towards == mode })
+	return t.OfGains && (mode == Unassisted || mode == Split) && nth < scaleSeeds
 }

@@ -14,7 +14,6 @@ const ShaperInterface = "ifb4wan0"
 // ShapeDownloads does what SQM and wondershaper do: it redirects all that the uplink receives
 // to an ifb, whose queue holds so many bytes and drains at rate, in bits a second.
 func (b *Testbed) ShapeDownloads(rate float64, queue int) error {
-	const burst = 8 << 10
 	handle, ingress := b.Router.Netlink, netlink.MakeHandle(0xffff, 0)
 	wan, err := handle.LinkByName(WANInterface)
 	if err != nil {
@@ -25,6 +24,7 @@ func (b *Testbed) ShapeDownloads(rate float64, queue int) error {
 		return fmt.Errorf("add an ifb: %w", err)
 	}
 	bytesPerSecond := uint64(rate / 8)
+	burst := uint32(max(1750, bytesPerSecond/1000)) // a millisecond's worth, or a full frame
 	for _, qdisc := range []netlink.Qdisc{
 		&netlink.Tbf{
 			QdiscAttrs: netlink.QdiscAttrs{LinkIndex: ifb.Index, Parent: netlink.HANDLE_ROOT},
