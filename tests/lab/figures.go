@@ -32,8 +32,8 @@ type FiguresOptions struct {
 const (
 	speedTable  = "speed"
 	speedRounds = 5
-	// A run with the router has a core for each 20 Mbit/s, since repairs rest on timing. The others go closer.
-	helpedJobsPerCore, baselineJobsPerCore = 2, 5
+	// A run with the router has a core for each 10 Mbit/s, since repairs rest on timing. The others go closer.
+	helpedJobsPerCore, baselineJobsPerCore = 1, 5
 )
 
 // Figures measures every table of docs/performance.md. It goes seed by seed and rewrites
