@@ -14,8 +14,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/pemi-router/pemi-router/router/internal/analysis/analyze"
 	"github.com/pemi-router/pemi-router/router/figure"
+	"github.com/pemi-router/pemi-router/router/internal/analysis/analyze"
 	"github.com/pemi-router/pemi-router/router/internal/config"
 	"github.com/pemi-router/pemi-router/router/internal/reporting/text"
 )

@@ -131,10 +131,10 @@ func follow(stream io.Reader, meter *progress, length time.Duration) report.Asse
 			const width = 24
 			var bytes uint64
 			for _, client := range latest.Clients {
-				bytes += client.BytesDown
+				bytes += client.BytesDown + client.TCPBytesDown
 			}
 			done := min(int(width*latest.Seconds/length.Seconds()), width)
-			return fmt.Sprintf("[%s%s] %.0f of %.0f s, %s, %s of QUIC", strings.Repeat("#", done), strings.Repeat(".", width-done),
+			return fmt.Sprintf("[%s%s] %.0f of %.0f s, %s, %s", strings.Repeat("#", done), strings.Repeat(".", width-done),
 				latest.Seconds, length.Seconds(), text.Count(len(latest.Clients), "client"), text.Bytes(bytes))
 		})
 	}

@@ -15,14 +15,15 @@ import (
 	"golang.org/x/term"
 
 	"github.com/pemi-router/pemi-router/engine"
+	"github.com/pemi-router/pemi-router/netstack/hostwatch"
 	"github.com/pemi-router/pemi-router/netstack/steer"
 	"github.com/pemi-router/pemi-router/router/internal/config"
 	"github.com/pemi-router/pemi-router/router/internal/datapath"
 	"github.com/pemi-router/pemi-router/router/internal/host/ap"
-	"github.com/pemi-router/pemi-router/router/internal/host/lan"
 	"github.com/pemi-router/pemi-router/router/internal/host/radio"
 	"github.com/pemi-router/pemi-router/router/internal/reporting/control"
 	"github.com/pemi-router/pemi-router/router/internal/reporting/dashboard"
+	"github.com/pemi-router/pemi-router/router/internal/reporting/history"
 	"github.com/pemi-router/pemi-router/router/internal/reporting/report"
 	"github.com/pemi-router/pemi-router/router/internal/reporting/shared"
 	"github.com/pemi-router/pemi-router/router/internal/reporting/spool"
@@ -47,13 +48,18 @@ type daemon struct {
 
 	dashboard *dashboard.Server
 	radio     radio.Roll
+	devices   byDevice
+	history   *history.Recorder
+	// comparing is held by the one comparison that may run.
+	comparing sync.Mutex
 	status    *shared.Snapshot[report.Status]
 	clients   *shared.Snapshot[[]report.Client]
 	// visiting is nil unless the router runs for one assessment. It is closed when ready.
 	visiting chan<- struct{}
 
-	stop    context.CancelFunc
-	stopped chan struct{} // closed once the host is as it was
+	stop     context.CancelFunc
+	stopping <-chan struct{}
+	stopped  chan struct{} // closed once the host is as it was
 
 	mu       sync.Mutex
 	config   *config.Config
@@ -87,6 +93,7 @@ func serve(ctx context.Context, opts Options, visiting chan<- struct{}, hangups 
 	}
 	d.started, d.config = cfg, cfg
 	ctx, d.stop = context.WithCancel(ctx)
+	d.stopping = ctx.Done()
 	defer d.stop()
 	configureLog(d.log, cfg)
 	d.setProblem("country", cfg.AP.UnknownCountry())
@@ -113,15 +120,15 @@ func (d *daemon) run(ctx context.Context, server *control.Server, hangups <-chan
 		return err
 	}
 	defer func() { err = errors.Join(err, d.path.Close()) }()
-	forAP, forChecks := make(lan.Bell, 1), make(lan.Bell, 1)
-	lan.Watch(ctx, forAP, forChecks)
+	forAP, forChecks := hostwatch.NewBell(), hostwatch.NewBell()
+	d.watchHost(ctx, forAP, forChecks)
 	if err := d.startAccessPoint(ctx, forAP); err != nil {
 		return err
 	}
-	if d.ap != nil {
-		defer func() { err = errors.Join(err, d.ap.Close()) }()
-	}
+	defer func() { err = errors.Join(err, d.stopAccessPoint()) }()
 
+	d.devices = &byAddress{d: d, off: map[switchedOff]time.Time{}}
+	d.history = history.New(d.started.StateDir(), d.devices.Usage, history.HostClock, d.problemsOf("history"))
 	d.openDashboard()
 	d.log.WithFields(logrus.Fields{
 		"version": Version(), "lan": d.lans(d.config), "profile": d.config.Datapath.Engine.Profile,
@@ -137,6 +144,9 @@ func (d *daemon) run(ctx context.Context, server *control.Server, hangups <-chan
 	defer background.Wait()
 	defer d.stop()
 	background.Go(func() { d.feedWatchdog(ctx) })
+	if d.visiting == nil { // a visitor leaves nothing behind
+		background.Go(func() { d.history.Run(ctx) })
+	}
 	background.Go(func() { d.dashboard.Run(ctx) })
 	background.Go(func() { d.watchRadio(ctx) })
 	background.Go(func() { d.keepChecking(ctx, forChecks) })
@@ -184,6 +194,15 @@ func (d *daemon) setProblem(source string, problem *report.Warning) {
 		d.setProblems(source, nil)
 	} else {
 		d.setProblems(source, []*report.Warning{problem})
+	}
+}
+
+// problemsOf returns setProblem for a source that does not hold mu.
+func (d *daemon) problemsOf(source string) func(*report.Warning) {
+	return func(problem *report.Warning) {
+		d.mu.Lock()
+		defer d.mu.Unlock()
+		d.setProblem(source, problem)
 	}
 }
 

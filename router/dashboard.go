@@ -4,16 +4,11 @@ import (
 	"github.com/pemi-router/pemi-router/router/internal/analysis/recorder"
 	"github.com/pemi-router/pemi-router/router/internal/reporting/control"
 	"github.com/pemi-router/pemi-router/router/internal/reporting/dashboard"
-	"github.com/pemi-router/pemi-router/router/internal/reporting/report"
 )
 
 // openDashboard starts to listen. A failure is only a standing problem.
 func (d *daemon) openDashboard() {
-	d.dashboard = dashboard.New(d, d.config.Dashboard, d.log, func(problem *report.Warning) {
-		d.mu.Lock()
-		defer d.mu.Unlock()
-		d.setProblem("dashboard", problem)
-	})
+	d.dashboard = dashboard.New(d, d.config.Dashboard, d.log, d.problemsOf("dashboard"))
 	d.dashboard.Listen()
 }
 

@@ -68,6 +68,7 @@ func (d *daemon) applyFile() error {
 		return err
 	}
 	d.config = next
+	d.ap.Reconfigure(next.AP)
 	configureLog(d.log, next)
 	d.dashboard.Configure(next.Dashboard)
 	return nil

@@ -43,12 +43,12 @@ func (r Remote) Status(ctx context.Context, w io.Writer, view View) error {
 	return show(ctx, r.client, statusRoute, w, view, display.Status)
 }
 
-// Clients shows the clients that have used QUIC.
+// Clients shows the devices.
 func (r Remote) Clients(ctx context.Context, w io.Writer, view View) error {
 	return show(ctx, r.client, clientsRoute, w, view, func(w io.Writer, l clientList) { display.Clients(w, l.Clients) })
 }
 
-// Flows shows the QUIC flows, and whether each is being helped.
+// Flows shows the flows, and whether each is being helped.
 func (r Remote) Flows(ctx context.Context, w io.Writer, view View) error {
 	return show(ctx, r.client, flowsRoute, w, view, func(w io.Writer, l flowList) { display.Flows(w, l.Flows) })
 }

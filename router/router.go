@@ -3,9 +3,10 @@
 package router
 
 import (
+	"cmp"
+	_ "embed"
 	"fmt"
 	"os"
-	"runtime/debug"
 	"strings"
 
 	"github.com/pemi-router/pemi-router/router/internal/config"
@@ -18,19 +19,14 @@ const (
 	DefaultSocket     = config.DefaultSocket
 )
 
-// version is set by the linker in a release build.
+//go:embed VERSION
+var release string
+
+// version is set by the linker in a build that is not of a release.
 var version string
 
 // Version names this build.
-func Version() string {
-	if version != "" {
-		return version
-	}
-	if info, ok := debug.ReadBuildInfo(); ok && strings.HasPrefix(info.Main.Version, "v") {
-		return info.Main.Version[1:]
-	}
-	return "devel"
-}
+func Version() string { return cmp.Or(version, strings.TrimSpace(release)) }
 
 // Complain writes a program's last words to standard error, but does not wait long
 // for a reader that has stalled.

@@ -4,15 +4,12 @@ import (
 	"fmt"
 	"maps"
 	"net/http"
-	"net/netip"
 	"slices"
 	"strconv"
-	"time"
 
 	"github.com/pemi-router/pemi-router/router/internal/analysis/recorder"
-	"github.com/pemi-router/pemi-router/router/internal/host/ap"
-	"github.com/pemi-router/pemi-router/router/internal/host/lan"
 	"github.com/pemi-router/pemi-router/router/internal/reporting/control"
+	"github.com/pemi-router/pemi-router/router/internal/reporting/household"
 	"github.com/pemi-router/pemi-router/router/internal/reporting/report"
 	"github.com/pemi-router/pemi-router/router/internal/trace"
 )
@@ -26,6 +23,10 @@ const (
 	downRoute    = "/v1/down"
 	traceRoute   = "/v1/trace"
 	assessRoute  = "/v1/assess"
+	historyRoute = "/v1/history"
+	compareRoute = "/v1/compare"
+	pauseRoute   = "/v1/pause"
+	resumeRoute  = "/v1/resume"
 )
 
 const (
@@ -46,9 +47,9 @@ type (
 
 func (d *daemon) routes() http.Handler {
 	mux := http.NewServeMux()
-	handle := func(pattern string, answer func() (any, error)) {
-		mux.HandleFunc(pattern, func(w http.ResponseWriter, _ *http.Request) {
-			result, err := answer()
+	handle := func(pattern string, answer func(*http.Request) (any, error)) {
+		mux.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) {
+			result, err := answer(r)
 			control.Reply(w, result, err)
 		})
 	}
@@ -64,8 +65,12 @@ func (d *daemon) routes() http.Handler {
 			}
 		})
 	})
-	handle("POST "+reloadRoute, func() (any, error) { return d.reload() })
-	handle("POST "+downRoute, func() (any, error) {
+	handle("POST "+reloadRoute, func(*http.Request) (any, error) { return d.reload() })
+	handle("POST "+pauseRoute, d.pause)
+	handle("POST "+resumeRoute, d.resume)
+	mux.HandleFunc("POST "+compareRoute, d.serveComparison)
+	mux.Handle("GET "+historyRoute, d.historyHandler())
+	handle("POST "+downRoute, func(*http.Request) (any, error) {
 		d.stop()
 		<-d.stopped
 		return struct{}{}, nil
@@ -105,32 +110,16 @@ func (d *daemon) takeStatus() report.Status {
 	status.Version = Version()
 	status.LANs, status.Warnings = notNil(status.LANs), notNil(status.Warnings)
 	d.mu.Lock()
-	defer d.mu.Unlock()
 	for _, source := range slices.Sorted(maps.Keys(d.problems)) {
 		status.Warnings = append(status.Warnings, d.problems[source]...)
 	}
+	d.mu.Unlock()
+	status.Today, status.Totals = d.history.Today()
+	household.Summarise(&status, d.Clients())
 	return status
 }
 
-// Clients lists the clients, with their names and radios.
-func (d *daemon) Clients() []report.Client { return d.clients.Get() }
-
-func (d *daemon) takeClients() []report.Client {
-	clients := notNil(d.path.Clients())
-	names, stations := d.names(), d.radio.Stations()
-	for i, c := range clients {
-		addr, _ := netip.ParseAddr(c.Address)
-		clients[i].Name, clients[i].Radio = names[c.Address], stations[addr]
-	}
-	return clients
-}
-
-// names are those in the DHCP leases, by address.
-func (d *daemon) names() map[string]string {
-	return lan.LeasedNames(time.Now(), ap.LeaseFile(ap.StateDir(d.started.Socket)))
-}
-
-// Flows lists the QUIC flows.
+// Flows lists the QUIC and TCP flows.
 func (d *daemon) Flows() []report.Flow { return notNil(d.path.Flows()) }
 
 // notNil makes an empty list [] in JSON, rather than null.

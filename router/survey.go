@@ -52,7 +52,7 @@ func (d *daemon) serveAssessment(w http.ResponseWriter, r *http.Request) {
 	stationsBefore, out := d.radio.Stations(), http.NewResponseController(w)
 	for {
 		last := ctx.Err() != nil
-		result, names, stations := survey.Result(lans), d.names(), d.radio.Stations()
+		result, names, stations := survey.Result(lans), d.names(nil), d.radio.Stations()
 		for i := range result.Clients {
 			client := &result.Clients[i]
 			addr, _ := netip.ParseAddr(client.Address)

@@ -1,4 +1,4 @@
-// Command pemi-router repairs the QUIC packets that a lossy last hop drops.
+// Command pemi-router repairs the QUIC and TCP packets that a lossy last hop drops.
 package main
 
 import (
@@ -31,9 +31,9 @@ func main() {
 func newApp() *cli.App {
 	app := &cli.App{
 		Name:    "pemi-router",
-		Usage:   "make a lossy Wi-Fi hop look lossless to QUIC",
+		Usage:   "make a lossy Wi-Fi hop look lossless to QUIC and TCP",
 		Version: router.Version(),
-		Description: "Runs on a Linux access point, infers which QUIC packets the last hop lost, and\n" +
+		Description: "Runs on a Linux access point, finds which packets the last hop lost, and\n" +
 			"sends them again. With a hotspot already running, `sudo pemi-router assess` says whether\n" +
 			"it would help, and `sudo pemi-router up` starts it. To make one: `sudo pemi-router init`.",
 		Commands: []*cli.Command{
@@ -44,6 +44,10 @@ func newApp() *cli.App {
 			statusCommand(),
 			clientsCommand(),
 			flowsCommand(),
+			historyCommand(),
+			compareCommand(),
+			pauseCommand(),
+			resumeCommand(),
 			initCommand(),
 			checkCommand(),
 			doctorCommand(),

@@ -10,15 +10,15 @@ import (
 )
 
 func statusCommand() *cli.Command {
-	return reportCommand("status", "show the router's state and its standing problems", router.Remote.Status)
+	return reportCommand("status", "show today's figures, how the devices fare now, and any problems", router.Remote.Status)
 }
 
 func clientsCommand() *cli.Command {
-	return reportCommand("clients", "list the clients, with their losses and repairs", router.Remote.Clients)
+	return reportCommand("clients", "list the devices, the one with the worst link first", router.Remote.Clients)
 }
 
 func flowsCommand() *cli.Command {
-	return reportCommand("flows", "list the QUIC flows, and whether each is being helped", router.Remote.Flows)
+	return reportCommand("flows", "list the QUIC and TCP flows, and whether each is being helped", router.Remote.Flows)
 }
 
 func reportCommand(name, usage string, show func(router.Remote, context.Context, io.Writer, router.View) error) *cli.Command {

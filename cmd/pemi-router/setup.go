@@ -49,7 +49,7 @@ func doctorCommand() *cli.Command {
 		Description: "Checks privileges, the kernel, the radio, forwarding, NAT, firewalls, ports and flow\n" +
 			"offload, and whether packets pass through a running router. It changes nothing.\n" +
 			"The exit status is 1 if a check fails; warnings alone leave it 0.",
-		Flags:  remoteFlags(&cli.BoolFlag{Name: "json", Usage: "print JSON", DisableDefaultText: true}, lanFlag()),
+		Flags:  remoteFlags(jsonFlag(), lanFlag()),
 		Action: func(c *cli.Context) error { return router.Doctor(c.Context, c.App.Writer, settings(c), c.Bool("json")) },
 	}
 }

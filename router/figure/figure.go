@@ -124,4 +124,3 @@ func (p *Panel) draw(c canvas, origin, far pixel) {
 
 // textWidth is an estimate, since an SVG's reader picks the font.
 func textWidth(s string, size float64) float64 { return 0.52 * size * float64(len([]rune(s))) }
-

@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -77,13 +78,17 @@ func TestOnlyTheTrustedLearnWhomClientsTalkTo(t *testing.T) {
 	wait := n.fetchInBackground(n.Client, false, peers.Work{Download: 3_000_000})
 	defer wait()
 	var flows struct{ Flows []struct{ ID int } }
+	var state struct{ Run string }
 	n.eventually("the download is listed", func() bool { n.ask("flows", &flows); return len(flows.Flows) > 0 })
 	remote, page := n.Server.IPv4.String(), dashboardURL+"/page/state"
+	_, text := n.readAs(nobody, page)
+	noError(t, json.Unmarshal([]byte(text), &state))
 
 	for target, want := range map[string]int{
 		"/v1/status": 200, "/v1/clients": 200, "/v1/flows": 200, "/v1/trace": 403, "/v1/assess?duration=1s": 403,
+		"/v1/history?span=hour": 200, dashboardURL + "/page/history/live": 200,
 		page: 200, dashboardURL + "/metrics": 200, dashboardURL + "/healthz": 200,
-		fmt.Sprint(dashboardURL, "/page/timeline/", flows.Flows[0].ID): 200,
+		fmt.Sprint(dashboardURL, "/page/timeline/", state.Run, "/", flows.Flows[0].ID): 200,
 	} {
 		if status, text := n.readAs(nobody, target); status != want || strings.Contains(text, remote) {
 			t.Errorf("nobody reads %s, with status %d: %.2000s", target, status, text)

@@ -38,6 +38,11 @@ func (c Client) Stream(ctx context.Context, route string) (io.ReadCloser, error)
 	return c.open(ctx, http.MethodGet, route)
 }
 
+// PostStream is [Client.Stream] for a route that changes something meanwhile.
+func (c Client) PostStream(ctx context.Context, route string) (io.ReadCloser, error) {
+	return c.open(ctx, http.MethodPost, route)
+}
+
 func (c Client) call(ctx context.Context, method, route string, result any) error {
 	body, err := c.open(ctx, method, route)
 	if err != nil {

@@ -10,7 +10,6 @@ import (
 	"net/http"
 	"net/netip"
 	"path"
-	"slices"
 	"strconv"
 	"time"
 
@@ -36,29 +35,24 @@ func (s *Server) routes() http.Handler {
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET /", serveFile)
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) {
-		if fault := fault(s.source.Alive(), s.source.Status); fault != "" {
+		if fault := s.fault(); fault != "" {
 			http.Error(w, fault, http.StatusServiceUnavailable)
 			return
 		}
 		fmt.Fprintln(w, "ok")
 	})
 	mux.Handle("GET /metrics", metricsHandler(func() snapshot {
-		status := s.source.Status()
-		healthy := fault(s.source.Alive(), func() report.Status { return status }) == ""
-		clients := s.source.Clients()
-		return snapshot{Status: status, Healthy: healthy, LANRTTMs: activeRTT(clients), Known: clients}
-	}))
-	mux.Handle("GET /page/state", control.Shared(s.privileged, func(privileged bool) control.Encoded {
-		state := *s.history.state(s.source)
-		if !privileged {
-			state.Flows = slices.Clone(state.Flows)
-			for i := range state.Flows {
-				state.Flows[i].Remote = ""
-			}
+		if !s.source.Alive() {
+			return snapshot{}
 		}
-		return control.Encode(state)
+		status := s.source.Status()
+		return snapshot{Status: status, Healthy: status.Fault() == nil, Known: s.source.Clients()}
 	}))
-	mux.Handle("GET /page/timeline/{flow}", s.timelineHandler())
+	mux.Handle("GET /page/state", control.Shared(s.privileged, func(privileged bool) control.Encoded { return control.Encode(s.state(privileged)) }))
+	for _, span := range []string{report.Live, report.Hour, report.Day, report.Month} {
+		mux.Handle("GET /page/history/"+span, control.Shared(s.privileged, func(bool) control.Encoded { return control.Encode(s.source.History(span)) }))
+	}
+	mux.Handle("GET /page/timeline/"+s.run+"/{flow}", s.timelineHandler())
 	return mux
 }
 
@@ -81,13 +75,15 @@ func writeJSON(w http.ResponseWriter, v any) {
 	_ = json.NewEncoder(w).Encode(v) // the browser may have gone
 }
 
+const stalled = "the packet loop is not running"
+
 // fault says why the router is doing nothing at all, or "" if it is healthy.
 // A stalled loop is not asked for its status, which it could not give.
-func fault(alive bool, status func() report.Status) string {
-	if !alive {
-		return "the packet loop is not running"
+func (s *Server) fault() string {
+	if !s.source.Alive() {
+		return stalled
 	}
-	if warning := new(status()).Fault(); warning != nil {
+	if warning := new(s.source.Status()).Fault(); warning != nil {
 		return warning.Message
 	}
 	return ""
@@ -96,7 +92,7 @@ func fault(alive bool, status func() report.Status) string {
 // A timeline is a fresh recording of one flow, within these bounds.
 const (
 	timelineLength     = time.Second
-	maxTimelineRecords = 2000
+	maxTimelineRecords = 4000
 	maxTimelines       = 4
 )
 
@@ -121,7 +117,7 @@ func (s *Server) timelineHandler() http.Handler {
 		_ = recorder.Run(ctx, s.source.Tap(flow, maxTimelineRecords), func(batch []trace.Record) error {
 			for _, record := range batch {
 				if record.Type != trace.RTT {
-					record.ID, record.Remote = trace.ID{}, netip.AddrPort{} // payload bytes and peers are for those who may trace
+					record.ID, record.Remote, record.TCP = trace.ID{}, netip.AddrPort{}, nil // payload bytes, peers and sequence numbers are for those who may trace
 					records = append(records, record)
 				}
 			}

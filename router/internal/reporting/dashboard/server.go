@@ -1,11 +1,11 @@
 // Package dashboard serves the read-only web page, /metrics and /healthz.
 //
-// Everything that the page needs is in the binary. While nobody looks, the only
-// work is one sample of the counters every few seconds.
+// Everything that the page needs is in the binary. While nobody looks, it does no work.
 package dashboard
 
 import (
 	"context"
+	"crypto/rand"
 	"fmt"
 	"io"
 	"log"
@@ -23,8 +23,8 @@ import (
 )
 
 const (
-	// idleInterval is how often to sample unwatched, and to retry a taken port.
-	idleInterval = 10 * time.Second
+	// retryInterval is how often to try a port that is taken.
+	retryInterval = 10 * time.Second
 	// Further connections wait their turn.
 	maxConnections = 64
 	patience       = 10 * time.Second
@@ -44,7 +44,9 @@ type Config struct {
 type Source interface {
 	Status() report.Status
 	Clients() []report.Client
+	// Flows returns a list that is the caller's own.
 	Flows() []report.Flow
+	History(span string) report.History
 	// Alive reports whether the packet loop is running.
 	Alive() bool
 	// Trusts reports whether a local user may learn whom clients talk to.
@@ -57,7 +59,7 @@ type Server struct {
 	source  Source
 	log     logrus.FieldLogger
 	problem func(*report.Warning)
-	history history
+	run     string
 
 	config  atomic.Pointer[Config]
 	changed chan struct{}
@@ -70,7 +72,7 @@ type Server struct {
 // New returns a server that does not listen yet. It passes a standing problem
 // to problem, and nil when there is none.
 func New(source Source, cfg Config, log logrus.FieldLogger, problem func(*report.Warning)) *Server {
-	s := &Server{source: source, log: log, problem: problem, changed: make(chan struct{}, 1)}
+	s := &Server{source: source, log: log, problem: problem, run: rand.Text(), changed: make(chan struct{}, 1)}
 	s.config.Store(&cfg)
 	return s
 }
@@ -84,15 +86,12 @@ func (s *Server) Configure(cfg Config) {
 	}
 }
 
-// Run keeps the server listening and its history filled, until ctx ends.
+// Run keeps the server listening until ctx ends.
 func (s *Server) Run(ctx context.Context) {
 	defer s.stopListening()
-	ticker := time.NewTicker(idleInterval)
+	ticker := time.NewTicker(retryInterval)
 	defer ticker.Stop()
 	for {
-		if s.http != nil {
-			s.history.sampleIfStale(s.source)
-		}
 		select {
 		case <-ctx.Done():
 			return

@@ -9,9 +9,9 @@ import (
 	"net/http/httptest"
 	"net/netip"
 	"os"
+	"slices"
 	"strings"
 	"sync"
-	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -31,19 +31,19 @@ type fakeRouter struct {
 	clients []report.Client
 	flows   []report.Flow
 	stalled bool
-	asked   atomic.Int64
 	events  chan datapath.Event
 }
 
 func attachedRouter() *fakeRouter {
-	return &fakeRouter{status: report.Status{LANs: []report.LAN{{Name: "wlan0", Attached: true}}}}
+	return &fakeRouter{status: report.Status{Version: "1", LANs: []report.LAN{{Name: "wlan0", Attached: true}}}}
 }
 
-func (r *fakeRouter) Status() report.Status         { r.asked.Add(1); return r.status }
+func (r *fakeRouter) Status() report.Status         { return r.status }
 func (r *fakeRouter) Clients() []report.Client      { return r.clients }
-func (r *fakeRouter) Flows() []report.Flow          { return r.flows }
+func (r *fakeRouter) Flows() []report.Flow          { return slices.Clone(r.flows) }
 func (r *fakeRouter) Alive() bool                   { return !r.stalled }
 func (r *fakeRouter) Trusts(uint32) bool            { return false }
+func (r *fakeRouter) History(string) report.History { return report.History{} }
 func (r *fakeRouter) Tap(uint64, int) recorder.Tap  { return r }
 func (r *fakeRouter) Events() <-chan datapath.Event { return r.events }
 func (r *fakeRouter) Dropped() uint64               { return 0 }
@@ -101,7 +101,7 @@ func TestWhoIsAnswered(t *testing.T) {
 		{locked, lan, lan, "Authorization: Basic bWU6c2VzYW1l", 200},
 		{locked, lan, "rebound.example", bearer, 403},
 	} {
-		for _, path := range []string{"/main.js", "/metrics", "/healthz", "/page/state"} {
+		for _, path := range []string{"/main.js", "/metrics", "/healthz", "/page/state", "/page/history/day"} {
 			if got := serve(newServer(attachedRouter(), c.cfg, nil), c.local, http.MethodGet, "http://"+c.host+path, c.header); got.Code != c.want {
 				t.Errorf("%s with %+v: status %d", path, c, got.Code)
 			}
@@ -118,7 +118,7 @@ func TestPageIsReadOnlyAndSelfContained(t *testing.T) {
 	if got := serve(s, "127.0.0.1", http.MethodPost, "http://localhost/"); got.Code != http.StatusMethodNotAllowed {
 		t.Errorf("POST: status %d", got.Code)
 	}
-	for path, want := range map[string]int{"/uplot/LICENSE": 200, "/uplot": 404, "/nothing": 404, "/page/timeline/0": 404} {
+	for path, want := range map[string]int{"/uplot/LICENSE": 200, "/uplot": 404, "/nothing": 404, "/page/timeline/" + s.run + "/0": 404, "/page/timeline/an-earlier-run/1": 404} {
 		if got := get(s, path); got.Code != want {
 			t.Errorf("%s: status %d, want %d", path, got.Code, want)
 		}
@@ -176,8 +176,8 @@ func TestTimelineIsBoundedAndHasNoPayloadBytes(t *testing.T) {
 				router.events <- datapath.Event{Head: [8]byte{1}, Packet: engine.Packet{Size: 1200}}
 			}
 			var records []trace.Record
-			began := time.Now()
-			err := json.NewDecoder(get(newServer(router, Config{}, nil), "/page/timeline/1").Body).Decode(&records)
+			s, began := newServer(router, Config{}, nil), time.Now()
+			err := json.NewDecoder(get(s, "/page/timeline/"+s.run+"/1").Body).Decode(&records)
 			if err != nil || len(records) < want || len(records) > want*5/4 || time.Since(began) > timelineLength || records[1].ID != (trace.ID{}) {
 				t.Errorf("%d records after %v, %v; want about %d, without IDs", len(records), time.Since(began), err, want)
 			}

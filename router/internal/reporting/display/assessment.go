@@ -23,7 +23,7 @@ func Assessment(w io.Writer, a report.Assessment) {
 	fmt.Fprintln(w)
 	switch {
 	case len(a.Clients) == 0:
-		paragraph(w, "", fmt.Sprintf("No traffic reached a client in %s, so there is nothing to judge by. Try again, and %s.", age(a.Seconds), judge.HowToGetTraffic))
+		paragraph(w, "", fmt.Sprintf("No traffic reached a client in %s, so there is nothing to judge by. Try again, and %s.", text.Seconds(a.Seconds), judge.HowToGetTraffic))
 	case a.Overall.Verdict == report.Unknown:
 		paragraph(w, "", fmt.Sprintf("There was too little traffic to tell. Try again with a longer --duration, and %s.", judge.HowToGetTraffic))
 	case a.Overall.Verdict == report.NoGain:
@@ -33,7 +33,7 @@ func Assessment(w io.Writer, a report.Assessment) {
 	case a.Overall.Reason != judge.Helping:
 		paragraph(w, "", "The running router has no repairs to show. `pemi-router flows` says why; the profile that repairs best is auto.")
 	default:
-		paragraph(w, "", "The router is helping: leave it running.")
+		paragraph(w, "", "The router is helping: leave it running. `pemi-router compare` measures the gain.")
 	}
 }
 
@@ -49,21 +49,26 @@ func identity(address, name string) string { return strings.TrimSpace(address + 
 func answer(j report.Judgement) string { return judge.Title(j) + ": " + j.Explanation }
 
 func evidenceRows(c *report.Assessed) (rows [][]string) {
-	if c.BytesDown > 0 && c.LossHigh-c.LossLow < 1 { // a range of 0 to 100% says nothing
+	if c.LossFrom != "" && c.LossHigh-c.LossLow < 1 { // a range of 0 to 100% says nothing
 		grounds := map[string]string{
 			"pings":   fmt.Sprintf("%d of %d pings lost, there or back", c.LostPings, c.Pings),
+			"tcp":     fmt.Sprintf("%d of %d TCP segments lost", c.LostSegments, c.Segments),
 			"repairs": text.Count(c.Repaired, "repair"),
 			"holes":   "holes in the replies",
 		}[c.LossFrom]
 		rows = append(rows, []string{"  Loss", fmt.Sprintf("%s (%s to %s), from %s", text.Percent(c.Loss), text.Percent(c.LossLow), text.Percent(c.LossHigh), grounds)})
 	}
-	quic := text.Bytes(c.BytesDown)
-	if c.QUICShare != nil {
-		quic += fmt.Sprintf(", %.0f%% of all that it received", 100**c.QUICShare)
+	received := func(label string, bytes uint64, share *float64) {
+		if words := text.Bytes(bytes); share != nil && *share > 0 {
+			rows = append(rows, []string{label, fmt.Sprintf("%s, %.0f%% of all that it received", words, 100**share)})
+		} else if bytes > 0 {
+			rows = append(rows, []string{label, words})
+		}
 	}
-	rows = append(rows, []string{"  QUIC", quic})
+	received("  QUIC", c.BytesDown, c.QUICShare)
+	received("  TCP", c.TCPBytesDown, c.TCPShare)
 	for _, f := range c.Flows {
-		about := fmt.Sprintf("%s: %s at %.1f Mbit/s, RTT %s + %s", f.Remote, text.Bytes(f.BytesDown), f.Mbit, milliseconds(f.LANRTTMs), milliseconds(f.WANRTTMs))
+		about := fmt.Sprintf("%s %s: %s at %.1f Mbit/s, RTT %s + %s", strings.ToUpper(f.Protocol), f.Remote, text.Bytes(f.BytesDown), f.Mbit, milliseconds(f.LANRTTMs), milliseconds(f.WANRTTMs))
 		if response := responses[f.Response]; response != "" {
 			about += ", " + response
 		}
@@ -96,8 +101,13 @@ func clientAnswers(w io.Writer, clients []report.Client) {
 	var rows [][]string
 	for _, c := range clients {
 		label := identity(c.Address, c.Name)
-		if c.Verdict != "" && c.Reason != judge.NoQUIC {
-			rows, label = append(rows, []string{label, answer(c.Judgement)}), ""
+		if c.Link != report.LinkIdle && c.Reason != judge.NoQUIC {
+			for _, line := range text.Wrap(answer(c.Judgement), lineWidth) {
+				rows, label = append(rows, []string{label, line}), ""
+			}
+			if c.CopyAir > 0 {
+				rows = append(rows, []string{label, "Copies now take " + text.Percent(c.CopyAir) + " of the air"})
+			}
 		}
 		if c.Radio != nil {
 			rows = append(rows, []string{label, "Radio: " + radio(c.Radio)})

@@ -10,13 +10,11 @@ import (
 	"strconv"
 	"strings"
 	"text/tabwriter"
-	"time"
 
+	"github.com/pemi-router/pemi-router/router/internal/reporting/household"
 	"github.com/pemi-router/pemi-router/router/internal/reporting/report"
 	"github.com/pemi-router/pemi-router/router/internal/reporting/text"
 )
-
-const estimatesNote = "* estimated: the replies that they rest on are encrypted"
 
 // table writes aligned rows. Every cell is made plain, since some are clients' words.
 func table(w io.Writer, rows [][]string) {
@@ -30,10 +28,13 @@ func table(w io.Writer, rows [][]string) {
 	_ = aligned.Flush()
 }
 
-// Status writes the state of the router, then its standing problems.
+// Status writes today's figures, how the devices fare now, the router's state, and its standing problems.
 func Status(w io.Writer, s report.Status) {
-	c := s.Counters
-	rows := [][]string{{"Router", fmt.Sprintf("%s, profile %s, up %s", s.Version, s.Profile, age(s.UptimeSeconds))}}
+	rows, label := today(s.Today), "Now"
+	for _, line := range text.Wrap(s.Headline.Title+": "+s.Headline.Text, lineWidth) {
+		rows, label = append(rows, []string{label, line}), ""
+	}
+	rows = append(rows, []string{"Router", fmt.Sprintf("%s, profile %s, up %s", s.Version, s.Profile, text.Seconds(s.UptimeSeconds))})
 	for _, lan := range s.LANs {
 		state := "not attached"
 		if lan.Attached {
@@ -41,19 +42,12 @@ func Status(w io.Writer, s report.Status) {
 		}
 		rows = append(rows, []string{"LAN", lan.Name + ": " + state})
 	}
-	if s.Overall.Verdict != "" { // an older router has none
-		rows = append(rows, []string{"Verdict", answer(s.Overall)})
-	}
 	rows = append(rows,
-		[]string{"Clients", strconv.Itoa(s.Clients)},
-		[]string{"QUIC flows", strconv.Itoa(s.Flows) + breakdown(s.FlowsByReason)},
-		[]string{"Traffic", fmt.Sprintf("%s down, %s up", text.Bytes(c.BytesDown), text.Bytes(c.BytesUp))},
-		[]string{"Lost", share(c.SuspectedLost, c.PacketsDown) + ", estimated"},
-		[]string{"Repaired", fmt.Sprintf("%d, estimated", c.Repaired)},
-		[]string{"Copies", share(c.Copies, c.PacketsDown)},
+		[]string{"Devices", strconv.Itoa(s.Clients)},
+		[]string{"Flows", fmt.Sprintf("%d QUIC, %d TCP%s", s.Flows-s.FlowsTCP, s.FlowsTCP, breakdown(s.FlowsByReason))},
 	)
-	if events := breakdown(c.Events); events != "" {
-		rows = append(rows, []string{"Events", strings.Trim(events, " ()")})
+	if events := breakdown(s.Counters.Events); events != "" {
+		rows = append(rows, []string{"Events", strings.Trim(events, " ()") + ", since the start"})
 	}
 	if len(s.Warnings) == 0 {
 		rows = append(rows, []string{"Problems", "none"})
@@ -64,46 +58,72 @@ func Status(w io.Writer, s report.Status) {
 	}
 }
 
-// Clients writes one row for each client.
+// Clients writes one row for each device, and then the grounds for those in use.
 func Clients(w io.Writer, clients []report.Client) {
 	if len(clients) == 0 {
-		fmt.Fprintln(w, "No client has used QUIC yet.")
+		fmt.Fprintln(w, "No device is connected.")
 		return
 	}
-	rows := [][]string{{"CLIENT", "NAME", "LAN", "PROFILE", "FLOWS", "HELPED", "DOWN", "UP", "RTT*", "LOST*", "REPAIRED*", "COPIES", "IDLE"}}
-	for _, c := range clients {
-		rows = append(rows, slices.Concat(
-			[]string{c.Address, cmp.Or(c.Name, "-"), c.LAN, c.Profile, strconv.Itoa(c.Flows), strconv.Itoa(c.FlowsHelped)},
-			trafficCells(c.Traffic, c.RTTMs), []string{age(c.IdleSeconds)}))
+	rows := [][]string{append([]string{"  DEVICE", "ADDRESS", "WI-FI NOW", "SPEED", "REPAIR", "|"}, totalsHeader...)}
+	for i, c := range clients {
+		mark, speed := "  ", "-"
+		if i == 0 && c.Link == report.LinkLossy {
+			mark = "! "
+		}
+		if c.Link != report.LinkIdle {
+			speed = mbit(c.DownMbit)
+		}
+		rows = append(rows, append([]string{mark + cmp.Or(c.Name, c.MAC, "-"), cmp.Or(c.Address, "-"), link(&c), speed, repair(&c), "|"}, totalsCells(c.Totals)...))
 	}
 	table(w, rows)
-	fmt.Fprintln(w, estimatesNote)
+	fmt.Fprintln(w, "\n! loses most. SPEED is of the last 10 s, and all after | is since the router started.\n"+totalsNote)
 	clientAnswers(w, clients)
+}
+
+func link(c *report.Client) string {
+	if c.Link == report.LinkLossy || c.Link == report.LinkGood {
+		return fmt.Sprintf("%s: %s in %s", c.Link, text.Percent(c.Loss), text.Seconds(c.Seconds))
+	}
+	return c.Link
+}
+
+func repair(c *report.Client) string {
+	switch {
+	case c.Excluded:
+		return "off"
+	case c.Paused && c.PausedSeconds > 0:
+		return "paused, " + text.Seconds(c.PausedSeconds) + " more"
+	case c.Paused:
+		return "paused"
+	}
+	return c.Profile
 }
 
 // Flows writes one row for each flow.
 func Flows(w io.Writer, flows []report.Flow) {
 	if len(flows) == 0 {
-		fmt.Fprintln(w, "No QUIC flows at the moment.")
+		fmt.Fprintln(w, "No flow is being watched. TCP is left to the kernel until its device shows loss.")
 		return
 	}
-	rows := [][]string{{"ID", "CLIENT", "REMOTE", "DOWN", "UP", "RTT*", "LOST*", "REPAIRED*", "COPIES", "SENDER*", "HELPED"}}
+	rows := [][]string{{"ID", "KIND", "CLIENT", "REMOTE", "AGE", "DOWN", "UP", "RTT", "RESENT", "COPIES", "SENDER", "HELPED"}}
+	note := "Counts are since each flow began. For QUIC, RTT, RESENT and SENDER are estimates."
 	for _, f := range flows {
-		verdict := "no: " + f.Explanation
-		if f.Helped {
-			verdict = "yes"
+		result, helped := household.Result(&f)
+		if !household.Active(&f) {
+			result = "idle for " + text.Seconds(f.IdleSeconds) + ", " + result
+		} else if result = "no: " + result; helped {
+			result = "yes"
 		}
-		if f.InKernel {
-			verdict += " (left to the kernel)"
-		}
-		rows = append(rows, slices.Concat([]string{count(f.ID), f.Client, f.Remote}, trafficCells(f.Traffic, f.LANRTTMs), []string{cmp.Or(responses[f.Response], "-"), verdict}))
+		rows = append(rows, []string{
+			count(f.ID), strings.ToUpper(f.Protocol), f.Client, cmp.Or(f.Remote, "(hidden)"), text.Seconds(f.AgeSeconds), text.Bytes(f.BytesDown), text.Bytes(f.BytesUp),
+			milliseconds(f.LANRTTMs), count(f.Repaired), count(f.Copies), cmp.Or(responses[f.Response], "-"), result,
+		})
+	}
+	if flows[0].Remote == "" {
+		note += "\nRemote addresses are for root and the router's group: use sudo."
 	}
 	table(w, rows)
-	fmt.Fprintln(w, estimatesNote)
-}
-
-func trafficCells(t report.Traffic, rttMs float64) []string {
-	return []string{text.Bytes(t.BytesDown), text.Bytes(t.BytesUp), milliseconds(rttMs), count(t.SuspectedLost), count(t.Repaired), count(t.Copies)}
+	fmt.Fprintln(w, note)
 }
 
 func milliseconds(ms float64) string {
@@ -127,13 +147,4 @@ func breakdown[K ~string, N int | uint64](counts map[K]N) string {
 	return " (" + strings.Join(parts, ", ") + ")"
 }
 
-func share(n, packets uint64) string {
-	if packets == 0 {
-		return count(n)
-	}
-	return fmt.Sprintf("%d (%s of packets)", n, text.Percent(float64(n)/float64(packets)))
-}
-
 func count(n uint64) string { return strconv.FormatUint(n, 10) }
-
-func age(seconds float64) string { return text.Age(time.Duration(seconds * float64(time.Second))) }

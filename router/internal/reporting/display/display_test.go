@@ -50,12 +50,37 @@ func TestAssessmentGivesALossRateOnlyIfItKnowsOne(t *testing.T) {
 	}
 }
 
-func TestStatusShowsSharesAndProblems(t *testing.T) {
+func TestStatusLeadsWithTodayAndNamesProblems(t *testing.T) {
+	phone := report.Totals{TCP: report.Volume{Down: 3e9}, Observed: 1000, Lost: 50, Repairs: 48, Copies: 60, CopiedBytes: 84e3, AirMicros: 2500}
+	today := report.Span{Totals: phone, Devices: []report.DeviceSpan{{Usage: report.Usage{Name: "phone", Totals: phone}}, {}}}
+	today.Observed = 10_000
 	var out strings.Builder
 	Status(&out, report.Status{
-		UptimeSeconds: 3725,
-		Counters:      report.Counters{Traffic: report.Traffic{PacketsDown: 2000, Copies: 30, SuspectedLost: 1}, Events: map[report.Cause]uint64{report.FlowLimit: 4}},
-		Warnings:      []report.Warning{{Message: "it broke", Remedy: "mend it"}},
+		Household: report.Household{Today: today}, UptimeSeconds: 3725,
+		Counters: report.Counters{Events: map[report.Cause]uint64{report.FlowLimit: 4}},
+		Warnings: []report.Warning{{Message: "it broke", Remedy: "mend it"}},
 	})
-	wantAll(t, out.String(), "up 1h 2m", "30 (1.5% of packets)", "1 (0.05% of packets)", "4 flow_limit", "Problem: it broke\nRemedy:  mend it")
+	wantAll(t, "^"+out.String(), "^Today    3.0 GB down", "0.5% (phone most: 5%)", "48 packets, for 84.0 kB of copies; their time on air: 2 ms",
+		"up 1 h 2 min", "4 flow_limit", "Problem: it broke\nRemedy:  mend it")
+}
+
+func TestWhatIsNotKnownIsNotZero(t *testing.T) {
+	var out strings.Builder
+	totals := report.Totals{Other: report.Volume{Down: 1e6}, Observed: 3, Copies: 1}
+	Clients(&out, []report.Client{{Device: report.Device{Link: report.LinkUnknown, Totals: totals}}})
+	if row := strings.Split(out.String(), "\n")[1]; strings.Count(row, "unknown") != 3 {
+		t.Errorf("want the link, the loss and the air unknown in %q", row)
+	}
+}
+
+func TestComparisonGivesBothSpeedsAndTheirSpread(t *testing.T) {
+	c := report.Comparison{
+		With: report.Speeds{Mbit: 38, Turns: []float64{37, 39}}, Without: report.Speeds{Mbit: 5, Turns: []float64{6, 4}},
+		Outcome: report.Faster, Ratio: 7.6, RatioLow: 5, RatioHigh: 11,
+	}
+	var out strings.Builder
+	Comparison(&out, c)
+	c.Outcome = report.NoDifference
+	Comparison(&out, c)
+	wantAll(t, out.String(), "38.0 Mbit/s  2 turns, from 37.0 to 39.0", "from 4.0 to 6.0", "7.6 times as fast (5.0 to 11.0)", "cannot be told apart")
 }

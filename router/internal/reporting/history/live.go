@@ -1,6 +1,7 @@
 package history
 
 import (
+	"math"
 	"slices"
 	"time"
 
@@ -55,4 +56,33 @@ func (l *live) span(boot time.Time) report.Span {
 		}
 	}
 	return sum.span()
+}
+
+// Rates are a device's mean speeds in the last few seconds, beside its totals.
+type Rates struct {
+	DownMbit, UpMbit float64
+	Totals           report.Totals
+}
+
+// Recent gives each device's rates over the last span, as nearly as the steps allow, by its ID.
+func (r *Recorder) Recent(span time.Duration) map[string]Rates {
+	r.sample()
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	steps := r.live.steps
+	for len(steps) > 1 && r.live.sampled-steps[0].from > span+sampleEvery/2 {
+		steps = steps[1:]
+	}
+	micros := float64(max(r.live.sampled-steps[0].from, time.Second).Microseconds())
+	rates := make(map[string]Rates, len(r.previous))
+	for id, totals := range r.previous {
+		var passed report.Totals
+		for _, s := range steps {
+			if device := s.devices[id]; device != nil {
+				passed.Add(device.Totals)
+			}
+		}
+		rates[id] = Rates{math.Round(8000*float64(passed.Down())/micros) / 1000, math.Round(8000*float64(passed.Up())/micros) / 1000, totals}
+	}
+	return rates
 }

@@ -147,10 +147,23 @@ func (s *sum) add(r row) {
 	device.Periods[i].Add(r.Totals)
 }
 
+// fillLosses gives each period its loss, and returns that of their whole.
+func fillLosses(whole report.Totals, periods []report.Period) *float64 {
+	for i := range periods {
+		periods[i].LossShare = fillLosses(periods[i].Totals, nil)
+	}
+	if loss, known := whole.Loss(); known {
+		return &loss
+	}
+	return nil
+}
+
 func (s *sum) span() report.Span {
 	span := s.whole
 	span.Devices = make([]report.DeviceSpan, 0, len(s.devices))
+	span.LossShare = fillLosses(span.Totals, span.Periods)
 	for _, device := range s.devices {
+		device.LossShare = fillLosses(device.Totals, device.Periods)
 		span.Devices = append(span.Devices, *device)
 	}
 	slices.SortFunc(span.Devices, func(a, b report.DeviceSpan) int {

@@ -6,7 +6,10 @@
 // senders back? Like the engine, the package has no clock.
 package judge
 
-import "math"
+import (
+	"math"
+	"time"
+)
 
 // Evidence is what passed in some span of time. Spans can be added and subtracted.
 type Evidence struct {
@@ -36,14 +39,18 @@ type Evidence struct {
 	// Slowing and Ignoring count the bulk packets by their sender's response to loss.
 	Slowing, Ignoring float64
 
-	rates rates
+	// tcpPackets is a part of Packets.
+	tcpPackets float64
+	rates      rates
+	// span is set by [Log.Recent].
+	span time.Duration
 }
 
-func (e *Evidence) counts() [23]*float64 {
+func (e *Evidence) counts() [24]*float64 {
 	return [...]*float64{
 		&e.Packets, &e.Bytes, &e.UploadBytes, &e.TwoWayBytes, &e.Read, &e.Repairs, &e.Exposed, &e.Skips, &e.Copies,
 		&e.Pings, &e.LostPings, &e.Echoes, &e.QueuedEchoes, &e.BulkPackets, &e.Rounds, &e.Untimed, &e.Slowing, &e.Ignoring,
-		&e.TCPBytes, &e.Segments, &e.LostSegments, &e.DroppedSegments, &e.Quiet,
+		&e.TCPBytes, &e.Segments, &e.LostSegments, &e.DroppedSegments, &e.Quiet, &e.tcpPackets,
 	}
 }
 

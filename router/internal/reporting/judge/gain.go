@@ -68,3 +68,17 @@ func (e *Evidence) gain(loss float64) (speedup float64, gains bool) {
 	}
 	return speedup, speedup >= worthwhile
 }
+
+// speedups is the range of the gain of bulk traffic, by a formula. A gain to come is never
+// more than would take downloads to the best speed seen. One that repairs have made is the
+// measured speed over what the senders would get without: least if a cut follows only each
+// burst of losses, and most if each loss halves the window.
+func (e *Evidence) speedups(loss rate) (low, high float64) {
+	const burst = 4
+	if e.repaired(loss.best) {
+		return max(e.overLaw(loss.low/burst), 1), max(e.overLaw(loss.best)*math.Sqrt(gentleC2/renoC2), 1)
+	}
+	low, _ = e.gain(loss.low / burst)
+	high, _ = e.gain(loss.high)
+	return min(low, high), high
+}

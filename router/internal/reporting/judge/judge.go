@@ -32,7 +32,7 @@ const (
 )
 
 // HowToGetTraffic is the advice that goes with an unknown verdict.
-const HowToGetTraffic = "play a video or download a large file on the client"
+const HowToGetTraffic = "play a video or download a large file on the device"
 
 // Mix is all that was sent to a client, in bytes. The zero value says nothing.
 // TCP that may not be repaired counts as Other.
@@ -52,7 +52,7 @@ func (m Mix) part(bytes float64) (share float64, ok bool) {
 // Judge gives the verdict on one client.
 func Judge(e *Evidence, mix Mix) report.Judgement {
 	loss, source, proven := e.lastHop()
-	j := report.Judgement{Loss: loss.best, LossLow: loss.low, LossHigh: loss.high, LossFrom: source}
+	j := report.Judgement{Loss: loss.best, LossLow: loss.low, LossHigh: loss.high, LossFrom: source, LossKnown: loss.known(proven), Seconds: math.Ceil(e.span.Seconds())}
 	say := func(verdict report.Verdict, reason, format string, args ...any) report.Judgement {
 		j.Verdict, j.Reason, j.Explanation = verdict, reason, fmt.Sprintf(format, args...)
 		return j
@@ -75,7 +75,7 @@ func Judge(e *Evidence, mix Mix) report.Judgement {
 		return say(report.Unknown, TooShort, "too few packets to tell")
 	}
 
-	loses := "the last hop loses about " + text.Percent(loss.best)
+	loses := lossWords(loss.best)
 	if source == fromHoles {
 		loses = "about " + text.Percent(loss.best) + " of the packets go missing (without answers to pings, a lossy uplink looks the same)"
 	}
@@ -83,37 +83,63 @@ func Judge(e *Evidence, mix Mix) report.Judgement {
 	queued := e.QueuedEchoes > e.Echoes/2 || e.DroppedSegments >= max(proof, e.LostSegments)
 	doubtful := queued && e.Repairs < proof || source == fromHoles && e.bulk() && speedup < evident || e.mayBeNothing(loss)
 	if gains = gains && proven && !doubtful; gains && e.bulk() && !math.IsInf(speedup, 1) {
-		j.Speedup = math.Round(10*speedup) / 10
+		low, high := e.speedups(loss)
+		j.SpeedupLow, j.Speedup, j.SpeedupHigh = tenths(low), tenths(math.Sqrt(low*high)), tenths(high)
 	}
 	_, mayGain := e.gain(loss.high)
 	_, hurts := e.gain(e.holes().low)
 	switch {
 	case gains && e.repaired(loss.best):
-		return say(report.Gain, Helping, "%s; the router repaired about %s, and %s", loses, text.Count(int(e.Repairs), "packet"), benefit(j.Speedup, "are"))
+		return say(report.Gain, Helping, "%s; the router resends them, and %s", loses, benefit(j, "are", ""))
 	case gains:
-		return say(report.Gain, Lossy, "%s; with repairs, %s", loses, benefit(j.Speedup, "would be"))
+		return say(report.Gain, Lossy, "%s; with repairs, %s", loses, benefit(j, "would be", ", going by the best speed seen so far"))
 	case proven && e.shrugs(loss.best):
 		return say(report.NoGain, string(engine.IgnoresLoss), "%s, but the senders keep their speed whatever is lost", loses)
 	case queued:
-		return say(report.NoGain, FullLink, "the last hop is full, and its queue's losses must reach the senders")
+		return say(report.NoGain, FullLink, "the Wi-Fi is full, and its queue's losses must reach the senders")
 	case hurts && ((source == fromPings || source == fromTCP) && loss.best < e.holes().low/2 || source == fromRepairs && !proven):
 		return say(report.NoGain, UplinkLoss, "about %s of the packets are lost before they reach the router, which cannot repair those", text.Percent(e.holes().best))
 	case mayGain && seen < enoughPackets:
-		return say(report.Unknown, TooShort, "too few packets to tell: the last hop may lose up to %s", text.Percent(loss.high))
+		return say(report.Unknown, TooShort, "too few packets to tell: the Wi-Fi may lose up to %s", text.Percent(loss.high))
 	case proven && source != fromHoles && e.bulk() && e.headroom() < worthwhile:
 		return say(report.NoGain, FullLink, "%s, but downloads fill the line all the same", loses)
 	case proven && source != fromHoles:
 		return say(report.NoGain, Clean, "%s, too little to hold this traffic back", loses)
 	}
-	return say(report.NoGain, Clean, "the last hop loses too little to need repair")
+	return say(report.NoGain, Clean, "the Wi-Fi loses too little to need repair")
 }
 
-func benefit(speedup float64, are string) string {
-	if speedup == 0 {
-		return "lost packets " + are + " replaced without a wait for the server"
-	}
-	return fmt.Sprintf("downloads %s about %.1f times as fast", are, speedup)
+func tenths(v float64) float64 { return math.Floor(10*v) / 10 }
+
+func lossWords(loss float64) string {
+	return "the Wi-Fi loses about " + text.Percent(loss) + " of the packets"
 }
+
+func benefit(j report.Judgement, are, bound string) string {
+	switch {
+	case j.Speedup == 0:
+		return "lost packets " + are + " replaced without a wait for the server"
+	case j.SpeedupLow == j.SpeedupHigh:
+		return fmt.Sprintf("downloads %s an estimated %.1f times as fast or more%s", are, j.SpeedupLow, bound)
+	}
+	return fmt.Sprintf("downloads %s an estimated %.1f to %.1f times as fast%s", are, j.SpeedupLow, j.SpeedupHigh, bound)
+}
+
+// Unrepaired is j for a client whose repair has been switched off, perhaps a moment ago.
+func Unrepaired(j report.Judgement) report.Judgement {
+	if j.Reason == Helping {
+		j.Reason, j.Explanation = Lossy, lossWords(j.Loss)+"; repair helped, until it was switched off"
+	}
+	return j
+}
+
+// Suffers reports a loss that holds downloads back, or would delay a call's frames.
+func Suffers(j report.Judgement) bool {
+	return j.Verdict == report.Gain || j.Loss >= delayingLoss && j.LossLow > 0
+}
+
+// Proves reports that so many repairs of QUIC are more than chance.
+func Proves(repairs uint64) bool { return repairs >= proof }
 
 // Weighed is a client's judgement, and the bytes that it speaks for.
 type Weighed struct {

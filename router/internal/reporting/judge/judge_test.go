@@ -2,11 +2,14 @@ package judge
 
 import (
 	"cmp"
+	"math"
 	"math/rand/v2"
+	"strings"
 	"testing"
 	"time"
 
 	"github.com/pemi-router/pemi-router/engine"
+	"github.com/pemi-router/pemi-router/engine/tcp"
 	"github.com/pemi-router/pemi-router/router/internal/reporting/report"
 )
 
@@ -129,6 +132,65 @@ func TestRepairsAreForgottenWithinTwoMinutes(t *testing.T) {
 	}
 	if recent := log.Recent(182 * time.Second); log.Repairing(182*time.Second) || Judge(&recent, Mix{}).Reason != NoQUIC {
 		t.Errorf("two minutes later: %+v", Judge(&recent, Mix{}))
+	}
+}
+
+// download passes 1,000 TCP segments a second, of which the last hop loses every nth.
+func download(log *Log, from, to time.Duration, nth int) {
+	var counts tcp.Counts
+	var witness Witness
+	status := engine.Status{Sender: engine.WAN, HasSender: true}
+	for now := from; now < to; now += ms {
+		status.Datagrams[engine.WAN]++
+		if counts.Segments++; int(counts.Segments)%nth == 0 {
+			counts.Lost++
+		}
+		if log.SampleTCP(now, &witness, &status, counts); now%time.Second == 0 {
+			log.Tally(now)
+		}
+	}
+}
+
+func TestAChangeOfLinkShowsWithinSeconds(t *testing.T) {
+	for _, c := range []struct{ before, after int }{{5000, 20}, {20, 2000}, {100, 100}} {
+		for change := 70 * time.Second; change < 80*time.Second; change += time.Second {
+			log, now := new(Log), change+13*time.Second
+			download(log, 0, change, c.before)
+			download(log, change, now, c.after)
+			recent, want := log.Recent(now), 1/float64(c.after)
+			if j := Judge(&recent, Mix{}); j.Loss < want/2 || j.Loss > max(2*want, 0.002) || (j.Seconds >= 50) != (c.before == c.after) {
+				t.Errorf("from one in %d to one in %d at %v: %v over %v s", c.before, c.after, change, j.Loss, j.Seconds)
+			}
+		}
+	}
+}
+
+func TestTallyAgreesWithTheJudgement(t *testing.T) {
+	log := new(Log)
+	download(log, 0, 30*time.Second, 50)
+	if observed, lost := log.Tally(30 * time.Second); observed != 30_000 || lost != 600 {
+		t.Errorf("TCP: %d of %d lost", lost, observed)
+	}
+	log = story{low: 4, high: 10, lastHop: 0.01, length: 40 * time.Second}.tell(1)
+	observed, lost := log.Tally(41 * time.Second)
+	if j := Judge(&log.Total, Mix{}); observed != uint64(log.Total.Packets) || math.Abs(float64(lost)-j.Loss*float64(observed)) > 1 {
+		t.Errorf("QUIC: %d of %d lost, and judged %v", lost, observed, j.Loss)
+	}
+	log = story{low: 1, high: 1, length: 300 * ms}.tell(1)
+	if observed, _ := log.Tally(2 * time.Second); observed != 0 || Judge(&log.Total, Mix{}).LossKnown {
+		t.Errorf("a few packets count as %d observed, or their loss as known", observed)
+	}
+}
+
+func TestSpeedupIsARangeWithinWhatTheLineHasCarried(t *testing.T) {
+	j := Judge(&story{low: 2, high: 6, lastHop: 0.01}.tell(1).Total, Mix{})
+	if j.SpeedupLow < 1 || j.Speedup < j.SpeedupLow || j.SpeedupHigh < j.Speedup || 4*j.SpeedupHigh > 6 || !strings.Contains(j.Explanation, "an estimated") {
+		t.Errorf("at 4 Mbit/s on a line that has carried 6: %+v", j)
+	}
+	// Without repair, CUBIC's and Reno's senders get from 2.4 to 3.2 Mbit/s here.
+	j = Judge(&story{low: 10, high: 10, lastHop: 0.01, repairs: true}.tell(1).Total, Mix{})
+	if j.SpeedupLow > 10/3.2 || j.SpeedupHigh < 10/2.6 || j.Speedup > 10/3.2 {
+		t.Errorf("repaired to 10 Mbit/s: %+v", j)
 	}
 }
 

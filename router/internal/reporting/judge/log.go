@@ -14,8 +14,6 @@ const (
 	slot = 100 * time.Millisecond
 	// MaxSpan is the longest that evidence can cover.
 	MaxSpan = time.Hour
-	// recentSpan is how far back the standing judgement looks, and up to twice that.
-	recentSpan = time.Minute
 	// usualRTT stands in for the round trip of a flow that was met after its handshake.
 	usualRTT = 100 * time.Millisecond
 	// A sender may skip a packet number to catch false ACKs (RFC 9000, Section 21.4).
@@ -27,36 +25,15 @@ const (
 type Log struct {
 	// Total only grows.
 	Total Evidence
-	// marks are Total at the last two ends of a recentSpan, the older first.
-	marks    [2]Evidence
-	nextMark engine.Time
+	// marks has the newest first.
+	marks [recentMarks]mark
+	begun bool
+	tally tally
 
 	slotBegan, bulkUntil engine.Time
 	slotBytes            int
 	pace                 pace
 	pings                pings
-}
-
-// Recent is the evidence of the last minute or two.
-func (l *Log) Recent(now engine.Time) Evidence {
-	l.age(now)
-	return l.Total.Since(&l.marks[0])
-}
-
-// Repairing reports that there are recent repairs to show.
-func (l *Log) Repairing(now engine.Time) bool {
-	l.age(now)
-	return l.Total.Repairs-l.marks[0].Repairs >= proof
-}
-
-func (l *Log) age(now engine.Time) {
-	if now < l.nextMark {
-		return
-	}
-	if l.marks[0] = l.marks[1]; now >= l.nextMark+recentSpan {
-		l.marks[0] = l.Total
-	}
-	l.marks[1], l.nextMark = l.Total, now+recentSpan
 }
 
 // Packet takes a QUIC datagram or TCP payload on its way to the client.
@@ -105,10 +82,11 @@ func (l *Log) Sample(now engine.Time, w *Witness, s *engine.Status, profile engi
 
 // SampleTCP is [Log.Sample] for a TCP flow.
 func (l *Log) SampleTCP(now engine.Time, w *Witness, s *engine.Status, n tcp.Counts) (bytes uint64, took time.Duration) {
-	e, before, known := &l.Total, *w, l.Total.Bytes
+	e, before, known, packets := &l.Total, *w, l.Total.Bytes, l.Total.Packets
 	bytes, took = l.sample(now, w, s, true)
 	w.segments, w.lost, w.dropped = uint32(n.Segments), uint32(n.Lost), uint32(n.Dropped)
 	e.TCPBytes += e.Bytes - known
+	e.tcpPackets += e.Packets - packets
 	e.Segments += float64(w.segments - before.segments)
 	e.LostSegments += float64(w.lost - before.lost)
 	e.DroppedSegments += float64(w.dropped - before.dropped)

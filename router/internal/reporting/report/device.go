@@ -1,5 +1,10 @@
 package report
 
+import (
+	"cmp"
+	"net"
+)
+
 // Device says who a client is, and what its owner has chosen for it.
 type Device struct {
 	// ID is the MAC address or, on a link that has none, the IP address.
@@ -13,6 +18,30 @@ type Device struct {
 	// zero means until `resume`.
 	Paused        bool    `json:"paused"`
 	PausedSeconds float64 `json:"paused_seconds"`
+
+	// Link says how its last hop does now.
+	Link string `json:"link"`
+	// DownMbit and UpMbit are of the last 10 s, and Totals since the router met the device.
+	DownMbit float64 `json:"down_mbit"`
+	UpMbit   float64 `json:"up_mbit"`
+	Totals   Totals  `json:"totals"`
+}
+
+// The states of a device's link.
+const (
+	LinkLossy   = "lossy"
+	LinkGood    = "good"
+	LinkUnknown = "unknown"
+	LinkIdle    = "idle" // it carries nothing to judge by
+)
+
+// Label is the client's name, or else its address.
+func (c *Client) Label() string { return cmp.Or(c.Name, c.Address, c.ID) }
+
+// ClientAddress is the flow's end on the LAN, without its port.
+func (f *Flow) ClientAddress() string {
+	address, _, _ := net.SplitHostPort(f.Client)
+	return address
 }
 
 // Usage is a device's totals since the router met it. They never fall while it is

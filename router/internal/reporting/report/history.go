@@ -2,6 +2,7 @@ package report
 
 import (
 	"cmp"
+	"slices"
 	"time"
 )
 
@@ -36,7 +37,9 @@ type Span struct {
 	From time.Time `json:"from"`
 	To   time.Time `json:"to"`
 	Totals
-	// Periods divide the span, and are all listed.
+	// LossShare is [Totals.Loss], or nil if that is unknown.
+	LossShare *float64 `json:"loss"`
+	// Periods divide the span.
 	Periods []Period `json:"periods,omitempty"`
 	// Devices had traffic in the span. The one that lost most comes first.
 	Devices []DeviceSpan `json:"devices"`
@@ -45,13 +48,15 @@ type Span struct {
 // DeviceSpan is one device's part of a span. Only its periods with traffic are listed.
 type DeviceSpan struct {
 	Usage
-	Periods []Period `json:"periods,omitempty"`
+	LossShare *float64 `json:"loss"`
+	Periods   []Period `json:"periods,omitempty"`
 }
 
 // Period is a minute, hour or day, by the router's local time.
 type Period struct {
 	Start time.Time `json:"start"`
 	Totals
+	LossShare *float64 `json:"loss"`
 }
 
 // Label is the device's name, or else its ID.
@@ -61,6 +66,21 @@ func (u Usage) Label() string { return cmp.Or(u.Name, u.ID) }
 type History struct {
 	Spans       map[string]Span `json:"spans"`
 	Comparisons []Comparison    `json:"comparisons"`
+}
+
+// Only returns one device's part.
+func (h History) Only(id string) History {
+	part := History{Spans: map[string]Span{}}
+	part.Comparisons = slices.DeleteFunc(slices.Clone(h.Comparisons), func(c Comparison) bool { return c.ID != id })
+	for name, span := range h.Spans {
+		own := Span{From: span.From, To: span.To, Devices: []DeviceSpan{}}
+		if i := slices.IndexFunc(span.Devices, func(d DeviceSpan) bool { return d.ID == id }); i >= 0 {
+			device := span.Devices[i]
+			own.Totals, own.LossShare, own.Periods, own.Devices = device.Totals, device.LossShare, device.Periods, []DeviceSpan{device}
+		}
+		part.Spans[name] = own
+	}
+	return part
 }
 
 // The outcomes of a comparison.

@@ -16,13 +16,20 @@ type Judgement struct {
 	// Reason is a stable code, and Explanation the same in plain words.
 	Reason      string `json:"reason"`
 	Explanation string `json:"explanation"`
-	// Speedup is how many times as fast downloads are with repairs; zero unless they gain.
-	Speedup float64 `json:"speedup"`
+	// Seconds is the span that it covers, back from now. An assessment has its own.
+	Seconds float64 `json:"seconds,omitzero"`
+	// Speedup estimates how many times as fast downloads are with repairs, and is the
+	// middle of a range. All are zero unless they gain.
+	Speedup     float64 `json:"speedup"`
+	SpeedupLow  float64 `json:"speedup_low"`
+	SpeedupHigh float64 `json:"speedup_high"`
 	// Loss is the fraction of packets that the last hop loses on the way to the
 	// client, and probably lies between LossLow and LossHigh.
 	Loss     float64 `json:"loss"`
 	LossLow  float64 `json:"loss_low"`
 	LossHigh float64 `json:"loss_high"`
+	// LossKnown says that the range is narrow enough to show Loss to people.
+	LossKnown bool `json:"loss_known"`
 	// LossFrom is "tcp", "pings", "repairs", or "holes", which may also be the uplink's.
 	LossFrom string `json:"loss_from"`
 }

@@ -12,6 +12,7 @@ import (
 
 // Status is the state of the whole router.
 type Status struct {
+	Household
 	Version       string  `json:"version"`
 	UptimeSeconds float64 `json:"uptime_seconds"`
 	Profile       string  `json:"profile"`

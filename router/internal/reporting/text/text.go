@@ -60,13 +60,27 @@ func Age(d time.Duration) string {
 	const day = 24 * time.Hour
 	switch {
 	case d >= day:
-		return fmt.Sprintf("%dd %dh", d/day, d%day/time.Hour)
+		return fmt.Sprintf("%d d %d h", d/day, d%day/time.Hour)
 	case d >= time.Hour:
-		return fmt.Sprintf("%dh %dm", d/time.Hour, d%time.Hour/time.Minute)
+		return fmt.Sprintf("%d h %d min", d/time.Hour, d%time.Hour/time.Minute)
 	case d >= time.Minute:
-		return fmt.Sprintf("%dm %ds", d/time.Minute, d%time.Minute/time.Second)
+		return fmt.Sprintf("%d min %d s", d/time.Minute, d%time.Minute/time.Second)
 	}
-	return fmt.Sprintf("%ds", d/time.Second)
+	return fmt.Sprintf("%d s", d/time.Second)
+}
+
+// Seconds is [Age] for a report's fields.
+func Seconds(seconds float64) string { return Age(time.Duration(seconds * float64(time.Second))) }
+
+// Figure writes a measured number with no more digits than it deserves.
+func Figure(v float64) string {
+	switch {
+	case v >= 99.95 || v == 0:
+		return fmt.Sprintf("%.0f", v)
+	case v >= 1.995:
+		return fmt.Sprintf("%.1f", v)
+	}
+	return fmt.Sprintf("%.2f", v)
 }
 
 // Count writes n and the noun, in the plural where it needs one.
