@@ -144,7 +144,7 @@ func TestTCPTraceGivesWhatItsCaptureDoes(t *testing.T) {
 
 func TestWhatTheRouterRepairedStillCountsAsLost(t *testing.T) {
 	f, _ := onlyFlow(t, download{client: phone, server: server, segments: 1000, loseEvery: 47, repaired: true}.trace(), defaults())
-	if want := (report.TCP{Segments: 1001, Lost: 21, Repaired: 21, Copies: 21}); *f.TCP != want || !strings.Contains(f.Explanation, "repaired about 21") {
+	if want := (report.TCP{Segments: 1001, Lost: 21, Repaired: 21, Copies: 21}); *f.TCP != want || !strings.Contains(f.Explanation, "2.1% of the packets; the router resends them") {
 		t.Errorf("got %+v and %v, want %+v", f.TCP, f.Verdict, want)
 	}
 }

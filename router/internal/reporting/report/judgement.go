@@ -61,6 +61,7 @@ type Assessment struct {
 
 // Assessed is one client of an assessment. Its counts cover that time alone.
 type Assessed struct {
+	ID      string `json:"id"`
 	Address string `json:"address"`
 	Name    string `json:"name,omitempty"`
 	LAN     string `json:"lan"`

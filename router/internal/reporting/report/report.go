@@ -158,6 +158,8 @@ type Client struct {
 type Flow struct {
 	// ID is unique within a run of the router.
 	ID uint64 `json:"id"`
+	// Device is the ID of its client.
+	Device string `json:"device"`
 	// Protocol is "quic" or "tcp".
 	Protocol string `json:"protocol"`
 	// Client is the end on the LAN and Remote the other, as address:port.
