@@ -27,7 +27,7 @@ func (d *daemon) keepChecking(ctx context.Context, changed hostwatch.Bell) {
 		d.mu.Lock()
 		cfg := d.config
 		d.mu.Unlock()
-		if found, ok := d.ap.Unmended(ctx, func() []*report.Warning { return doctor.Failures(cfg, d.path.LANs()) }); ok {
+		if found, ok := d.ap.Unmended(ctx, func() []*report.Warning { return doctor.Failures(cfg, d.path.Status()) }); ok {
 			d.mu.Lock()
 			d.setProblems("host", found)
 			d.mu.Unlock()

@@ -93,7 +93,6 @@ func (d *daemon) followHotspot() {
 	var name string
 	var problem *report.Warning
 	if d.ap != nil {
-		d.ap.Reconfigure(d.config.AP)
 		name, problem = d.ap.State()
 		d.setProblems("ap", d.ap.Shortfalls())
 	} else if d.detects(d.config) {

@@ -64,9 +64,6 @@ func RunDir(socket string) string {
 	return strings.TrimSuffix(absolute, ".sock") + ".ap"
 }
 
-// StateDir is RunDir.
-func StateDir(socket string) string { return RunDir(socket) }
-
 // folders are for what goes with a boot, and for what outlasts one.
 type folders struct{ run, state string }
 

@@ -19,9 +19,6 @@ func LeaseFiles(cfg *config.Config) []string {
 	return []string{filepath.Join(cfg.StateDir(), leasesName), filepath.Join(RunDir(cfg.Socket), leasesName)}
 }
 
-// LeaseFile is the lasting one under the default settings.
-func LeaseFile(string) string { return LeaseFiles(config.Default())[0] }
-
 // leaseFile returns the file for dnsmasq, with the leases in it. A full or read-only disk must not take the
 // network down, so then the file is in the run folder, as it was in the first release, and the error says why.
 func (f folders) leaseFile() (string, error) {

@@ -82,19 +82,20 @@ func Examine(ctx context.Context, patient Patient) Report {
 // hostPrefix and a check's name make the code of a standing problem.
 const hostPrefix = "host-"
 
-// Failures runs the checks of the host for a router that serves these LANs.
-func Failures(cfg *config.Config, served []report.LAN) (failures []*report.Warning) {
+// Failures runs the checks of the host for a router in this state.
+func Failures(cfg *config.Config, status report.Status) (failures []*report.Warning) {
 	// The router says by itself why it is not attached to the others.
-	served = slices.DeleteFunc(served, func(l report.LAN) bool { return !l.Attached })
-	if len(served) == 0 {
+	status.LANs = slices.DeleteFunc(slices.Clone(status.LANs), func(l report.LAN) bool { return !l.Attached })
+	if len(status.LANs) == 0 {
 		return nil
 	}
-	e := &exam{Patient: Patient{Config: cfg}, privileged: true, running: &report.Status{LANs: served}}
+	e := &exam{Patient: Patient{Config: cfg}, privileged: true, running: &status}
 	lans := e.checkLANs()
 	e.checkRadios(lans)
 	e.checkRouting(lans)
+	e.checkDirections(lans)
 	for _, f := range e.findings {
-		if f.Level == Fail {
+		if f.Level == Fail || f.Check == directionsCheck {
 			failures = append(failures, &report.Warning{Code: hostPrefix + f.Check, Message: f.Message, Remedy: f.Remedy})
 		}
 	}
@@ -127,15 +128,16 @@ func (e *exam) checkConfig() {
 func (e *exam) checkHost() {
 	var capabilities [2]unix.CapUserData
 	_ = unix.Capget(&unix.CapUserHeader{Version: unix.LINUX_CAPABILITY_VERSION_3}, &capabilities[0])
-	if e.privileged = capabilities[0].Effective&(1<<unix.CAP_NET_ADMIN) != 0; !e.privileged {
+	holds := func(capability int) bool { return capabilities[capability/32].Effective&(1<<(capability%32)) != 0 }
+	if e.privileged = holds(unix.CAP_NET_ADMIN); !e.privileged {
 		e.add("privileges", Fail, "without CAP_NET_ADMIN the router cannot start, and the kernel and firewall cannot be checked", "run it with sudo")
 		return
 	}
-	if capabilities[1].Effective&(1<<(unix.CAP_BPF-32)) == 0 && capabilities[0].Effective&(1<<unix.CAP_SYS_ADMIN) == 0 {
-		e.add("privileges", Fail, "without CAP_BPF the router cannot start, and the kernel cannot be checked", "run it with sudo")
+	if (!holds(unix.CAP_BPF) || !holds(unix.CAP_PERFMON)) && !holds(unix.CAP_SYS_ADMIN) {
+		e.add("privileges", Fail, "without CAP_BPF and CAP_PERFMON the router cannot start, and the kernel cannot be checked", "run it with sudo")
 		return
 	}
-	e.ok("privileges", "CAP_NET_ADMIN and CAP_BPF are held")
+	e.ok("privileges", "CAP_NET_ADMIN, CAP_BPF and CAP_PERFMON are held")
 	err := steer.Check()
 	if e.steered = errors.Is(err, steer.ErrRunning); err != nil && !e.steered {
 		// The error ends in its remedy.

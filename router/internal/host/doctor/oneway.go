@@ -14,17 +14,16 @@ import (
 	"github.com/pemi-router/pemi-router/router/internal/reporting/report"
 )
 
-// oneWayCode is that of the router's warning that it sees only one direction of a client's flows.
-const oneWayCode = "one-way"
+const directionsCheck = "directions"
 
 // checkDirections names what could take the other direction past the router. Each of these
 // is harmless on most hosts, so none is looked for until the router has noticed that.
 func (e *exam) checkDirections(networks []network) {
-	if e.running == nil || !slices.ContainsFunc(e.running.Warnings, func(w report.Warning) bool { return w.Code == oneWayCode }) {
+	if e.running == nil || !slices.ContainsFunc(e.running.Warnings, func(w report.Warning) bool { return w.Code == string(report.OneWay) }) {
 		return
 	}
 	suspect := func(cause, remedy string) {
-		e.add("directions", Warn, "one direction may pass the router by, because "+cause, remedy)
+		e.add(directionsCheck, Warn, "one direction may pass the router by, because "+cause, remedy)
 	}
 	for _, n := range networks {
 		otherWays(n, suspect)

@@ -57,17 +57,6 @@ func ReadLeases(now time.Time, path string) []Lease {
 	return parseLeases(io.LimitReader(file, maxLeaseFile), now)
 }
 
-// LeasedNames maps addresses to their holders' names.
-func LeasedNames(now time.Time, ownFile string) map[string]string {
-	names := map[string]string{}
-	for _, lease := range Leases(now, ownFile) {
-		if lease.Name != "" {
-			names[lease.Address.String()] = lease.Name
-		}
-	}
-	return names
-}
-
 // parseLeases reads lines of "expiry hardware-address address name client-id". An
 // expiry of 0 means never, and a name of * means none.
 func parseLeases(r io.Reader, now time.Time) (leases []Lease) {
