@@ -80,7 +80,7 @@ build_network() {
 	echo "nameserver $server" >/etc/resolv.conf
 	mkdir -p /etc/netns/client www
 	touch /etc/netns/client/resolv.conf
-	in_server dnsmasq --conf-file=/dev/null --pid-file= --no-resolv --no-hosts --local=/test/ --host-record=video.test,$server
+	in_server dnsmasq --conf-file=/dev/null --pid-file= --no-resolv --no-hosts --local=/#/ --host-record=video.test,$server
 	eventually says disconnected radio_state
 }
 
