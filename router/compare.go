@@ -99,7 +99,7 @@ func unrepaired(c report.Client) error {
 }
 
 func (d *daemon) takeTurns(ctx context.Context, device report.Client, turns int, send func(report.Comparison) bool) report.Comparison {
-	defer d.devices.Withhold(device.ID, 0)
+	defer d.path.Withhold(device.ID, 0)
 	stopwatch, began, ticker := compare.New(turns), time.Now(), time.NewTicker(compare.Interval)
 	defer ticker.Stop()
 	result := func(ended string) report.Comparison {
@@ -130,16 +130,16 @@ func (d *daemon) takeTurns(ctx context.Context, device report.Client, turns int,
 			return result("")
 		}
 		if !stopwatch.Repair() {
-			d.devices.Withhold(device.ID, withholdFor)
+			d.path.Withhold(device.ID, withholdFor)
 		} else if withheld {
-			d.devices.Withhold(device.ID, 0)
+			d.path.Withhold(device.ID, 0)
 		}
 		withheld = !stopwatch.Repair()
 	}
 }
 
 func (d *daemon) totalsOf(id string) report.Totals {
-	for _, usage := range d.devices.Usage() {
+	for _, usage := range d.path.Usage() {
 		if usage.ID == id {
 			return usage.Totals
 		}

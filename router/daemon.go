@@ -48,12 +48,14 @@ type daemon struct {
 
 	dashboard *dashboard.Server
 	radio     radio.Roll
-	devices   byDevice
+	roster    *shared.Snapshot[roster]
 	history   *history.Recorder
 	// comparing is held by the one comparison that may run.
 	comparing sync.Mutex
 	status    *shared.Snapshot[report.Status]
 	clients   *shared.Snapshot[[]report.Client]
+	// lastNames is for the devices that have left. Only takeClients uses it.
+	lastNames map[string]string
 	// visiting is nil unless the router runs for one assessment. It is closed when ready.
 	visiting chan<- struct{}
 
@@ -81,7 +83,7 @@ func serve(ctx context.Context, opts Options, visiting chan<- struct{}, hangups 
 	signal.Ignore(syscall.SIGPIPE)
 
 	d := &daemon{opts: opts, visiting: visiting, log: logrus.New(), stopped: make(chan struct{}), problems: map[string][]report.Warning{}}
-	d.status, d.clients = shared.New(d.takeStatus), shared.New(d.takeClients)
+	d.status, d.clients, d.roster = shared.New(d.takeStatus), shared.New(d.takeClients), shared.New(d.takeRoster)
 	logged := spool.New(os.Stderr, func(lines int) {
 		d.log.WithField("lines", lines).Warn("the log's reader stalled, and lines were lost")
 	})
@@ -127,8 +129,7 @@ func (d *daemon) run(ctx context.Context, server *control.Server, hangups <-chan
 	}
 	defer func() { err = errors.Join(err, d.stopAccessPoint()) }()
 
-	d.devices = &byAddress{d: d, off: map[switchedOff]time.Time{}}
-	d.history = history.New(d.started.StateDir(), d.devices.Usage, history.HostClock, d.problemsOf("history"))
+	d.history = history.New(d.started.StateDir(), d.usage, history.HostClock, d.problemsOf("history"))
 	d.openDashboard()
 	d.log.WithFields(logrus.Fields{
 		"version": Version(), "lan": d.lans(d.config), "profile": d.config.Datapath.Engine.Profile,
@@ -151,6 +152,7 @@ func (d *daemon) run(ctx context.Context, server *control.Server, hangups <-chan
 	background.Go(func() { d.watchRadio(ctx) })
 	background.Go(func() { d.keepChecking(ctx, forChecks) })
 	background.Go(func() { every(ctx, detectInterval, d.followHotspot) })
+	background.Go(func() { every(ctx, time.Second, d.followDevices) })
 	for {
 		select {
 		case <-hangups:
@@ -175,7 +177,7 @@ func (d *daemon) load() (*config.Config, error) {
 
 // datapathOptions returns cfg's settings, but for those that need a restart.
 func (d *daemon) datapathOptions(cfg *config.Config) datapath.Options {
-	opts := cfg.DatapathOptions()
+	opts := d.withDevices(cfg)
 	opts.LANs, opts.Log = d.lans(cfg), d.log
 	opts.TUN, opts.Offload = d.started.Datapath.TUN, d.started.Datapath.Offload
 	if d.visiting != nil {

@@ -51,7 +51,7 @@ func (d *daemon) pause(r *http.Request) (any, error) {
 	if err != nil {
 		return nil, err
 	}
-	d.devices.Pause(c.ID, length)
+	d.path.Pause(c.ID, length)
 	d.log.WithField("device", cmp.Or(c.ID, "all")).WithField("for", length).Info("paused")
 	return chosen{c.ID, c.Name}, nil
 }
@@ -61,7 +61,7 @@ func (d *daemon) resume(r *http.Request) (any, error) {
 	if err != nil {
 		return nil, err
 	}
-	d.devices.Resume(c.ID)
+	d.path.Resume(c.ID)
 	d.log.WithField("device", cmp.Or(c.ID, "all")).Info("resumed")
 	return chosen{c.ID, c.Name}, nil
 }

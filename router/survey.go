@@ -52,11 +52,11 @@ func (d *daemon) serveAssessment(w http.ResponseWriter, r *http.Request) {
 	stationsBefore, out := d.radio.Stations(), http.NewResponseController(w)
 	for {
 		last := ctx.Err() != nil
-		result, names, stations := survey.Result(lans), d.names(nil), d.radio.Stations()
+		result, connected, stations := survey.Result(lans), d.roster.Get(), d.radio.Stations()
 		for i := range result.Clients {
 			client := &result.Clients[i]
 			addr, _ := netip.ParseAddr(client.Address)
-			client.Name, client.Radio = names[client.Address], radio.Since(stations[addr], stationsBefore[addr])
+			client.Name, client.Radio = connected[client.ID].Name, radio.Since(stations[addr], stationsBefore[addr])
 		}
 		if last {
 			result.Ended = endedInTime

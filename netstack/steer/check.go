@@ -47,11 +47,12 @@ func Cleanup() error {
 
 // readIdleHost succeeds if we may steer and nobody does.
 func readIdleHost() (*netlink.Handle, *host, error) {
+	// The trial returns a pointer, which takes CAP_PERFMON. Without that, 6.1's verifier refuses our programs.
 	trial, err := ebpf.NewProgram(&ebpf.ProgramSpec{
-		Type: ebpf.SchedCLS, License: "MIT", Instructions: asm.Instructions{asm.Mov.Imm(asm.R0, 0), asm.Return()},
+		Type: ebpf.SchedCLS, License: "MIT", Instructions: asm.Instructions{asm.Mov.Reg(asm.R0, asm.RFP), asm.Return()},
 	})
 	if errors.Is(err, unix.EPERM) || errors.Is(err, unix.EACCES) {
-		return nil, nil, errors.New("steering packets needs the CAP_NET_ADMIN and CAP_BPF capabilities, outside any user namespace: run with sudo")
+		return nil, nil, errors.New("steering packets needs the CAP_NET_ADMIN, CAP_BPF and CAP_PERFMON capabilities, outside any user namespace: run with sudo")
 	} else if err != nil {
 		return nil, nil, fmt.Errorf("this kernel loads no BPF program (%w): use Linux 6.1 or later, built with CONFIG_BPF_SYSCALL", err)
 	}

@@ -36,14 +36,7 @@ func sum(perCPU []bpf.SteerCount) (c Count) {
 	return c
 }
 
-// Count returns that of one address, for one system call.
-func (s *Steering) Count(client netip.Addr) Count {
-	var perCPU []bpf.SteerCount
-	_ = s.kernel.programs.Counts.Lookup(bpf.Address(client), &perCPU) // it has sent nothing
-	return sum(perCPU)
-}
-
-// Counts returns those of all addresses. It is too slow for the packet loop.
+// Counts returns the count of each address. It is too slow for the packet loop.
 func (s *Steering) Counts() map[netip.Addr]Count {
 	s.mu.Lock() // keeps Close away
 	defer s.mu.Unlock()
@@ -59,18 +52,18 @@ func (s *Steering) Counts() map[netip.Addr]Count {
 	return counts
 }
 
-// MAC returns the MAC address of a client on an Ethernet link, as in its diverted packets.
+// MAC returns the MAC address of a client on an Ethernet link, as the host last addressed it.
 // A client that is routed through another has none.
 func (s *Steering) MAC(client netip.Addr) (mac [6]byte, ok bool) {
 	lan, _ := s.View().Locate(client)
 	if lan == nil || lan.Tunnel || !slices.ContainsFunc(lan.Prefixes, func(p netip.Prefix) bool { return p.Contains(client) }) {
 		return mac, false
 	}
-	var from, to bpf.SteerPin
+	var pin bpf.SteerPin
 	key := bpf.Address(client)
-	_, _ = s.kernel.programs.Senders.Lookup(key, &from), s.kernel.programs.Receivers.Lookup(key, &to)
-	if to.Seen > from.Seen {
-		return [6]byte(to.Envelope.Macs[:6]), true
+	if s.kernel.programs.Receivers.Lookup(&key, &pin) == nil {
+		return [6]byte(pin.Envelope.Macs[:6]), true
 	}
-	return [6]byte(from.Envelope.Macs[6:]), from.Seen > 0
+	err := s.kernel.programs.Senders.Lookup(&key, &pin)
+	return [6]byte(pin.Envelope.Macs[6:]), err == nil
 }

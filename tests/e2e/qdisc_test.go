@@ -150,11 +150,10 @@ func refuseBPFLinks() error {
 	return nil
 }
 
-// The service has no more than these, and without CAP_PERFMON the kernel checks programs more strictly.
-func TestTwoCapabilitiesAreEnough(t *testing.T) {
+func TestThreeCapabilitiesAreEnough(t *testing.T) {
 	t.Parallel()
 	needProgram(t, "setpriv")
 	n := newNetwork(t, testbed.Options{})
-	n.upUnder(alwaysSteer, "setpriv", "--bounding-set=-all,+net_admin,+bpf")
+	n.upUnder(alwaysSteer, "setpriv", "--bounding-set=-all,+net_admin,+bpf,+perfmon")
 	n.expectSteered(n.flow(false))
 }

@@ -221,7 +221,7 @@ func TestEachClientsTrafficIsCountedOnce(t *testing.T) {
 		f := openFlow(t, s.bed.Client, s.bed.Server, ipv6)
 		client, size := f.client.addr.Addr(), uint64(byFamily(ipv6, 28, 48)+len("hello"))
 		s.expectSteered(t, f, "at first")
-		before := s.Count(client)
+		before := s.Counts()[client]
 		s.crossings(f)
 		s.BypassQUIC(steer.Flow{Client: f.client.addr, Remote: f.dial}, time.Minute)
 		s.crossings(f)

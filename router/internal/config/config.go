@@ -133,13 +133,18 @@ func (c *Config) DatapathOptions(ofDevices ...ClientRule) datapath.Options {
 	rules := slices.DeleteFunc(slices.Concat(c.Clients, ofDevices), func(r ClientRule) bool { return !r.Prefix.IsValid() || r.Profile == "" })
 	sortClientRules(rules)
 	for _, rule := range rules {
-		override := datapath.Override{Prefix: rule.Prefix, Exclude: rule.Profile == Off, Engine: opts.Engine, TCP: opts.TCP}
-		if !override.Exclude {
-			override.Engine.Profile = rule.Profile
-		}
-		opts.Overrides = append(opts.Overrides, override)
+		opts.Overrides = append(opts.Overrides, c.Override(rule))
 	}
 	return opts
+}
+
+// Override returns the data path's settings under a rule that has a profile.
+func (c *Config) Override(rule ClientRule) datapath.Override {
+	override := datapath.Override{Prefix: rule.Prefix, Exclude: rule.Profile == Off, Engine: c.Datapath.Engine, TCP: c.Datapath.TCP}
+	if !override.Exclude {
+		override.Engine.Profile = rule.Profile
+	}
+	return override
 }
 
 // NeedRestart lists the keys that differ in next and cannot change while the

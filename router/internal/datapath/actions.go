@@ -39,13 +39,17 @@ func (l *loop) carryOut(f *flow, actions []engine.Action) {
 			l.tally(f, &report.Traffic{SuspectedLost: 1})
 		case engine.Repaired:
 			l.tally(f, &report.Traffic{Repaired: 1})
-			l.clientShowedLoss(f.client)
-			l.share.watchUntil = l.now + watchAfterRepair
+			l.noteRepair(f)
 		}
 		if len(l.taps) > 0 {
 			l.publish(f, Event{Type: ActionTaken, Action: action})
 		}
 	}
+}
+
+func (l *loop) noteRepair(f *flow) {
+	l.clientShowedLoss(f.client)
+	l.share.watchUntil = l.now + watchAfterRepair
 }
 
 // settle follows up a call to the engine.

@@ -63,7 +63,7 @@ var causes = [causeCount]struct {
 }
 
 type counters struct {
-	traffic                                 report.Traffic
+	traffic, quic                           report.Traffic
 	forwarded, flowsSeen, echoes, handOvers uint64
 	events                                  [causeCount]uint64
 	// warnUntil is when each cause's warning lapses.
@@ -104,7 +104,7 @@ func (c *counters) report() report.Counters {
 		events[causes[why].name] = n
 	}
 	return report.Counters{
-		Traffic: c.traffic, TCP: c.tcp, Forwarded: c.forwarded, FlowsSeen: c.flowsSeen,
+		Traffic: c.traffic, QUIC: c.quic, TCP: c.tcp, Forwarded: c.forwarded, FlowsSeen: c.flowsSeen,
 		Echoes: c.echoes, HandOvers: c.handOvers, Events: events,
 	}
 }

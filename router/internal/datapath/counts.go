@@ -15,6 +15,7 @@ const busyPoll, idlePoll = 250 * time.Millisecond, time.Second
 // passage is what went to one address between two readings, through the loop or not.
 type passage struct {
 	addr            netip.Addr
+	id              identity
 	lan             *steer.LAN
 	bytes, segments uint64
 	link            engine.Link
@@ -51,41 +52,38 @@ func (p *Path) followCounts() {
 
 func (p *Path) passages(now, before map[netip.Addr]steer.Count, took time.Duration) (passages []passage) {
 	view, rate, perLAN := p.loop.steering.View(), p.stationRate.Load(), map[*steer.LAN]uint64{}
+	perDevice := map[identity]uint64{}
 	for addr, count := range now {
-		down, segments := downSince(count, before[addr])
+		passed := since(count, before[addr])
+		down := passed.Down
 		lan, _ := view.Locate(addr)
 		if lan == nil || down.Total() == 0 {
 			continue
 		}
-		news := passage{addr, lan, down.Total(), segments, engine.Link{Tunnel: lan.Tunnel}}
+		news := passage{addr, identify(p.loop.steering, addr), lan, down.Total(), passed.Segments, engine.Link{Tunnel: lan.Tunnel}}
 		if rate != nil && down.UDP+down.QUIC > 0 {
 			news.link.Rate = (*rate)(addr)
 		}
 		passages, perLAN[lan] = append(passages, news), perLAN[lan]+news.bytes
+		perDevice[news.id] += news.bytes
 	}
 	for i := range passages {
 		news := &passages[i]
-		news.link.Others = 8 * float64(perLAN[news.lan]-news.bytes) / took.Seconds()
+		news.link.Others = 8 * float64(perLAN[news.lan]-min(perDevice[news.id], perLAN[news.lan])) / took.Seconds()
 	}
 	return passages
 }
 
-// downSince allows for counts that have started again from zero.
-func downSince(now, before steer.Count) (down steer.Bytes, segments uint64) {
-	a, b := now.Down, before.Down
-	if a.TCP < b.TCP || a.UDP < b.UDP || a.QUIC < b.QUIC || a.Other < b.Other || now.Segments < before.Segments {
-		return a, now.Segments
-	}
-	return steer.Bytes{TCP: a.TCP - b.TCP, UDP: a.UDP - b.UDP, QUIC: a.QUIC - b.QUIC, Other: a.Other - b.Other}, now.Segments - before.Segments
-}
-
 func (l *loop) notePassage(news *passage, took time.Duration) {
 	c := l.table.byAddr[news.addr]
-	if c == nil {
-		if settings := l.opts.settingsFor(news.addr); news.segments == 0 || !settings.watchesTCP() || l.table.clients.len() >= l.opts.Limits.Clients {
+	if c == nil || c.id != news.id {
+		settings := l.opts.settingsFor(news.addr, news.id)
+		if news.segments == 0 || !settings.watchesTCP() || l.table.clients.len() >= l.opts.Limits.Clients {
 			return
 		}
-		c = l.admitClient(news.addr)
+		if c = l.clientAt(news.addr); c == nil {
+			return
+		}
 	}
 	if c.engine != nil {
 		c.engine.SetLink(news.link)

@@ -6,6 +6,7 @@ import (
 
 	"github.com/pemi-router/pemi-router/engine"
 	"github.com/pemi-router/pemi-router/router/internal/reporting/judge"
+	"github.com/pemi-router/pemi-router/router/internal/reporting/report"
 )
 
 // evidence is the client's log. It is made late, since most clients of a flood never finish a handshake.
@@ -29,6 +30,11 @@ func (l *loop) testify(f *flow) {
 		return
 	}
 	status := f.engine.Status(l.now)
+	if status.Hidden > f.hidden {
+		l.tally(f, &report.Traffic{SuspectedLost: status.Hidden - f.hidden, Repaired: status.Hidden - f.hidden})
+		l.noteRepair(f)
+	}
+	f.hidden = status.Hidden
 	var bytes uint64
 	var took time.Duration
 	if f.tcp != nil {

@@ -49,7 +49,9 @@ type flow struct {
 	backlog    tally
 	traffic    report.Traffic
 	witness    judge.Witness
-	class      classify.Flow
+	// hidden is the engine's count of losses that a copy sent ahead made good, as last tallied.
+	hidden uint64
+	class  classify.Flow
 
 	id           uint64
 	ends         steer.Flow
@@ -59,15 +61,23 @@ type flow struct {
 	slot, clientSlot int
 }
 
-// client is one LAN address. It outlives its flows, and so does what the
+// client is one device. It outlives its flows, and so does what the
 // engine has learnt about it.
 type client struct {
-	addr     netip.Addr
-	settings Override
-	engine   *engine.Client
-	watch    watch
-	servers  servers
-	log      *judge.Log
+	id identity
+	// name is id as text.
+	name string
+	// addrs is never empty, and has the oldest first.
+	addrs      []netip.Addr
+	nextLookUp engine.Time
+	// settings is what was configured, unless the client is paused.
+	settings, configured Override
+	paused               bool
+	metering             metering
+	engine               *engine.Client
+	watch                watch
+	servers              servers
+	log                  *judge.Log
 	// surveyed is nil unless a survey has met the client.
 	surveyed *surveyed
 	flows    slots[flow]
@@ -105,8 +115,7 @@ func (l *loop) confirm(f *flow) {
 	f.handOver = handOver{window: l.progress()}
 	f.client.confirmedFlows++
 	l.counters.flowsSeen++
-	f.client.traffic.Add(&f.traffic)
-	l.counters.traffic.Add(&f.traffic)
+	l.tallyConfirmed(f, &f.traffic)
 	l.logFlow(logrus.DebugLevel, f, "new "+strings.ToUpper(f.protocol())+" flow")
 }
 
@@ -130,7 +139,15 @@ func (l *loop) countPackets(f *flow, from engine.Side, packets, bytes int) {
 func (l *loop) tally(f *flow, t *report.Traffic) {
 	f.traffic.Add(t)
 	if f.confirmed {
-		f.client.traffic.Add(t)
-		l.counters.traffic.Add(t)
+		l.tallyConfirmed(f, t)
+	}
+}
+
+func (l *loop) tallyConfirmed(f *flow, t *report.Traffic) {
+	f.client.traffic.Add(t)
+	f.client.metering.Repairs += t.Repaired
+	f.client.metering.Copies += t.Copies
+	if l.counters.traffic.Add(t); !f.ends.TCP {
+		l.counters.quic.Add(t)
 	}
 }

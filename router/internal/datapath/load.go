@@ -104,7 +104,10 @@ func (l *loop) shedClient(c *client) {
 		l.suspend(f)
 	}
 	c.excusePings()
-	c.inKernelUntil = l.now + l.steering.BypassClient(c.addr, c.shed.next(l.now, maxShedTime))
+	away := c.shed.next(l.now, maxShedTime)
+	for _, addr := range c.addrs {
+		c.inKernelUntil = l.now + l.steering.BypassClient(addr, away)
+	}
 }
 
 func (l *loop) shedAll() {

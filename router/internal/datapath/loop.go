@@ -2,6 +2,7 @@ package datapath
 
 import (
 	"fmt"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -43,17 +44,20 @@ type loop struct {
 	nextChore engine.Time
 	stopAt    engine.Time
 
-	table    table
-	timers   timers
-	store    store
-	records  records
-	prober   prober
-	load     load
-	share    share
-	leaving  []*flow
-	watched  slots[client]
-	taps     []*Tap
-	survey   *Survey
+	table   table
+	timers  timers
+	store   store
+	records records
+	prober  prober
+	load    load
+	share   share
+	leaving []*flow
+	watched slots[client]
+	taps    []*Tap
+	survey  *Survey
+	pauses  pauses
+	// unposted is what removed clients had counted, until the ledger takes it.
+	unposted []posting
 	counters counters
 
 	// Scratch space, so that a packet costs no allocation.
@@ -73,6 +77,7 @@ func newLoop(opts Options, device device, steering steering) *loop {
 		newEngine: func(c *engine.Client, s *engine.Server) quicEngine { return c.NewFlowTo(s) },
 		stopAt:    never,
 		table:     newTable(),
+		pauses:    newPauses(),
 		actions:   make([]engine.Action, 0, 2*engine.MaxHeld),
 	}
 }
@@ -146,6 +151,9 @@ func (l *loop) doChores() {
 	if l.now >= l.load.pausedUntil {
 		l.steering.Renew()
 	}
+	if l.now >= l.pauses.next {
+		l.applyPauses()
+	}
 	l.sweep()
 }
 
@@ -175,25 +183,20 @@ func (l *loop) finish() {
 func (l *loop) configure(opts Options) {
 	opts.TUN, opts.Offload, opts.Realtime, opts.Log = l.opts.TUN, l.opts.Offload, l.opts.Realtime, l.opts.Log
 	l.opts = opts
-	for _, c := range l.table.clients.items {
-		if c == nil {
-			continue
-		}
-		before := c.settings
-		c.settings = opts.settingsFor(c.addr)
-		if c.engine != nil && !c.settings.Exclude {
-			c.engine.Configure(c.settings.Engine)
-		}
-		if !c.settings.watchesTCP() {
-			l.endWatch(c)
-		}
-		if c.watch.engine != nil {
-			c.watch.engine.Configure(c.settings.Engine)
-		}
-		if c.settings != before || !opts.Bypass {
+	for c := range l.table.clients.sample(l.table.clients.len()) {
+		before := c.configured
+		c.configured = opts.settingsFor(c.addrs[0], c.id)
+		if l.applySettings(c); !opts.Bypass {
 			l.reclaim(c, func(*flow) bool { return true })
 		}
-		if c.settings.Exclude && !before.Exclude {
+		for _, addr := range slices.Clone(c.addrs[1:]) {
+			if opts.settingsFor(addr, c.id) != c.configured {
+				l.dropAddress(c, addr)
+			}
+		}
+		// Addresses that were set apart join their device again as they next send.
+		main := l.table.byID[c.id]
+		if c.configured.Exclude && !before.Exclude || c.configured != before && main != nil && main != c {
 			l.removeClient(c)
 		}
 	}

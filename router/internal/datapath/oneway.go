@@ -29,7 +29,7 @@ func (o oneWay) String() string {
 
 // sawOneWay takes the arrival.
 func (l *loop) sawOneWay(f *flow) {
-	l.counters.lastOneWay = oneWay{f.client.addr, l.arrival.from}
+	l.counters.lastOneWay = oneWay{f.addr(engine.LAN), l.arrival.from}
 	l.count(unanswered, l.arrival.segments)
 }
 

@@ -35,14 +35,16 @@ type Options struct {
 	Engine engine.Config
 	// TCP lets those clients' TCP be watched, and under [engine.Auto] repaired.
 	TCP bool
-	// Overrides apply by longest prefix.
+	// Overrides apply by address, else by MAC address, else by longest prefix.
 	Overrides []Override
 	// Log cannot change while running.
 	Log logrus.FieldLogger
 }
 
-// Override gives a client or a subnet settings of its own.
+// Override gives a device, an address or a subnet settings of its own.
 type Override struct {
+	// It is for the device with this MAC address, unless Prefix is valid.
+	MAC    [6]byte
 	Prefix netip.Prefix
 	// Exclude leaves the clients alone: their traffic is only forwarded.
 	Exclude bool
@@ -90,12 +92,19 @@ func DefaultOptions() Options {
 	}
 }
 
-// settingsFor returns what applies to the client at addr.
-func (o *Options) settingsFor(addr netip.Addr) Override {
-	best := Override{Engine: o.Engine, TCP: o.TCP}
+// settingsFor returns what applies to one address of a device. It names neither, so that results can be compared.
+func (o *Options) settingsFor(addr netip.Addr, id identity) Override {
+	best, bestRank := Override{Engine: o.Engine, TCP: o.TCP}, 0
 	for _, override := range o.Overrides {
-		if override.Prefix.Contains(addr) && override.Prefix.Bits() > best.Prefix.Bits() {
-			best = override
+		rank := 0
+		switch {
+		case override.Prefix.Contains(addr):
+			rank = 2*override.Prefix.Bits() + 1
+		case !override.Prefix.IsValid() && id == identity{mac: override.MAC}:
+			rank = 2 * addr.BitLen()
+		}
+		if rank > bestRank {
+			best, bestRank = Override{Exclude: override.Exclude, Engine: override.Engine, TCP: override.TCP}, rank
 		}
 	}
 	return best
@@ -114,7 +123,7 @@ func (o *Options) validate() error {
 
 // steering returns what the kernel must know of the options.
 func (o *Options) steering() steer.Config {
-	cfg := steer.Config{LANs: o.LANs, ProbeWAN: o.Engine.ProbeWAN, TCP: new(o.settingsFor(netip.Addr{})).watchesTCP()}
+	cfg := steer.Config{LANs: o.LANs, ProbeWAN: o.Engine.ProbeWAN, TCP: new(o.settingsFor(netip.Addr{}, identity{})).watchesTCP()}
 	for _, outer := range o.Overrides {
 		cfg.ProbeWAN = cfg.ProbeWAN || !outer.Exclude && outer.Engine.ProbeWAN
 		cfg.TCP = cfg.TCP || outer.watchesTCP()
@@ -122,7 +131,7 @@ func (o *Options) steering() steer.Config {
 		hasException := slices.ContainsFunc(o.Overrides, func(inner Override) bool {
 			return !inner.Exclude && inner.Prefix.Bits() > outer.Prefix.Bits() && outer.Prefix.Overlaps(inner.Prefix)
 		})
-		if outer.Exclude && !hasException {
+		if outer.Exclude && outer.Prefix.IsValid() && !hasException {
 			cfg.Exclude = append(cfg.Exclude, outer.Prefix)
 		}
 	}
@@ -140,6 +149,6 @@ func (l Limits) boundHeap() {
 // heapBound has a floor, since the limits do not cover the dashboard, traces and
 // the runtime itself, and a collector that cannot meet its bound never rests.
 func (l Limits) heapBound() int64 {
-	const floor, base, perFlow, perClient = 48 << 20, 8 << 20, 2304, 4 << 10
+	const floor, base, perFlow, perClient = 48 << 20, 8 << 20, 2304, 8 << 10
 	return max(floor, base+int64(l.BufferedBytes)*3/2+int64(l.Flows)*perFlow+int64(l.Clients)*perClient)
 }

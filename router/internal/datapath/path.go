@@ -39,6 +39,7 @@ type steering interface {
 	Bypass(steer.Flow, time.Duration) time.Duration
 	BypassQUIC(steer.Flow, time.Duration) time.Duration
 	SteerTCP(netip.Addr, time.Duration)
+	MAC(netip.Addr) ([6]byte, bool)
 	Counts() map[netip.Addr]steer.Count
 	BypassClient(netip.Addr, time.Duration) time.Duration
 	Reclaim(steer.Flow)
@@ -58,6 +59,7 @@ type Path struct {
 	changing sync.Mutex
 	closed   bool
 
+	ledger      ledger
 	stationRate atomic.Pointer[func(netip.Addr) float64]
 }
 
@@ -92,6 +94,7 @@ func Start(opts Options) (*Path, error) {
 // start returns once the loop, having called prepare, has gone round once.
 func start(l *loop, prepare func()) *Path {
 	p := &Path{loop: l, done: make(chan struct{}), logged: make(chan struct{})}
+	p.ledger.accounts, p.ledger.holders = map[identity]*account{}, map[netip.Addr]*account{}
 	go func() {
 		defer close(p.logged)
 		l.log.run(l.steering, p.done)
@@ -165,6 +168,12 @@ func (p *Path) Reconfigure(opts Options) error {
 	}
 	opts.Limits.boundHeap()
 	return nil
+}
+
+// Overrides returns those in force.
+func (p *Path) Overrides() (overrides []Override) {
+	p.do(func(l *loop) { overrides = l.opts.Overrides })
+	return overrides
 }
 
 // Stopped reports whether [Path.Done] is closed.

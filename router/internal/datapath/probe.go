@@ -41,7 +41,7 @@ func (f *flow) addr(side engine.Side) netip.Addr {
 // probe sends an echo request to one end of a flow, if the limit allows.
 func (l *loop) probe(f *flow, to engine.Side, survey bool) bool {
 	view, p := l.steering.View(), &l.prober
-	lan, source := view.Locate(f.client.addr)
+	lan, source := view.Locate(f.addr(engine.LAN))
 	if !f.confirmed || lan == nil {
 		return false
 	}
@@ -54,7 +54,7 @@ func (l *loop) probe(f *flow, to engine.Side, survey bool) bool {
 	*total++
 	pending := pendingProbe{flow: f, to: to, sent: l.now, survey: survey, cookie: rand.Uint64()}
 	if to == engine.WAN {
-		source = f.client.addr // to pass the firewall and NAT as the flow does
+		source = f.addr(engine.LAN) // to pass the firewall and NAT as the flow does
 	} else {
 		pending.number, f.client.lastPing = f.client.evidence().Ping(), l.now
 	}

@@ -67,6 +67,7 @@ func (l *loop) end(f *flow, watched bool) {
 	if l.forwardUpTo(l.arrival.segments); watched {
 		l.noteShare(f)
 		l.noteDownstream(f)
+		l.meterQUIC(f)
 	}
 	l.trimRecords()
 	l.noteBacklog(f)

@@ -2,7 +2,6 @@ package datapath
 
 import (
 	"cmp"
-	"maps"
 	"net/netip"
 	"slices"
 	"time"
@@ -11,7 +10,6 @@ import (
 	"github.com/pemi-router/pemi-router/engine/tcp"
 	"github.com/pemi-router/pemi-router/netstack/quic"
 	"github.com/pemi-router/pemi-router/netstack/steer"
-	"github.com/pemi-router/pemi-router/router/internal/reporting/judge"
 	"github.com/pemi-router/pemi-router/router/internal/reporting/report"
 )
 
@@ -23,6 +21,7 @@ const (
 	reasonOverload engine.Reason = "overload"
 	reasonFault    engine.Reason = "fault"
 	reasonFast     engine.Reason = "fast"
+	reasonPaused   engine.Reason = "paused"
 	reasonCopying  engine.Reason = "copying"
 )
 
@@ -34,6 +33,8 @@ func explain(reason engine.Reason) string {
 		return "a bug ended its help; see the log"
 	case reasonFast:
 		return "it needed no repair, and watching it would slow it down"
+	case reasonPaused:
+		return "repair is paused for its device"
 	case reasonCopying:
 		return "copies are sent, with no repairs to show so far"
 	}
@@ -84,6 +85,8 @@ func (l *loop) flowState(f *flow) (flowState, bool) {
 	switch handedOver := l.now < f.handOver.until; {
 	case f.broken:
 		status.Reason = reasonFault
+	case f.client.paused:
+		status.Reason = reasonPaused
 	case handedOver && f.handOver.motive == fast:
 		status.Reason = reasonFast
 	case handedOver && f.handOver.motive == overload, inKernel && !handedOver:
@@ -103,7 +106,8 @@ func (l *loop) flowState(f *flow) (flowState, bool) {
 		Protocol:    f.protocol(),
 		TCP:         counts,
 		ID:          f.id,
-		Profile:     string(f.client.settings.Engine.Profile),
+		Device:      f.client.name,
+		Profile:     string(f.client.configured.Engine.Profile),
 		AgeSeconds:  seconds(l.now - f.created),
 		IdleSeconds: seconds(l.idleTime(f)),
 		Direction:   direction,
@@ -134,7 +138,7 @@ func seconds(d time.Duration) float64 { return float64(d.Milliseconds()) / 1000 
 func (p *Path) Flows() []report.Flow {
 	var confirmed int
 	p.do(func(l *loop) {
-		for _, c := range l.table.byAddr {
+		for c := range l.table.clients.sample(l.table.clients.len()) {
 			confirmed += c.confirmedFlows
 		}
 	})
@@ -147,78 +151,13 @@ func (p *Path) Flows() []report.Flow {
 	return flows
 }
 
-type clientState struct {
-	report.Client
-	addr netip.Addr
-	// rttAge is the idle time of the flow that gave the RTT.
-	rttAge float64
-	recent judge.Evidence
-}
-
-func (l *loop) clientState(c *client) (clientState, bool) {
-	if !c.known {
-		return clientState{}, false
-	}
-	var link engine.ClientStatus
-	if c.engine != nil {
-		link = c.engine.Status(l.now)
-	}
-	return clientState{addr: c.addr, recent: c.evidence().Recent(l.now), Client: report.Client{
-		Profile:      string(c.settings.Engine.Profile),
-		IdleSeconds:  seconds(l.now - c.lastSeen),
-		Traffic:      c.traffic,
-		TCP:          c.watch.counts,
-		TCPWatched:   c.watch.on,
-		CopyAir:      link.CopyAir,
-		SendingAhead: link.SendingAhead,
-	}}, true
-}
-
-// Clients lists the clients that have used QUIC or TCP, by address.
-func (p *Path) Clients() []report.Client {
-	byAddr := map[netip.Addr]*clientState{}
-	walk(p, &p.loop.table.clients, (*loop).clientState, func(c *clientState) { byAddr[c.addr] = new(*c) })
-	p.eachFlow(func(f *flowState) {
-		if c := byAddr[f.ends.Client.Addr()]; c != nil {
-			c.add(f)
-		}
-	})
-	view := p.loop.steering.View()
-	clients := make([]report.Client, 0, len(byAddr))
-	for _, addr := range slices.SortedFunc(maps.Keys(byAddr), netip.Addr.Compare) {
-		c := byAddr[addr]
-		c.Address, c.Judgement = addr.String(), judge.Judge(&c.recent, judge.Mix{})
-		if lan, _ := view.Locate(addr); lan != nil {
-			c.LAN = lan.Name
-		}
-		clients = append(clients, c.Client)
-	}
-	return clients
-}
-
-func (c *clientState) add(f *flowState) {
-	c.Flows++
-	if f.Helped {
-		c.FlowsHelped++
-	}
-	c.IdleSeconds = min(c.IdleSeconds, f.IdleSeconds)
-	if f.LANRTTMs > 0 && (c.RTTMs == 0 || f.IdleSeconds < c.rttAge) {
-		c.RTTMs, c.rttAge = f.LANRTTMs, f.IdleSeconds
-	}
-}
-
-// Status reports on the whole path. The caller fills in the version.
+// Status reports on the whole path. The caller fills in the version, and sums up the clients.
 func (p *Path) Status() report.Status {
 	s := report.Status{LANs: p.LANs(), FlowsByReason: map[string]int{}, Warnings: []report.Warning{}}
 	for _, w := range p.loop.steering.View().Warnings {
 		s.Warnings = append(s.Warnings, report.Warning(w))
 	}
 	p.do(func(l *loop) { l.fillStatus(&s) })
-	var clients []judge.Weighed
-	walk(p, &p.loop.table.clients, (*loop).clientState, func(c *clientState) {
-		clients = append(clients, judge.Weighed{Judgement: judge.Judge(&c.recent, judge.Mix{}), Bytes: c.recent.Bytes})
-	})
-	s.Clients, s.Overall = len(clients), judge.Overall(clients)
 	p.eachFlow(func(f *flowState) {
 		s.Flows++
 		s.FlowsByReason[f.Reason]++
@@ -252,7 +191,7 @@ func (l *loop) fillStatus(s *report.Status) {
 	s.UptimeSeconds = seconds(l.now)
 	s.Profile, s.TUN, s.Offload = string(l.opts.Engine.Profile), l.opts.TUN, l.device.Offload()
 	s.Tracked, s.BufferedBytes, s.HeldReplies = l.table.flows.len(), l.store.bufferedBytes, l.store.heldReplies
-	s.TCP, s.Counters = new(l.opts.settingsFor(netip.Addr{})).watchesTCP(), l.counters.report()
+	s.TCP, s.Counters = new(l.opts.settingsFor(netip.Addr{}, identity{})).watchesTCP(), l.counters.report()
 	for why, until := range l.counters.warnUntil {
 		if l.now < until {
 			s.Warnings = append(s.Warnings, l.counters.warning(cause(why)))

@@ -95,6 +95,7 @@ func (l *loop) resend(f *flow, id engine.PacketID) bool {
 	if f.sender == engine.WAN {
 		l.share.copies += int64(len(frame.Packet) + linkHeader)
 	}
+	l.meterCopy(f.client, len(frame.Packet))
 	l.write(frame)
 	return true
 }

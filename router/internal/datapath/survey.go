@@ -56,7 +56,7 @@ func (p *Path) Survey() (*Survey, error) {
 			return
 		}
 		l.survey, s.began, err = s, l.now, nil
-		for _, c := range l.table.byAddr {
+		for c := range l.table.clients.sample(l.table.clients.len()) {
 			if c.known {
 				s.of(c)
 				l.startWatch(c)
@@ -71,7 +71,7 @@ func (p *Path) Survey() (*Survey, error) {
 func (s *Survey) Close() {
 	s.path.do(func(l *loop) {
 		l.survey = nil
-		for _, c := range l.table.byAddr {
+		for c := range l.table.clients.sample(l.table.clients.len()) {
 			if c.surveyed != nil {
 				c.surveyed = nil
 				c.engineClient().Hurry(false)
@@ -115,7 +115,9 @@ func largerFirst(a, b surveyedFlow) int { return cmp.Compare(b.BytesDown, a.Byte
 
 // findings is a client's part of a survey.
 type findings struct {
+	id       identity
 	addr     netip.Addr
+	down     steer.Bytes
 	evidence judge.Evidence
 	flows    []surveyedFlow
 	// quic is the IP bytes of QUIC that crossed the loop, which the kernel counts as UDP.
@@ -127,7 +129,7 @@ func (l *loop) findings(c *client) (findings, bool) {
 	if s == nil {
 		return findings{}, false
 	}
-	return findings{c.addr, c.log.Total.Since(&s.before), slices.Clone(s.flows), c.quicDown - s.quicBefore}, true
+	return findings{id: c.id, addr: c.addrs[0], evidence: c.log.Total.Since(&s.before), flows: slices.Clone(s.flows), quic: c.quicDown - s.quicBefore}, true
 }
 
 // mix sorts what the kernel counted for the client.
@@ -142,20 +144,30 @@ func (f *findings) mix(down steer.Bytes, settings Override) judge.Mix {
 
 // Result judges each client that has had traffic so far, on the named LANs or on all.
 func (s *Survey) Result(lans []string) report.Assessment {
-	byAddr := map[netip.Addr]findings{}
-	counts := s.path.loop.steering.Counts()
-	for addr := range counts {
-		byAddr[addr] = findings{addr: addr}
-	}
+	byID := map[identity]*findings{}
 	var opts Options
 	s.path.do(func(l *loop) { opts = l.opts })
-	walk(s.path, &s.path.loop.table.clients, (*loop).findings, func(f *findings) { byAddr[f.addr] = *f })
+	walk(s.path, &s.path.loop.table.clients, (*loop).findings, func(f *findings) {
+		if other := byID[f.id]; other == nil || other.evidence.Bytes < f.evidence.Bytes {
+			byID[f.id] = new(*f)
+		}
+	})
+	for addr, count := range s.path.loop.steering.Counts() {
+		id, down := identify(s.path.loop.steering, addr), since(count, s.before[addr]).Down
+		if down.Total() == 0 || opts.settingsFor(addr, id).Exclude {
+			continue
+		}
+		f := cmp.Or(byID[id], &findings{id: id, addr: addr})
+		if byID[id] = f; addr.Less(f.addr) {
+			f.addr = addr
+		}
+		f.down = steer.Bytes{TCP: f.down.TCP + down.TCP, UDP: f.down.UDP + down.UDP, QUIC: f.down.QUIC + down.QUIC, Other: f.down.Other + down.Other}
+	}
 	result := report.Assessment{Seconds: seconds(time.Since(s.path.Origin()) - s.began), Clients: []report.Assessed{}}
 	var all []judge.Weighed
-	for _, addr := range slices.SortedFunc(maps.Keys(byAddr), netip.Addr.Compare) {
-		lan, _ := s.path.loop.steering.View().Locate(addr)
-		found, settings := byAddr[addr], opts.settingsFor(addr)
-		down, _ := downSince(counts[addr], s.before[addr])
+	for _, found := range slices.SortedFunc(maps.Values(byID), func(a, b *findings) int { return a.addr.Compare(b.addr) }) {
+		lan, _ := s.path.loop.steering.View().Locate(found.addr)
+		down, settings := found.down, opts.settingsFor(found.addr, found.id)
 		idle := len(found.flows) == 0 && down.Total() < leastBytes
 		if lan == nil || len(lans) > 0 && !slices.Contains(lans, lan.Name) || idle || settings.Exclude {
 			continue
@@ -173,7 +185,7 @@ func (s *Survey) Result(lans []string) report.Assessment {
 func (f *findings) assess(mix judge.Mix) report.Assessed {
 	e := &f.evidence
 	client := report.Assessed{
-		Address: f.addr.String(), Judgement: judge.Judge(e, mix), Flows: []report.AssessedFlow{},
+		ID: f.id.String(), Address: f.addr.String(), Judgement: judge.Judge(e, mix), Flows: []report.AssessedFlow{},
 		BytesDown: uint64(max(e.Bytes-e.TCPBytes, 0)), TCPBytesDown: uint64(e.TCPBytes), Segments: uint64(e.Segments), LostSegments: uint64(e.LostSegments),
 		Pings: uint64(e.Pings), LostPings: uint64(e.LostPings), Repaired: uint64(e.Repairs),
 	}

@@ -45,13 +45,14 @@ func keyOf(ends steer.Flow) key {
 type table struct {
 	byKey   map[key]*flow
 	byAddr  map[netip.Addr]*client
+	byID    map[identity]*client
 	flows   slots[flow]
 	clients slots[client]
 	lastID  uint64
 }
 
 func newTable() table {
-	return table{byKey: map[key]*flow{}, byAddr: map[netip.Addr]*client{}}
+	return table{byKey: map[key]*flow{}, byAddr: map[netip.Addr]*client{}, byID: map[identity]*client{}}
 }
 
 // admit adds a flow, or returns nil if a limit is met and nothing can yield.
@@ -113,15 +114,8 @@ func (l *loop) evictFlow(among *slots[flow], newcomer *client) bool {
 	return true
 }
 
-// clientAt returns nil for a new one if the limit is met and none can yield.
-func (l *loop) clientAt(addr netip.Addr) *client {
-	if c := l.table.byAddr[addr]; c != nil {
-		return c
-	}
-	return l.admitClient(addr)
-}
-
-func (l *loop) admitClient(addr netip.Addr) *client {
+// admitClient returns one with no address yet, or nil.
+func (l *loop) admitClient(id identity, settings Override) *client {
 	t := &l.table
 	if t.clients.len() >= l.opts.Limits.Clients {
 		l.count(clientLimit, 1)
@@ -137,9 +131,11 @@ func (l *loop) admitClient(addr netip.Addr) *client {
 		l.count(evicted, victim.flows.len())
 		l.removeClient(victim)
 	}
-	c := &client{addr: addr, settings: l.opts.settingsFor(addr), lastSeen: l.now}
-	c.slot = t.clients.add(c)
-	t.byAddr[addr] = c
+	c := &client{id: id, name: id.String(), configured: settings, lastSeen: l.now}
+	if c.slot = t.clients.add(c); t.byID[id] == nil {
+		t.byID[id] = c
+	}
+	l.applySettings(c)
 	return c
 }
 
@@ -170,7 +166,15 @@ func (l *loop) removeClient(c *client) {
 	for f := range c.flows.sample(c.flows.len()) {
 		l.removeFlow(f)
 	}
-	delete(l.table.byAddr, c.addr)
+	if taken, ok := l.takeMetering(c); ok && len(l.unposted) < l.opts.Limits.Clients {
+		l.unposted = append(l.unposted, taken)
+	}
+	for _, addr := range c.addrs {
+		delete(l.table.byAddr, addr)
+	}
+	if l.table.byID[c.id] == c {
+		delete(l.table.byID, c.id)
+	}
 	l.table.clients.remove(c.slot)
 }
 

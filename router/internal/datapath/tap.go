@@ -77,7 +77,7 @@ func (p *Path) Tap(flowID uint64, capacity int) *Tap {
 	added := false
 	p.do(func(l *loop) {
 		l.taps, added = append(l.taps, t), true
-		for _, c := range l.table.byAddr {
+		for c := range l.table.clients.sample(l.table.clients.len()) {
 			l.reclaim(c, func(f *flow) bool { return f.handOver.motive == unneeded && t.covers(f) })
 		}
 	})

@@ -15,6 +15,7 @@ import (
 
 // kernel is the TUN, the steering and the meter, in memory.
 type kernel struct {
+	macs map[netip.Addr][6]byte
 	view steer.View
 	bell chan struct{}
 
@@ -117,6 +118,11 @@ func (k *kernel) BypassQUIC(ends steer.Flow, d time.Duration) time.Duration { re
 
 func (k *kernel) SteerTCP(addr netip.Addr, d time.Duration) {
 	k.with(func() { k.watched[addr] = time.Now().Add(d) })
+}
+
+func (k *kernel) MAC(addr netip.Addr) (mac [6]byte, ok bool) {
+	k.with(func() { mac, ok = k.macs[addr] })
+	return mac, ok
 }
 
 func (k *kernel) Counts() (counts map[netip.Addr]steer.Count) {

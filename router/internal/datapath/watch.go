@@ -71,7 +71,13 @@ func (l *loop) startWatch(c *client) {
 
 func (l *loop) renewWatch(c *client) {
 	c.watch.leaseEnds = l.now + watchLease
-	l.steering.SteerTCP(c.addr, watchLease)
+	l.steerTCP(c, watchLease)
+}
+
+func (l *loop) steerTCP(c *client, d time.Duration) {
+	for _, addr := range c.addrs {
+		l.steering.SteerTCP(addr, d)
+	}
 }
 
 func (w *watch) note(now engine.Time, news *report.TCP) {
@@ -98,7 +104,7 @@ func (l *loop) endWatch(c *client) {
 	if !c.watch.on {
 		return
 	}
-	l.steering.SteerTCP(c.addr, 0)
+	l.steerTCP(c, 0)
 	for f := range c.flows.sample(c.flows.len()) {
 		if f.ends.TCP {
 			l.removeFlow(f)

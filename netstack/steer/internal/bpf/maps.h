@@ -57,6 +57,8 @@ struct count {
 	// These tell when to take a sample of the client's ACKs.
 	__u64 next_sample;
 	__u32 last_ack, last_window, duplicates, unused;
+	// mac is the client's as this processor last saw it, so that only a change is written to receivers.
+	__u32 mac[2];
 };
 
 #define MAP(name, kind, key_type, value_type, entries, flags) \
@@ -78,8 +80,8 @@ MAP(bypassed, LRU_HASH, struct flow, struct bypass, 32768, 0);
 MAP(shed, LRU_HASH, struct address, __u64, 4096, 0);
 MAP(lossy, LRU_HASH, struct address, __u64, 4096, 0);
 
-// The programs write these. A pin is made only for a packet that enters the TUN, and the
-// TUN holds far fewer packets than a map holds pins, so none is evicted while it is needed.
+// The programs write these. The TUN holds far fewer packets than a map holds pins, so
+// none is evicted while it is needed.
 MAP(senders, LRU_HASH, struct address, struct pin, 16384, 0);
 MAP(receivers, LRU_HASH, struct address, struct pin, 16384, 0);
 MAP(marks, LRU_HASH, struct flow, struct pin, 16384, 0);

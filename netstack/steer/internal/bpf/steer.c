@@ -107,6 +107,17 @@ INLINE struct count *count_of(const struct address *client)
 	return bpf_map_lookup_elem(&counts, client);
 }
 
+// note_holder lets Go tell whose address this is, even if none of its packets is diverted.
+INLINE void note_holder(const struct address *client, const struct pin *link, struct count *count)
+{
+	const __u32 *macs = (const __u32 *)link->envelope.macs;
+	if (count->mac[0] == macs[0] && count->mac[1] == macs[1])
+		return;
+	count->mac[0] = macs[0];
+	count->mac[1] = macs[1];
+	bpf_map_update_elem(&receivers, client, link, BPF_ANY);
+}
+
 // is_sample reports a pure ACK that shows a gap, now and then.
 INLINE int is_sample(struct __sk_buff *skb, const struct packet *p, const struct tcphdr *tcp, struct count *count)
 {
@@ -190,6 +201,8 @@ INLINE int edge(struct __sk_buff *skb, enum direction d)
 	struct count *count = count_of(&p.flow.client);
 	if (!count)
 		return NEXT;
+	if (ethernet && d == DOWNSTREAM)
+		note_holder(&p.flow.client, &link, count);
 	// A probe of a client is sent from our address, and one of a far end from the client's.
 	if (is_echo_reply(skb, &p, echo_id) && (d == UPSTREAM ? place_of(&p.flow.remote).own : probe_wan))
 		return into_tun(skb);

@@ -43,6 +43,7 @@ type SteerCount struct {
 	LastWindow uint32
 	Duplicates uint32
 	Unused     uint32
+	Mac        [2]uint32
 }
 
 type SteerFlow struct {

@@ -3,8 +3,9 @@ package report
 // Counters only grow while the router runs.
 type Counters struct {
 	Traffic
-	// TCP is a part of Traffic.
-	TCP TCP `json:"tcp"`
+	// QUIC and TCP are parts of Traffic.
+	QUIC Traffic `json:"quic"`
+	TCP  TCP     `json:"tcp"`
 	// Forwarded counts every packet that crossed the TUN, QUIC or not.
 	Forwarded uint64 `json:"forwarded"`
 	FlowsSeen uint64 `json:"flows_seen"`
