@@ -14,30 +14,35 @@ import (
 
 	"github.com/chromedp/cdproto/emulation"
 	"github.com/chromedp/chromedp"
+	"github.com/chromedp/chromedp/kb"
 
 	"github.com/pemi-router/pemi-router/tests/internal/testbed"
 )
 
-// serveDemo runs `pemi-lab demo --serve` on the desk, and returns the address
-// that it tells the user to open.
-func serveDemo(t *testing.T, desk *testbed.Host) (url string, demo *testbed.Process) {
+func TestDemoServesTheDashboard(t *testing.T) {
+	t.Parallel()
+	desk, err := testbed.Start(t, testbed.Options{}).NewHost("desk")
+	noError(t, err)
 	lab, err := testbed.Build("cmd/pemi-lab")
 	noError(t, err)
 	router, err := testbed.RouterBinary()
 	noError(t, err)
-	demo, err = desk.Start(exec.Command(lab, "demo", "--serve", "--router", router))
+	demo, err := desk.Start(exec.Command(lab, "demo", "--serve", "--router", router))
 	noError(t, err)
-	t.Cleanup(func() { _ = demo.Stop() }) // so that it removes its files
 	noError(t, demo.Await(func() bool {
-		url = regexp.MustCompile(`http://\S+/`).FindString(demo.Output())
-		return url != ""
+		url := regexp.MustCompile(`http://\S+/`).FindString(demo.Output())
+		if url == "" {
+			return false
+		}
+		_, state := askDashboard(t, desk, url+"page/state", nil)
+		return strings.Contains(state, `"title":"Helping"`)
 	}))
-	return url, demo
+	noError(t, demo.Stop())
 }
 
 // openChromium starts a browser in the desk's namespace, which has no route out.
 func openChromium(t *testing.T, desk *testbed.Host, program string) context.Context {
-	ctx, cancel := context.WithTimeout(context.Background(), 2*time.Minute)
+	ctx, cancel := context.WithTimeout(context.Background(), 10*time.Minute)
 	t.Cleanup(cancel)
 	ctx, cancel = chromedp.NewExecAllocator(ctx, append(chromedp.DefaultExecAllocatorOptions[:],
 		chromedp.ExecPath(program), chromedp.NoSandbox, chromedp.DisableGPU, chromedp.Flag("no-proxy-server", true),
@@ -70,71 +75,127 @@ func awaitPage(ctx context.Context, t *testing.T, condition string) {
 	}
 }
 
-const hostileName = `<img src=x onerror="window.taken=1"><b>phone`
+const (
+	hostileName = `<img src=x onerror="window.taken=1"><b>tv`
+	// These are scripts: the first device's row, and the figures in a row.
+	firstRow = `document.querySelector("#devices .row")`
+	textOf   = `(row => Object.fromEntries([...row.querySelectorAll("[data-text]")].map(e => [e.dataset.text, e.textContent])))`
+)
 
-// With PEMI_SCREENSHOTS naming a directory, this leaves pictures of the page there.
+// With PEMI_SCREENSHOTS naming a directory, this leaves pictures of the page there, as it
+// is after the time in PEMI_SCREENSHOTS_AFTER.
 func TestDashboardInChromium(t *testing.T) {
 	t.Parallel()
 	program, err := exec.LookPath("chromium")
 	if err != nil {
 		testbed.Skip(t, err)
 	}
-	bed := testbed.Start(t, testbed.Options{})
-	desk, err := bed.NewHost("desk")
-	noError(t, err)
-	url, demo := serveDemo(t, desk)
-	ctx := openChromium(t, desk, program)
-	watching, stopWatching := context.WithCancel(ctx)
-	defer stopWatching()
-	complaints := make(chan string, 100)
-	console := chromedp.Console(watching)
-	go func() {
-		defer close(complaints)
-		for message, err := range console {
-			if err == nil && len(complaints) < cap(complaints) {
-				complaints <- message.Text
-			}
-		}
-	}()
-	noError(t, chromedp.Do(ctx, chromedp.Navigate(url)))
-
-	awaitPage(ctx, t, `headline.innerText.startsWith("Helping: ")`)
-	awaitPage(ctx, t, `[...document.querySelectorAll("#charts .u-series:nth-child(2) .u-value")].filter(v => v.innerText > 0).length == 4`)
-	if text := evaluate[string](ctx, t, `clients.innerText`); !strings.Contains(text, "QUIC v1") || !strings.Contains(text, "Helping: the last hop loses") {
-		t.Errorf("the list of flows says %q", text)
+	names := []string{"Laptop", "Phone", hostileName}
+	if os.Getenv("PEMI_SCREENSHOTS") != "" {
+		names[television] = "TV"
 	}
-	video := fmt.Sprintf(`[data-key="%s"] button.flow`, bed.Client.IPv4)
-	noError(t, chromedp.Do(ctx, chromedp.Click(video)))
-	awaitPage(ctx, t, `/packets [1-9].*replies [1-9].*flowlets [1-9].*copies [1-9]/.test(timeline.innerText)`)
+	n := newHousehold(t, names...)
+	n.download(n.Clients[television], false, 2000)
+	ctx := openChromium(t, n.Router, program)
+	complaints := watchConsole(ctx)
+	noError(t, chromedp.Do(ctx, chromedp.Navigate(dashboardURL)))
+
+	_, stopLaptop := endlessTCP(t, n.Testbed, n.Clients[laptop])
+	_, stopPhone := endlessTCP(t, n.Testbed, n.Clients[phone])
+	stopQUIC := endlessQUIC(t, n.Testbed, n.Clients[phone])
+	awaitPage(ctx, t, `headline.innerText.startsWith("Helping: Phone lost ")`)
+	// The headline and the row give one figure, for one span.
+	awaitPage(ctx, t, `(r => r.name == "Phone" && r.worst && r.resent > 0 && headline.innerText.includes("lost " + r.link.match(/[\d.]+%/) + " of") &&
+		headline.innerText.includes(r.linkLabel.replace("Wi-Fi, ", "")))(`+textOf+`(`+firstRow+`))`)
+	awaitPage(ctx, t, `/Laptop[^]*Good: 0% lost/.test(devices.innerText)`)
+	tv := evaluate[map[string]string](ctx, t, textOf+`(devices.lastElementChild)`)
+	if tv["name"] != names[television] || tv["lost"] != "unknown" || evaluate[bool](ctx, t, `!!devices.querySelector("img, bdi b")`) {
+		t.Errorf("a device that has fetched next to nothing is shown as %v", tv)
+	}
+
+	checkTimelineByKeyboard(ctx, t)
 	checkLayouts(ctx, t)
-
-	shown := evaluate[string](ctx, t, `Promise.all([import("./lists.js"), fetch("page/state").then(r => r.json())]).then(([lists, state]) => {
-		state.clients[0].name = '`+hostileName+`';
-		state.clients[0].radio = { signal_dbm: -61, rate_mbit: 433.3, retries: null, failures: 0 };
-		lists.showClients(state);
-		return clients.querySelector("img, b") ? "markup" : clients.innerText;
-	})`)
-	if !strings.Contains(shown, hostileName) || !strings.Contains(shown, "signal -61 dBm · rate 433.3 Mbit/s · retries unknown · failures 0") {
-		t.Errorf("a client's name and radio are shown as %q", shown)
-	}
 	if foreign := evaluate[[]string](ctx, t, `performance.getEntriesByType("resource").map(r => r.name).filter(u => !u.startsWith(location.origin))`); len(foreign) > 0 {
 		t.Errorf("the page loaded %v", foreign)
 	}
-	stopWatching()
-	for complaint := range complaints {
+	for _, complaint := range complaints() {
 		t.Errorf("the browser's console says: %s", complaint)
 	}
 
-	noError(t, demo.Stop())
-	awaitPage(ctx, t, `headline.innerText.startsWith("No answer")`)
+	// Nothing old passes for live.
+	config, err := os.ReadFile(n.router.ConfigFile)
+	noError(t, err)
+	n.reloadWith("profile = 'observe'\n" + string(config))
+	awaitPage(ctx, t, `!/Helping|Being helped|is resending/.test(document.body.innerText) && devices.innerText.includes("Only watched")`)
+	stopLaptop()
+	stopPhone()
+	stopQUIC()
+	noError(t, n.router.Stop())
+	awaitPage(ctx, t, `headline.innerText.startsWith("No answer") && !/Mbit|lost|%/.test(document.querySelector("main").innerText)`)
+	n.restart()
+	awaitPage(ctx, t, `headline.innerText.startsWith("Idle") && timeline.hidden && !/Lossy|Mbit/.test(devices.innerText)`)
+	noError(t, chromedp.Do(ctx, chromedp.Click(`#spans label:nth-child(3)`)))
+	awaitPage(ctx, t, `[...devices.children].map(`+textOf+`).some(r => r.name == "Phone" && r.resentLabel == "Resent, 24 h" && parseInt(r.resent) > 0)`)
+	screenshot(ctx, t, "restarted")
+	noError(t, n.Router.Netlink.LinkSetDown(linkOf(t, n.Router, lanName)))
+	awaitPage(ctx, t, `headline.innerText.startsWith("Cannot help: `+lanName+` is down")`)
+}
+
+// watchConsole returns a function that stops watching, and gives what the page logged.
+func watchConsole(ctx context.Context) func() []string {
+	watching, stop := context.WithCancel(ctx)
+	console, all := chromedp.Console(watching), make(chan []string, 1)
+	go func() {
+		var messages []string
+		for message, err := range console {
+			if err == nil {
+				messages = append(messages, message.Text)
+			}
+		}
+		all <- messages
+	}()
+	return func() []string { stop(); return <-all }
+}
+
+// checkTimelineByKeyboard leaves the timeline open.
+func checkTimelineByKeyboard(ctx context.Context, t *testing.T) {
+	press := func(keys, then string) {
+		t.Helper()
+		noError(t, chromedp.Do(ctx, chromedp.KeyEvent(keys)))
+		awaitPage(ctx, t, then)
+	}
+	const (
+		onFlow = `document.activeElement.matches(".flow")`
+		shown  = `(([, from, to]) => to - from)(document.getElementById("timeline-view").innerText.match(/showing ([\d.]+) to ([\d.]+)/))`
+	)
+	press(kb.Tab+kb.Tab, `document.activeElement == `+firstRow)
+	press(kb.Enter, `document.querySelectorAll("#devices .flow").length == 2 && document.getElementById("history-of").innerText == "Phone"`)
+	press(kb.Tab, onFlow)
+	for !evaluate[bool](ctx, t, `document.activeElement.innerText.startsWith("TCP with 198.51.100.2")`) {
+		press(kb.Tab, onFlow)
+	}
+	press(kb.Enter, `document.activeElement == timeline && /packets [1-9].*replies [1-9]/.test(timeline.innerText)`)
+	press("n", `/Frozen.*Repair 1 of/.test(timeline.innerText)`)
+	width := evaluate[float64](ctx, t, shown)
+	press("+", fmt.Sprintf(`%s < %g && document.activeElement == timeline`, shown, 0.6*width))
+	press(kb.Escape, `timeline.hidden && `+onFlow)
+	press(kb.Enter, `/Live/.test(timeline.innerText)`)
+}
+
+func screenshot(ctx context.Context, t *testing.T, name string) {
+	if dir := os.Getenv("PEMI_SCREENSHOTS"); dir != "" {
+		time.Sleep(2 * time.Second) // for a timeline of this width
+		picture, err := chromedp.Run(ctx, chromedp.FullScreenshot(100))
+		noError(t, err)
+		noError(t, os.WriteFile(filepath.Join(dir, name+".png"), picture, 0o644))
+	}
 }
 
 func checkLayouts(ctx context.Context, t *testing.T) {
-	dir := os.Getenv("PEMI_SCREENSHOTS")
-	if dir != "" {
-		time.Sleep(40 * time.Second) // to fill the charts
+	if wait, err := time.ParseDuration(os.Getenv("PEMI_SCREENSHOTS_AFTER")); err == nil {
+		time.Sleep(wait) // to fill the charts
 	}
-	for device, width := range map[string]int64{"phone": 360, "desktop": 1240} {
+	for device, width := range map[string]int64{"phone": 320, "desktop": 1240} {
 		for theme, wantDark := range map[string]bool{"light": false, "dark": true} {
 			noError(t, chromedp.Do(ctx, chromedp.EmulateViewport(width, 700)))
 			_, err := chromedp.Call(ctx, emulation.SetEmulatedMedia, emulation.SetEmulatedMediaParams{
@@ -145,12 +206,12 @@ func checkLayouts(ctx context.Context, t *testing.T) {
 			if dark := evaluate[bool](ctx, t, `getComputedStyle(document.body).backgroundColor.match(/\d+/)[0] < 128`); dark != wantDark {
 				t.Errorf("%s, %s theme: dark background = %v", device, theme, dark)
 			}
-			if dir != "" {
-				time.Sleep(2 * time.Second) // for a timeline of this width
-				picture, err := chromedp.Run(ctx, chromedp.FullScreenshot(100))
-				noError(t, err)
-				noError(t, os.WriteFile(filepath.Join(dir, device+"-"+theme+".png"), picture, 0o644))
+			// Each figure has a label, and fits its place.
+			if bad := evaluate[[]string](ctx, t, `[...document.querySelectorAll(".cell")].filter(c => c.checkVisibility() &&
+				(!c.firstChild.innerText || c.scrollWidth > c.clientWidth || c.lastChild.offsetHeight > 30)).map(c => c.innerText)`); len(bad) > 0 {
+				t.Errorf("%s: %q", device, bad)
 			}
+			screenshot(ctx, t, device+"-"+theme)
 		}
 	}
 }

@@ -4,12 +4,12 @@ import { byId, fill, setText } from "./dom.js";
 import { axis, colour, makeChart } from "./plot.js";
 import { bytes, clockParts, cost, count, dayParts, down, figure, loss, percent, routerTime, up } from "./words.js";
 
-/** Each span has so many periods, and a tick at every so many. */
+/** Each span has a tick at every so many periods, and is fetched every so many seconds. */
 export const spans = {
-  live: { label: "5 min", periods: 60, tick: 24, each: "every 5 s", parts: { ...clockParts, second: "2-digit" }, refresh: 2 },
-  hour: { label: "60 min", periods: 60, tick: 15, each: "by the minute", parts: clockParts, refresh: 5 },
-  day: { label: "24 h", periods: 24, tick: 6, each: "by the hour", parts: clockParts, refresh: 10 },
-  month: { label: "30 days", periods: 30, tick: 7, each: "by the day", parts: dayParts, refresh: 10 },
+  live: { label: "5 min", tick: 12, each: "every 5 s", parts: { ...clockParts, second: "2-digit" }, refresh: 2 },
+  hour: { label: "60 min", tick: 15, each: "by the minute", parts: clockParts, refresh: 5 },
+  day: { label: "24 h", tick: 6, each: "by the hour", parts: clockParts, refresh: 10 },
+  month: { label: "30 days", tick: 7, each: "by the day", parts: dayParts, refresh: 10 },
 };
 
 // What the charts show now. The last period is at x = 0, and the others before it.
@@ -20,6 +20,10 @@ const timeAt = (x) => {
   const period = periods[periods.length - 1 + x];
   return period ? routerTime(period.start, kind.parts) : "";
 };
+
+// A router that has just started has fewer live periods.
+const width = () => Math.max(periods.length, 14);
+const tickAt = (x) => (kind !== spans.live ? timeAt(x) : x ? `${x / kind.tick} min` : "now");
 
 // The live periods differ a little in length, so they show speeds.
 const volume = (n) => (kind === spans.live ? `${figure(n)} Mbit/s` : bytes(n));
@@ -77,20 +81,20 @@ const charts = specs.map((spec) =>
     cursor: { y: false, drag: { x: false }, points: { show: false } },
     legend: { markers: { width: 0, fill: (chart, i) => `var(--${spec.series[i - 1][1]})` } },
     scales: {
-      x: { time: false, range: () => [0.4 - kind.periods, 0.6] },
+      x: { time: false, range: () => [0.4 - width(), 0.6] },
       y: { range: (chart, min, max) => [0, Math.max(spec.floor(), 1.1 * (max ?? 0))] },
     },
     axes: [
       axis({
         size: 24,
         grid: { show: false },
-        splits: () => Array.from({ length: Math.ceil(kind.periods / kind.tick) }, (_, i) => -i * kind.tick).reverse(),
-        values: (chart, ticks) => ticks.map(timeAt),
+        splits: () => Array.from({ length: Math.ceil(width() / kind.tick) }, (_, i) => -i * kind.tick).reverse(),
+        values: (chart, ticks) => ticks.map(tickAt),
       }),
       axis({ size: spec.id === "traffic" ? 66 : 48, space: 32, gap: 3, values: (chart, ticks) => ticks.map((n) => (n ? spec.format(n).replace(/\.0+ /, " ") : "0")) }),
     ],
     series: [
-      { label: "", value: (chart, x) => (x == null ? `last ${kind.label}` : timeAt(x)) },
+      { label: "", value: (chart, x) => (x == null ? kind.label : timeAt(x)) },
       ...spec.series.map(([label, name]) => ({
         label,
         value: (chart, value, i, index) => legendValue(spec, chart, i, index),
@@ -120,5 +124,6 @@ export function showCharts(view, name) {
   specs.forEach((spec, i) => {
     fill(byId(spec.id), spec.texts(whole));
     charts[i].setData([xs, ...spec.series.map(([, , value]) => periods.map((period) => value(period, byStart.get(period.start) ?? nothing)))]);
+    charts[i].redraw(false, true); // the ticks' times move on, though their places do not
   });
 }

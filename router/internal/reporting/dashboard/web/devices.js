@@ -101,6 +101,7 @@ export function showDevices(state, view) {
   if (more) note = `These are the ${connected.length} whose Wi-Fi is worst. “pemi-router clients” lists all.`;
   else if (all.length === 0) note = "No device has joined yet.";
   else if (all.find((device) => device.id === view.chosen)?.listed) note = "Choose a connection to see its packets.";
+  else if (view.chosen) note = "Choose the device again for the charts of all.";
   setText(byId("devices-note"), note);
   return all;
 }
