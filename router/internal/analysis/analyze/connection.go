@@ -17,8 +17,13 @@ type connection struct {
 	started bool
 	late    uint64
 	// recent holds a trace's latest segments, from number oldest on.
-	recent []tcp.Block
+	recent []remembered
 	oldest uint64
+}
+
+type remembered struct {
+	tcp.Block
+	tsval, tsecr tcp.Seq
 }
 
 // feedSegment gives the repairer a segment of t that was seen just now.
@@ -48,7 +53,7 @@ func (c *connection) remember(number uint64, s *tcp.Segment) {
 	case len(c.recent) == maxRemembered:
 		c.recent, c.oldest = c.recent[1:], c.oldest+1
 	}
-	c.recent = append(c.recent, s.Span())
+	c.recent = append(c.recent, remembered{s.Span(), s.TSval, s.TSecr})
 }
 
 // replayCopy shows the repairer a copy that the router sent. Without it, a repaired
@@ -57,8 +62,9 @@ func (r *run) replayCopy(now engine.Time, number uint64) {
 	c := r.tcp
 	if i := number - c.oldest; i < uint64(len(c.recent)) {
 		r.advance(now)
-		span := c.recent[i]
-		_, actions := c.Segment(now, &tcp.Segment{From: engine.WAN, Seq: span.Start, Size: int(span.End - span.Start)}, r.analysis.actions)
+		old := c.recent[i]
+		again := tcp.Segment{From: engine.WAN, Seq: old.Start, Size: int(old.End - old.Start), TSval: old.tsval, TSecr: old.tsecr}
+		_, actions := c.Segment(now, &again, r.analysis.actions)
 		r.note(actions)
 	}
 }

@@ -42,6 +42,9 @@ type passing struct {
 	copied bool
 }
 
+// timestamp is in the half of the numbers that comes before zero.
+func timestamp(at time.Duration) uint32 { return 3<<30 + uint32(at/ms) }
+
 func every(n, period int) bool { return period > 0 && (n+1)%period == 0 }
 
 func (d download) passings() (all []passing) {
@@ -54,12 +57,13 @@ func (d download) passings() (all []passing) {
 	}
 	seq := func(n int) uint32 { return uint32(firstSeq + n*fullSegment) }
 	down := func(at time.Duration, t packet.TCP) *passing {
-		t.Src, t.Dst, t.Flags, t.Ack, t.Window, t.TSval = d.server, d.client, t.Flags|packet.ACK, 1, 500, uint32(at/ms)+1
+		t.Src, t.Dst, t.Flags, t.Ack, t.Window, t.TSval = d.server, d.client, t.Flags|packet.ACK, 1, 500, timestamp(at)
+		t.TSecr = timestamp(at - wanRTT)
 		all = append(all, passing{at: at, TCP: t})
 		return &all[len(all)-1]
 	}
 	up := func(at time.Duration, t packet.TCP) {
-		t.Src, t.Dst, t.Window, t.TSval = d.client, d.server, 500, uint32(at/ms)+1
+		t.Src, t.Dst, t.Window, t.TSval = d.client, d.server, 500, timestamp(at)
 		all = append(all, passing{at: at, TCP: t})
 	}
 	up(0, packet.TCP{Flags: packet.SYN, Options: packet.Options{MSS: offeredMSS}})

@@ -147,4 +147,7 @@ func TestWhatTheRouterRepairedStillCountsAsLost(t *testing.T) {
 	if want := (report.TCP{Segments: 1001, Lost: 21, Repaired: 21, Copies: 21}); *f.TCP != want || !strings.Contains(f.Explanation, "2.1% of the packets; the router resends them") {
 		t.Errorf("got %+v and %v, want %+v", f.TCP, f.Verdict, want)
 	}
+	if math.Abs(f.WANRTTMs-40) > 2 {
+		t.Errorf("%v ms to the server, want 40", f.WANRTTMs)
+	}
 }
