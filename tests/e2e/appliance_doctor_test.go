@@ -165,3 +165,29 @@ func TestDoctorKnowsALANWithNoEthernetHeader(t *testing.T) {
 		}
 	}
 }
+
+func TestDoctorNamesWhyOnlyOneDirectionPasses(t *testing.T) {
+	t.Parallel()
+	needProgram(t, "ip")
+	n := newNetwork(t, testbed.Options{})
+	// The client has a second cable, and its answers take that.
+	noError(t, testbed.Veth(n.Router, "eth1", n.Client, "eth1"))
+	addAddresses(t, n.Client, "eth1")
+	for _, name := range []string{"all", "eth1"} {
+		noError(t, n.Client.Sysctl("net/ipv4/conf/"+name+"/rp_filter", "0"))
+	}
+	n.shell("ip link set eth1 up; ip route add 192.168.77.10 dev eth1")
+	n.up().eventually("status names the route", func() bool {
+		n.download(n.Client, false, 1_000_000)
+		n.shell("ip link set eth1 down; ip link set eth1 up; ip route add 192.168.77.10 dev eth1") // or it would look only in ten seconds
+		return slices.ContainsFunc(n.status().Warnings, func(w struct{ Code, Message, Remedy string }) bool { return w.Code == "host-directions" })
+	})
+	d := n.examine()
+	d.expect(t, "directions", "warn", "a route to 192.168.77.10/32 leads out of eth1, not lan0")
+	for _, complaint := range d.complaints("directions") {
+		if strings.HasPrefix(complaint.Remedy, "sudo") {
+			n.shell(complaint.Remedy)
+		}
+	}
+	n.expectFlowFrom(n.Client, false)
+}

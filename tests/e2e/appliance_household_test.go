@@ -9,6 +9,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"golang.org/x/net/dns/dnsmessage"
 
@@ -146,4 +147,33 @@ func TestAnUplinkThatComesIntoOurSubnetIsNamed(t *testing.T) {
 	n.examine("--config", n.router.ConfigFile).expect(t, "router", "fail", `address = "10.73.0.1/24"`)
 	n.shell("ip address del 192.168.77.130/24 dev wan0")
 	n.awaitNoWarning()
+}
+
+func TestAdvertisementsDoNotLeadClientsPastTheirDNSServer(t *testing.T) {
+	t.Parallel()
+	const routerAdvertisement, dnsOption, headerSize = 134, 25, 16 // RFC 4861 and 8106
+	for servers, want := range map[string]string{"'192.168.77.2'": "", "['192.168.77.2', '2001:db8::53']": "2001:db8::53"} {
+		n := newBareHost(t)
+		var listener net.PacketConn
+		noError(t, n.Client.Do(func() (err error) { listener, err = net.ListenPacket("ip6:ipv6-icmp", "::"); return err }))
+		defer listener.Close()
+		n.router = n.Up(t, testbed.RouterOptions{Config: wiredLAN + "dns_direct = true\ndns = " + servers, LAN: []string{}})
+		noError(t, listener.SetDeadline(time.Now().Add(2*arrivalPatience)))
+		message, size := make([]byte, 1500), 0
+		for message[0] != routerAdvertisement {
+			var err error
+			size, _, err = listener.ReadFrom(message)
+			noError(t, err)
+		}
+		var got string
+		for rest := message[headerSize:size]; len(rest) > 0; rest = rest[8*int(rest[1]):] {
+			if rest[0] == dnsOption {
+				got += net.IP(rest[8:24]).String()
+			}
+		}
+		if got != want {
+			t.Errorf("with %s, clients are told of %q", servers, got)
+		}
+		noError(t, n.router.Stop())
+	}
 }
