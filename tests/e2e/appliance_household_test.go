@@ -137,6 +137,16 @@ func TestADnsmasqThatHangsIsStartedAgain(t *testing.T) {
 	n.expectWiredService()
 }
 
+func TestADnsmasqThatNeverAnswersIsReported(t *testing.T) {
+	t.Parallel()
+	n := newBareHost(t)
+	mute := n.addChain("mute", atInput, ruleOf(ifToPort(dnsPort), thenDrop))
+	n.router = n.Up(t, wiredRouter)
+	n.awaitWarning("dns-silent", "192.168.77.1:53")
+	mute.remove()
+	n.awaitNoWarning()
+}
+
 func TestAnUplinkThatComesIntoOurSubnetIsNamed(t *testing.T) {
 	t.Parallel()
 	needProgram(t, "ip")

@@ -90,7 +90,7 @@ func TestHouseholdFaultsNameTheirCause(t *testing.T) {
 		{"[clients]\n'fd00:::1' = 'off'", "want an address"},
 		{"[clients]\nprofile = 'observe'", "at the top, before any section"},
 		{"[clients]\ntv = 'off'\nTV = 'auto'", "given twice"},
-		{"[clients]\ntv = {nmae = 'a'}", "or a table such as"},
+		{"[clients]\ntv = {label = 'a'}", "or a table such as"},
 		{"[clients]\ntv = {name = 'a', profile = 'no'}", "or a table such as"},
 		{"[clients]\n'10.0.0.0/8' = {name = 'a'}", "a name is for one device"},
 	} {

@@ -30,9 +30,7 @@ const (
 // dhcp is the state of dnsmasq's part of a network.
 type dhcp struct {
 	dnsmasq *child
-	name    string
 	dirs    folders
-	ipv6    bool
 	// cfg is what dnsmasq was started with.
 	cfg config.AP
 
@@ -47,7 +45,7 @@ type complaint struct {
 }
 
 func newDHCP(name string, dirs folders, ipv6 bool, ended hostwatch.Bell, log logrus.FieldLogger) *dhcp {
-	d := &dhcp{name: name, dirs: dirs, ipv6: ipv6}
+	d := &dhcp{dirs: dirs}
 	path := filepath.Join(dirs.run, "dnsmasq.conf")
 	d.dnsmasq = &child{
 		program: dnsmasqProgram,

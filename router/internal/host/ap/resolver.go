@@ -10,13 +10,11 @@ import (
 	"os"
 	"regexp"
 	"strings"
-	"sync/atomic"
 	"syscall"
 	"time"
 
 	"golang.org/x/net/dns/dnsmessage"
 
-	"github.com/pemi-router/pemi-router/netstack/hostwatch"
 	"github.com/pemi-router/pemi-router/router/internal/config"
 	"github.com/pemi-router/pemi-router/router/internal/host/lan"
 	"github.com/pemi-router/pemi-router/router/internal/reporting/report"
@@ -25,9 +23,6 @@ import (
 const resolverFile = "/etc/resolv.conf"
 
 const (
-	// A resolver that works is asked every workingInterval, and one that does not every failingInterval.
-	workingInterval = time.Minute
-	failingInterval = 2 * time.Second
 	// Each of the tries at a question waits so long.
 	answerPatience = 1500 * time.Millisecond
 	tries          = 2
@@ -134,56 +129,4 @@ func ask(ctx context.Context, server netip.AddrPort, name string, kind dnsmessag
 		}
 	}
 	return errSilent
-}
-
-// A nameCheck holds what asking has shown. That takes seconds when it fails, so it has a goroutine of its own.
-type nameCheck struct {
-	due     hostwatch.Bell
-	problem atomic.Pointer[report.Warning]
-	// hung says that dnsmasq runs, but has stopped answering.
-	hung atomic.Bool
-
-	uplink  string
-	dnsmasq *run
-}
-
-// follow asks again at once when the way out or dnsmasq's process is another.
-func (c *nameCheck) follow(uplink string, dnsmasq *run) {
-	if uplink != c.uplink || dnsmasq != c.dnsmasq {
-		c.uplink, c.dnsmasq = uplink, dnsmasq
-		c.due.Ring()
-	}
-}
-
-func (a *AccessPoint) checkNames(ctx context.Context) {
-	answered, asked := false, time.Time{}
-	for pause := failingInterval; ctx.Err() == nil; {
-		select {
-		case <-a.names.due:
-			asked = time.Time{}
-		case <-time.After(pause):
-		case <-ctx.Done():
-			return
-		}
-		cfg := a.settings()
-		if name, problem := a.State(); name == "" || problem != nil {
-			answered = false
-			continue
-		}
-		// dnsmasq answers for a name of one label by itself. If it never has, a firewall is more
-		// likely at fault, or the port is another server's, and a new start would not help.
-		silent := errors.Is(ask(ctx, netip.AddrPortFrom(cfg.Address.Addr(), lan.DNSPort), "pemi-router.", dnsmessage.TypeA), errSilent)
-		if silent && answered && ctx.Err() == nil && !cfg.DirectDNS {
-			a.names.hung.Store(true)
-			a.changed.Ring()
-		}
-		answered = !silent
-		if a.names.problem.Load() != nil || time.Since(asked) >= workingInterval {
-			asked = time.Now()
-			a.names.problem.Store(TryResolvers(ctx, cfg))
-		}
-		if pause = checkInterval; a.names.problem.Load() != nil {
-			pause = failingInterval
-		}
-	}
 }
