@@ -187,3 +187,14 @@ func TestAdvertisementsDoNotLeadClientsPastTheirDNSServer(t *testing.T) {
 		noError(t, n.router.Stop())
 	}
 }
+
+func TestAnEntryFindsADeviceByTheNameInItsLease(t *testing.T) {
+	t.Parallel()
+	n := newBareHost(t)
+	n.router = n.Up(t, testbed.RouterOptions{Config: wiredConfig + "[clients]\nPhone = { name = 'Work phone', profile = 'off' }", LAN: []string{}})
+	n.expectWiredService()
+	n.eventually("the device is listed by its new name, and left alone", func() bool {
+		table, err := n.router.Ask(t.Context(), "clients")
+		return err == nil && strings.Contains(table, "Work phone") && n.crossingsOf(func() { n.flow(false).exchange([]byte("left alone")) }) == 0
+	})
+}
