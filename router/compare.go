@@ -110,7 +110,7 @@ func (d *daemon) takeTurns(ctx context.Context, device report.Client, turns int,
 	previous, bytes := d.totalsOf(device.ID), uint64(0)
 	for step, withheld := 0, false; ; step++ {
 		if step%int(time.Second/compare.Interval) == 0 {
-			if now, err := household.Find(d.Clients(), device.ID); err == nil && !withheld && unrepaired(now) != nil {
+			if now, err := household.Find(d.Clients(), device.ID); err == nil && unrepaired(now) != nil {
 				return result(endedPaused)
 			}
 			if !send(result("")) {

@@ -3,6 +3,7 @@ package e2e
 import (
 	"encoding/json"
 	"fmt"
+	"math"
 	"sync"
 	"testing"
 	"time"
@@ -11,61 +12,80 @@ import (
 	"github.com/pemi-router/pemi-router/tests/internal/testbed"
 )
 
-// BenchmarkCompare gives the ratio that `compare` reports, over the true one: that of
-// the bytes received in long runs with repair and with a pause.
+// BenchmarkCompare runs `compare` on ten networks at once. Two more give the true ratio:
+// that of a minute with repair to a minute with a pause.
 func BenchmarkCompare(b *testing.B) {
-	for _, c := range []struct {
-		protocol string
-		loss     float64
-	}{{"tcp", 0.01}, {"quic", 0.01}, {"tcp", 0}, {"quic", 0}} {
-		b.Run(fmt.Sprintf("%s-%g", c.protocol, 100*c.loss), func(b *testing.B) {
-			var runs sync.WaitGroup
-			for seed := range uint64(5) {
-				bed := testbed.Start(b, testbed.Options{
-					LAN: &emulator.Link{RTT: 2 * time.Millisecond, Rate: 100e6, Loss: c.loss},
-					WAN: &emulator.Link{RTT: 40 * time.Millisecond, Rate: 10e6}, Seed: 1 + seed,
-				})
-				router := bed.Up(b, testbed.RouterOptions{})
-				if c.protocol == "tcp" {
-					endlessTCP(b, bed, bed.Client)
-				} else {
-					endlessQUIC(b, bed, bed.Client)
-				}
-				runs.Go(func() { b.Logf("seed %d: %s", 1+seed, compareWithTruth(b, bed, router)) })
-			}
-			runs.Wait()
-		})
+	for _, protocol := range []string{"tcp", "quic"} {
+		for _, loss := range []float64{0.01, 0} {
+			b.Run(fmt.Sprintf("%s-%g", protocol, 100*loss), func(b *testing.B) { benchmarkCompare(b, protocol, loss) })
+		}
 	}
 }
 
-func compareWithTruth(b *testing.B, bed *testbed.Testbed, router *testbed.Router) string {
-	run := func(args ...string) string {
-		out, err := bed.Router.Run(b.Context(), router.Binary, append(args, "--socket", router.Socket)...)
-		if err != nil {
-			b.Error(err)
+func benchmarkCompare(b *testing.B, protocol string, loss float64) {
+	start := func(seed int) (bed *testbed.Testbed, run func(answer any, args ...string)) {
+		bed = testbed.Start(b, testbed.Options{
+			LAN: &emulator.Link{RTT: 2 * time.Millisecond, Rate: 100e6, Loss: loss},
+			WAN: &emulator.Link{RTT: 50 * time.Millisecond, Rate: 8e6}, Seed: uint64(seed),
+		})
+		router := bed.Up(b, testbed.RouterOptions{})
+		if protocol == "tcp" {
+			endlessTCP(b, bed, bed.Client)
+		} else {
+			endlessQUIC(b, bed, bed.Client)
 		}
-		return out
-	}
-	speed := func() float64 {
-		arrived := func() float64 { // on the uplink, which carries no copies
-			link, _ := bed.Router.Netlink.LinkByName(wanName)
-			return float64(link.Attrs().Statistics.RxBytes)
+		return bed, func(answer any, args ...string) {
+			out, err := bed.Router.Run(b.Context(), router.Binary, append(args, "--socket", router.Socket)...)
+			if err == nil && answer != nil {
+				err = json.Unmarshal([]byte(out), answer)
+			}
+			if err != nil {
+				b.Error(err)
+			}
 		}
-		time.Sleep(5 * time.Second)
-		before := arrived()
-		time.Sleep(20 * time.Second)
-		return arrived() - before
 	}
-	with := speed()
-	var estimate struct{ Overall struct{ Explanation string } }
-	_ = json.Unmarshal([]byte(run("status", "--json")), &estimate)
-	run("pause")
-	truth := with / speed()
-	run("resume")
-	var result struct {
+	var runs sync.WaitGroup
+	var bytes [2]float64
+	for i, command := range []string{"resume", "pause"} {
+		bed, run := start(100 + i)
+		runs.Go(func() {
+			arrived := func() float64 { // on the uplink, which carries no copies
+				link, _ := bed.Router.Netlink.LinkByName(wanName)
+				return float64(link.Attrs().Statistics.RxBytes)
+			}
+			run(nil, command)
+			time.Sleep(5 * time.Second)
+			before := arrived()
+			time.Sleep(time.Minute)
+			bytes[i] = arrived() - before
+			var status struct{ Overall struct{ Explanation string } }
+			run(&status, "status", "--json")
+			b.Logf("after %s, %.1f Mbit/s: %s", command, bytes[i]*8/60e6, status.Overall.Explanation)
+		})
+	}
+	var results [10]struct {
 		Outcome        string
 		Ratio, Seconds float64
 	}
-	_ = json.Unmarshal([]byte(run("compare", "--json")), &result)
-	return fmt.Sprintf("%+v, truly %.2f: %.2f of that; status says %q", result, truth, result.Ratio/truth, estimate.Overall.Explanation)
+	for i := range results {
+		_, run := start(1 + i)
+		runs.Go(func() {
+			time.Sleep(time.Second)
+			run(&results[i], "compare", "--json")
+		})
+	}
+	runs.Wait()
+	var near, faster float64
+	for _, result := range results {
+		if math.Abs(result.Ratio*bytes[1]/bytes[0]-1) <= 0.25 {
+			near++
+		}
+		if result.Outcome == "faster" {
+			faster++
+		}
+	}
+	b.Log(results)
+	b.ReportMetric(bytes[0]/bytes[1], "true-ratio")
+	b.ReportMetric(near, "within-a-quarter")
+	b.ReportMetric(faster, "claim-a-gain")
 }

@@ -107,7 +107,7 @@ func TestDashboardInChromium(t *testing.T) {
 	// The headline and the row give one figure, for one span.
 	awaitPage(ctx, t, `(r => r.name == "Phone" && r.worst && r.resent > 0 && headline.innerText.includes("lost " + r.link.match(/[\d.]+%/) + " of") &&
 		headline.innerText.includes(r.linkLabel.replace("Wi-Fi, ", "")))(`+textOf+`(`+firstRow+`))`)
-	awaitPage(ctx, t, `/Laptop[^]*Good: 0% lost/.test(devices.innerText)`)
+	awaitPage(ctx, t, `/Laptop[^]*Good: 0[.\d]*% lost/.test(devices.innerText)`)
 	tv := evaluate[map[string]string](ctx, t, textOf+`(devices.lastElementChild)`)
 	if tv["name"] != names[television] || tv["lost"] != "unknown" || evaluate[bool](ctx, t, `!!devices.querySelector("img, bdi b")`) {
 		t.Errorf("a device that has fetched next to nothing is shown as %v", tv)

@@ -81,11 +81,11 @@ func collectState(out sink, s *snapshot) {
 
 func collectCounters(out sink, c *report.Counters) {
 	packets := out.counter("quic_packets_total", "QUIC datagrams that crossed the router; down is towards a client.", "direction")
-	packets(float64(c.PacketsDown), "down")
-	packets(float64(c.PacketsUp), "up")
+	packets(float64(c.QUIC.PacketsDown), "down")
+	packets(float64(c.QUIC.PacketsUp), "up")
 	bytes := out.counter("quic_bytes_total", "UDP payload of the QUIC datagrams that crossed the router.", "direction")
-	bytes(float64(c.BytesDown), "down")
-	bytes(float64(c.BytesUp), "up")
+	bytes(float64(c.QUIC.BytesDown), "down")
+	bytes(float64(c.QUIC.BytesUp), "up")
 	out.counter("forwarded_packets_total", "Packets that crossed the TUN, QUIC or not.")(float64(c.Forwarded))
 	out.counter("suspected_lost_packets_total", "Packets that repair took for lost. For a loss rate, see pemi_lost_packets_total.")(float64(c.SuspectedLost))
 	out.counter("repaired_packets_total", "Lost packets that a copy replaced; for QUIC an estimate.")(float64(c.Repaired))

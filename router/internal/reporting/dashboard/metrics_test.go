@@ -26,8 +26,9 @@ func scrape() string {
 		Warnings: []report.Warning{{Code: "lan-down", Message: "one"}, {Code: "lan-down", Message: "another"}},
 		Counters: report.Counters{
 			Traffic: report.Traffic{
-				PacketsDown: 10, PacketsUp: 11, BytesDown: 12, BytesUp: 13, SuspectedLost: 14, Repaired: 15, Copies: 16, Held: 17, Probes: 18,
+				PacketsDown: 99, SuspectedLost: 14, Repaired: 15, Copies: 16, Held: 17, Probes: 18,
 			},
+			QUIC:      report.Traffic{PacketsDown: 10, PacketsUp: 11, BytesDown: 12, BytesUp: 13},
 			TCP:       report.TCP{Segments: 40, Lost: 41, Dropped: 42, Repaired: 43, Upstream: 44, Needless: 45},
 			Forwarded: 19, FlowsSeen: 20, Echoes: 21, HandOvers: 22, Events: map[report.Cause]uint64{report.FlowLimit: 23},
 		},

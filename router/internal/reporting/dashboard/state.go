@@ -22,7 +22,8 @@ type state struct {
 
 type device struct {
 	report.Client
-	Title string `json:"title"`
+	Title  string `json:"title"`
+	Helped bool   `json:"helped"`
 	// Listed are some of its flows.
 	Listed []flow `json:"listed"`
 }
@@ -38,19 +39,18 @@ func (s *Server) state(privileged bool) state {
 		return state{Run: s.run, Status: report.Status{Household: report.Household{Headline: report.Headline{Title: "Cannot help", Text: stalled}}}}
 	}
 	now, clients, flows := state{Run: s.run, Status: s.source.Status()}, s.source.Clients(), s.source.Flows()
+	household.Summarise(&now.Status, clients) // so that the headline and the rows are of one moment
 	now.Status.Today = report.Span{}
 	now.Devices = make([]device, min(len(clients), maxDevices))
-	byAddress := map[string]*device{}
+	byID := map[string]*device{}
 	for i := range now.Devices {
-		now.Devices[i] = device{Client: clients[i], Title: judge.Title(clients[i].Judgement)}
-		for _, address := range clients[i].Addresses {
-			byAddress[address] = &now.Devices[i]
-		}
+		now.Devices[i] = device{Client: clients[i], Title: judge.Title(clients[i].Judgement), Helped: household.Helped(&clients[i])}
+		byID[clients[i].ID] = &now.Devices[i]
 	}
 	slices.SortFunc(flows, busierFirst)
 	for i, listed := 0, 0; i < len(flows) && listed < maxFlows; i++ {
 		f := flow{Flow: flows[i], Active: household.Active(&flows[i])}
-		if owner := byAddress[f.ClientAddress()]; owner != nil && len(owner.Listed) < maxFlowsPerDevice {
+		if owner := byID[f.Device]; owner != nil && len(owner.Listed) < maxFlowsPerDevice {
 			if f.Result, f.Helped = household.Result(&f.Flow); !privileged {
 				f.Remote = ""
 			}

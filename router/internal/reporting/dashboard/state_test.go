@@ -1,25 +1,24 @@
 package dashboard
 
 import (
-	"fmt"
 	"testing"
 
 	"github.com/pemi-router/pemi-router/router/internal/reporting/report"
 )
 
-func TestPageListsTheBusiestFlowsOfEachDeviceInBothFamilies(t *testing.T) {
+func TestPageListsTheBusiestFlowsOfEachDevice(t *testing.T) {
 	router := attachedRouter()
 	router.clients = []report.Client{
-		{Device: report.Device{ID: "a", Addresses: []string{"10.0.0.2", "fd00::2"}}},
-		{Device: report.Device{ID: "b", Addresses: []string{"10.0.0.3"}}},
+		{Device: report.Device{ID: "a"}},
+		{Device: report.Device{ID: "b"}},
 	}
-	for i := range 5000 {
-		router.flows = append(router.flows, report.Flow{Client: fmt.Sprint("10.0.0.2:", i), Traffic: report.Traffic{BytesDown: 5}})
+	for range 5000 {
+		router.flows = append(router.flows, report.Flow{Device: "a", Traffic: report.Traffic{BytesDown: 5}})
 	}
 	router.flows = append(router.flows,
-		report.Flow{ID: 1, Client: "[fd00::2]:1", Remote: "192.0.2.1:443", Traffic: report.Traffic{BytesDown: 10}},
-		report.Flow{ID: 2, Client: "10.0.0.2:1", Traffic: report.Traffic{BytesDown: 99}, IdleSeconds: 60},
-		report.Flow{ID: 3, Client: "10.0.0.3:1"})
+		report.Flow{ID: 1, Device: "a", Remote: "192.0.2.1:443", Traffic: report.Traffic{BytesDown: 10}},
+		report.Flow{ID: 2, Device: "a", Traffic: report.Traffic{BytesDown: 99}, IdleSeconds: 60},
+		report.Flow{ID: 3, Device: "b"})
 	for _, privileged := range []bool{false, true} {
 		devices := newServer(router, Config{}, nil).state(privileged).Devices
 		if a, b := devices[0].Listed, devices[1].Listed; len(a) != maxFlowsPerDevice || a[0].ID != 1 || (a[0].Remote != "") != privileged || len(b) != 1 {

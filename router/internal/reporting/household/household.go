@@ -23,7 +23,7 @@ const Quiet = 10 * time.Second
 func Review(clients []report.Client) {
 	for i := range clients {
 		c := &clients[i]
-		if c.Paused || c.Excluded || c.Profile == string(engine.Observe) {
+		if !repairs(c) {
 			c.Judgement = judge.Unrepaired(c.Judgement)
 		}
 		c.Link = link(c)
@@ -62,7 +62,7 @@ func Summarise(s *report.Status, clients []report.Client) {
 		links[c.Link]++
 		weighed = append(weighed, judge.Weighed{Judgement: c.Judgement, Bytes: c.DownMbit})
 	}
-	s.Clients, s.Overall = len(clients), judge.Overall(weighed)
+	s.Clients, s.Overall, s.Worst = len(clients), judge.Overall(weighed), ""
 	if fault := s.Fault(); fault != nil {
 		s.Headline = report.Headline{Title: "Cannot help", Text: fault.Message}
 		return
@@ -108,16 +108,26 @@ func aboutWorst(c *report.Client, others int) report.Headline {
 		h.Title, h.Text = "Paused", h.Text+", and nothing is resent until `pemi-router resume`"+pauseLeft(c)
 	case c.Profile == string(engine.Observe):
 		h.Text += ", and its profile, observe, resends nothing"
-	case c.Reason == judge.Helping:
-		h.Text += ", and the router is resending them"
+	case c.Verdict == report.NoGain:
+		h.Text += ", but resending does not speed it up"
+	case Helped(c):
+		h.Title, h.Text = "Helping", h.Text+", and the router is resending them"
 	case c.Verdict == report.Gain:
 		h.Text += ", and the router has not resent any yet"
-	case c.Verdict == report.NoGain:
-		h.Text += ", but resending would not speed it up"
 	default:
 		h.Title = "Lossy Wi-Fi"
 	}
 	return h
+}
+
+// Helped reports a lossy device whose packets are being resent, even if it is too early
+// to say what that gains.
+func Helped(c *report.Client) bool {
+	return c.Link == report.LinkLossy && repairs(c) && c.Verdict != report.NoGain && (c.Reason == judge.Helping || c.FlowsHelped > 0)
+}
+
+func repairs(c *report.Client) bool {
+	return !c.Paused && !c.Excluded && c.Profile != string(engine.Observe)
 }
 
 // Result says in a few words what the router does for a flow or, once that is idle, did.

@@ -30,6 +30,7 @@ func TestHeadlineSpeaksForTheHouseholdAndOnlyOfNow(t *testing.T) {
 	for want, devices := range map[string]clients{
 		"Helping: phone lost 7.8% of its packets on the Wi-Fi in the last 55 s, the most of 2": {busy("tv", 90, 0), busy("laptop", 50, 0.01), busy("phone", 1, 0.078)},
 		"Little to gain: phone lost 5%":             {busy("laptop", 50, 0.01), busy("phone", 1, 0.05, shrugs)},
+		"Helping: phone lost 2%":                    {busy("phone", 5, 0.02, func(c *report.Client) { c.Verdict, c.Reason, c.FlowsHelped = report.Unknown, judge.TooShort, 1 })},
 		"Would help: phone lost 1%":                 {busy("phone", 5, 0.01, observed)},
 		"Paused: phone lost 1%":                     {busy("phone", 5, 0.01, paused)},
 		"Paused: nothing is resent":                 {busy("phone", 0, 0.01, paused)},

@@ -1,9 +1,6 @@
 package report
 
-import (
-	"cmp"
-	"net"
-)
+import "cmp"
 
 // Device says who a client is, and what its owner has chosen for it.
 type Device struct {
@@ -37,12 +34,6 @@ const (
 
 // Label is the client's name, or else its address.
 func (c *Client) Label() string { return cmp.Or(c.Name, c.Address, c.ID) }
-
-// ClientAddress is the flow's end on the LAN, without its port.
-func (f *Flow) ClientAddress() string {
-	address, _, _ := net.SplitHostPort(f.Client)
-	return address
-}
 
 // Usage is a device's totals since the router met it. They never fall while it is
 // listed; a device that was forgotten starts again from zero.

@@ -14,7 +14,7 @@ function describeRepair(device) {
   if (device.excluded) return "Left out";
   if (device.paused) return device.paused_seconds ? `Paused, ${duration(device.paused_seconds)} more` : "Paused";
   if (device.profile === "observe") return "Only watched";
-  return device.link === "lossy" && device.reason === "helping" ? "Being helped" : "";
+  return device.helped ? "Being helped" : "";
 }
 
 /** @param {Object<string, ?number>} radio what the driver does not say is null */
