@@ -195,8 +195,8 @@ func followTurns(stream io.Reader, meter *progress, turns int) report.Comparison
 		}
 		latest = next
 		meter.update(func() string {
-			done := len(latest.With.Turns) + len(latest.Without.Turns)
-			return fmt.Sprintf("%.0f s: turn %d of %d, repair %s", latest.Seconds, min(done, 2*turns)+1, 2*turns+1, [...]string{"on", "off"}[done%2])
+			done := min(len(latest.With.Turns)+len(latest.Without.Turns), 2*turns)
+			return fmt.Sprintf("%.0f s: turn %d of %d, repair %s", latest.Seconds, done+1, 2*turns+1, [...]string{"on", "off"}[done%2])
 		})
 	}
 }

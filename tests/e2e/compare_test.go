@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"math"
+	"runtime"
 	"sync"
 	"testing"
 	"time"
@@ -23,6 +24,8 @@ func BenchmarkCompare(b *testing.B) {
 }
 
 func benchmarkCompare(b *testing.B, protocol string, loss float64) {
+	// Each emulator waits in a system call, and would be late if it then had to wait for its turn.
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(32))
 	start := func(seed int) (bed *testbed.Testbed, run func(answer any, args ...string)) {
 		bed = testbed.Start(b, testbed.Options{
 			LAN: &emulator.Link{RTT: 2 * time.Millisecond, Rate: 100e6, Loss: loss},
@@ -60,18 +63,21 @@ func benchmarkCompare(b *testing.B, protocol string, loss float64) {
 			bytes[i] = arrived() - before
 			var status struct{ Overall struct{ Explanation string } }
 			run(&status, "status", "--json")
-			b.Logf("after %s, %.1f Mbit/s: %s", command, bytes[i]*8/60e6, status.Overall.Explanation)
+			b.Logf("after %s, %.1f Mbit/s with %.0f%% of the frames late: %s", command, bytes[i]*8/60e6, 100*bed.Emulator.LateShare(), status.Overall.Explanation)
 		})
 	}
 	var results [10]struct {
 		Outcome        string
 		Ratio, Seconds float64
+		With           struct{ Mbit float64 } `json:"with_repair"`
+		Without        struct{ Mbit float64 } `json:"without_repair"`
 	}
 	for i := range results {
 		_, run := start(1 + i)
 		runs.Go(func() {
 			time.Sleep(time.Second)
 			run(&results[i], "compare", "--json")
+			b.Logf("seed %d: %+v", 1+i, results[i])
 		})
 	}
 	runs.Wait()
@@ -84,7 +90,6 @@ func benchmarkCompare(b *testing.B, protocol string, loss float64) {
 			faster++
 		}
 	}
-	b.Log(results)
 	b.ReportMetric(bytes[0]/bytes[1], "true-ratio")
 	b.ReportMetric(near, "within-a-quarter")
 	b.ReportMetric(faster, "claim-a-gain")

@@ -64,7 +64,7 @@ func Clients(w io.Writer, clients []report.Client) {
 		fmt.Fprintln(w, "No device is connected.")
 		return
 	}
-	rows := [][]string{append([]string{"  DEVICE", "ADDRESS", "WI-FI NOW", "SPEED", "REPAIR", "|"}, totalsHeader...)}
+	rows := [][]string{{"  DEVICE", "ADDRESS", "WI-FI NOW", "SPEED", "REPAIR", "DOWN", "LOST", "RESENT", "COPIES", "AIR"}}
 	for i, c := range clients {
 		mark, speed := "  ", "-"
 		if i == 0 && c.Link == report.LinkLossy {
@@ -73,10 +73,13 @@ func Clients(w io.Writer, clients []report.Client) {
 		if c.Link != report.LinkIdle {
 			speed = mbit(c.DownMbit)
 		}
-		rows = append(rows, append([]string{mark + cmp.Or(c.Name, c.MAC, "-"), cmp.Or(c.Address, "-"), link(&c), speed, repair(&c), "|"}, totalsCells(c.Totals)...))
+		rows = append(rows, []string{
+			mark + cmp.Or(c.Name, c.MAC, "-"), cmp.Or(c.Address, "-"), link(&c), speed, repair(&c),
+			text.Bytes(c.Totals.Down()), loss(c.Totals), count(c.Totals.Repairs), text.Bytes(c.Totals.CopiedBytes), air(c.Totals),
+		})
 	}
 	table(w, rows)
-	fmt.Fprintln(w, "\n! loses most. SPEED is of the last 10 s, and all after | is since the router started.\n"+totalsNote)
+	fmt.Fprintln(w, "\n! loses most. SPEED is of the last 10 s, and all from DOWN on is since the router started.\n"+totalsNote)
 	clientAnswers(w, clients)
 }
 

@@ -6,7 +6,7 @@ import { bytes, clockParts, cost, count, dayParts, down, figure, loss, percent, 
 
 /** Each span has a tick at every so many periods, and is fetched every so many seconds. */
 export const spans = {
-  live: { label: "5 min", tick: 12, each: "every 5 s", parts: { ...clockParts, second: "2-digit" }, refresh: 2 },
+  live: { label: "5 min", tick: 12, each: "every 5 s", parts: { ...clockParts, second: "2-digit" }, refresh: 1 },
   hour: { label: "60 min", tick: 15, each: "by the minute", parts: clockParts, refresh: 5 },
   day: { label: "24 h", tick: 6, each: "by the hour", parts: clockParts, refresh: 10 },
   month: { label: "30 days", tick: 7, each: "by the day", parts: dayParts, refresh: 10 },

@@ -60,7 +60,7 @@ async function fetchHistory() {
   const answer = await getJSON(`page/history/${name}`);
   if (name !== spanName()) return;
   history = answer;
-  historyDue = performance.now() + 1000 * (answer ? spans[name].refresh : 1) - 100;
+  historyDue = performance.now() + 1000 * (answer ? spans[name].refresh : 1) - 500;
   show();
 }
 
