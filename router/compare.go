@@ -81,7 +81,7 @@ func (d *daemon) comparable(r *http.Request) (report.Client, error) {
 		device = slices.MaxFunc(clients, func(a, b report.Client) int { return cmp.Compare(a.DownMbit, b.DownMbit) })
 	}
 	if device.ID == "" || device.Link == report.LinkIdle {
-		return device, errors.New("no device is downloading: start a download that takes two minutes or more, and try again")
+		return device, errors.New("no device is downloading: start a download that takes three minutes or more, and try again")
 	}
 	return device, unrepaired(device)
 }
@@ -191,7 +191,7 @@ func followTurns(stream io.Reader, meter *progress, turns int) report.Comparison
 			return latest
 		}
 		if latest.ID == "" {
-			meter.say("Switching repair off and on %d times for %s, which must keep downloading.\nThis takes a minute or two; Ctrl-C gives the result so far.", turns, chosen{next.ID, next.Name})
+			meter.say("Switching repair off and on %d times for %s, which must keep downloading.\nThis takes about two minutes; Ctrl-C gives the result so far.", turns, chosen{next.ID, next.Name})
 		}
 		latest = next
 		meter.update(func() string {

@@ -48,7 +48,7 @@ func compareCommand() *cli.Command {
 	return &cli.Command{
 		Name:  "compare",
 		Usage: "measure a running download's speed with and without repair",
-		Description: "Start a download that takes two minutes or more first. Repair is switched off and on in turns,\n" +
+		Description: "Start a download that takes three minutes or more first. Repair is switched off and on in turns,\n" +
 			"and is back as it was however this command ends. The result goes into the history.",
 		Flags: remoteFlags(
 			deviceFlag("the one that downloads fastest"),

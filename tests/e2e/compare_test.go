@@ -14,7 +14,7 @@ import (
 )
 
 // BenchmarkCompare runs `compare` on ten networks at once. Two more give the true ratio:
-// that of a minute with repair to a minute with a pause.
+// that of 80 s with repair to 80 s with a pause.
 func BenchmarkCompare(b *testing.B) {
 	for _, protocol := range []string{"tcp", "quic"} {
 		for _, loss := range []float64{0.01, 0} {
@@ -25,11 +25,12 @@ func BenchmarkCompare(b *testing.B) {
 
 func benchmarkCompare(b *testing.B, protocol string, loss float64) {
 	// Each emulator waits in a system call, and would be late if it then had to wait for its turn.
-	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(32))
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(16))
+	testbed.Realtime()
 	start := func(seed int) (bed *testbed.Testbed, run func(answer any, args ...string)) {
 		bed = testbed.Start(b, testbed.Options{
 			LAN: &emulator.Link{RTT: 2 * time.Millisecond, Rate: 100e6, Loss: loss},
-			WAN: &emulator.Link{RTT: 50 * time.Millisecond, Rate: 8e6}, Seed: uint64(seed),
+			WAN: &emulator.Link{RTT: 30 * time.Millisecond, Rate: 10e6}, Seed: uint64(seed),
 		})
 		router := bed.Up(b, testbed.RouterOptions{})
 		if protocol == "tcp" {
@@ -59,11 +60,11 @@ func benchmarkCompare(b *testing.B, protocol string, loss float64) {
 			run(nil, command)
 			time.Sleep(5 * time.Second)
 			before := arrived()
-			time.Sleep(time.Minute)
+			time.Sleep(80 * time.Second)
 			bytes[i] = arrived() - before
 			var status struct{ Overall struct{ Explanation string } }
 			run(&status, "status", "--json")
-			b.Logf("after %s, %.1f Mbit/s with %.0f%% of the frames late: %s", command, bytes[i]*8/60e6, 100*bed.Emulator.LateShare(), status.Overall.Explanation)
+			b.Logf("after %s, %.1f Mbit/s with %.0f%% of the frames late: %s", command, bytes[i]*8/80e6, 100*bed.Emulator.LateShare(), status.Overall.Explanation)
 		})
 	}
 	var results [10]struct {

@@ -19,8 +19,10 @@ const (
 	leastSettling, mostSettling = 3 * time.Second, 30 * time.Second
 	// It has settled once its speed changes by less than trend, from one third of the turn to the next.
 	trend = 0.05
-	// leastTiming holds several of the sender's cuts, at the losses that matter.
-	leastTiming = 4 * time.Second
+	// Timing goes on for enoughBytes, in which a loss of 1% cuts the speed a dozen times, but
+	// for no less than leastTiming and, for their sake alone, no more than slowTiming.
+	leastTiming, slowTiming = 4 * time.Second, 8 * time.Second
+	enoughBytes             = 2e6
 	// Under busyRate, in bytes a second, nothing is being downloaded.
 	busyRate = 10e3
 	// A stall is the sender's wait for a timeout, and counts. Once as long as a gap, it is
@@ -104,7 +106,8 @@ func (s *Stopwatch) steady() bool {
 
 func (s *Stopwatch) time(now sample) {
 	from := s.turn[s.settled]
-	if now.at-from.at < max(leastTiming, (from.at-s.turn[0].at)/2) {
+	timed := now.at - from.at
+	if timed < max(leastTiming, (from.at-s.turn[0].at)/2) || timed < slowTiming && now.bytes-from.bytes < enoughBytes {
 		return
 	}
 	s.speeds, s.turn, s.settled = append(s.speeds, rate(from, now)*8/1e6), []sample{now}, 0
