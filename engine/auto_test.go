@@ -18,7 +18,9 @@ func steady(t *testing.T, change ...func(*Config)) *story {
 }
 
 func (s *story) settle() {
-	s.play("ppp" + strings.Repeat("bp", 200))
+	s.play("ppp" + strings.Repeat("bp", 60))
+	s.see(Packet{From: LAN, Size: replySize + 1}) // a PING frame, or the receiver would seem to pad
+	s.play("pp" + strings.Repeat("bp", 139))
 	s.actions, s.holding = nil, nil
 }
 

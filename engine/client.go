@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"time"
 
+	"github.com/pemi-router/pemi-router/engine/internal/air"
 	"github.com/pemi-router/pemi-router/engine/internal/auto"
 	"github.com/pemi-router/pemi-router/engine/internal/paper"
 	"github.com/pemi-router/pemi-router/engine/internal/path"
@@ -42,10 +43,10 @@ func (c *Client) Configure(cfg Config) {
 }
 
 // Link is what the caller knows of a client's last hop. The zero value is nothing.
-type Link = auto.Link
+type Link = air.Link
 
 // SetLink replaces what is known of the last hop.
-func (c *Client) SetLink(link Link) { c.auto.Link = link }
+func (c *Client) SetLink(link Link) { c.auto.Air.Link = link }
 
 // SawTCP takes the TCP segments sent to the client since the last call, how many of them
 // the last hop lost, and its round trip, or zero.

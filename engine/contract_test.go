@@ -95,7 +95,7 @@ func (c *caller) see(p Packet) {
 // Most events are packets and small replies, so that searches do happen.
 func replay(t rapid.TB, profile Profile, events []byte) {
 	c := &caller{TB: t, cfg: DefaultConfig(), kept: map[PacketID]*stored{}, held: map[PacketID]Time{}}
-	c.cfg.Profile = profile
+	c.cfg.Profile, c.cfg.FollowAir = profile, false
 	c.flow = NewClient(c.cfg).NewFlow()
 	for ; len(events) >= 3; events = events[3:] {
 		event, pause, detail := events[0], Time(events[1]), int(events[2])

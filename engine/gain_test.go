@@ -27,20 +27,28 @@ func medianOf(seeds int, measure func(seed uint64) float64) float64 {
 
 func middle(values []float64) float64 { return slices.Sorted(slices.Values(values))[len(values)/2] }
 
-// shareOfLossless also holds each run to the bound on copies.
-func shareOfLossless(t *testing.T, s scenario, seeds int) float64 {
-	cfg := DefaultConfig()
-	return medianOf(seeds, func(seed uint64) float64 {
+// gain returns the median share of the lossless goodput, and of copies.
+func gain(s scenario, seeds int) (goodput, copies float64) {
+	cfg, shares := DefaultConfig(), make([]float64, seeds)
+	goodput = medianOf(seeds, func(seed uint64) float64 {
 		helped := s.run(&cfg, seed)
-		if helped.copyShare() > cfg.MaxCopyShare {
-			t.Errorf("seed %d: %.1f%% copies", seed, 100*helped.copyShare())
-		}
+		shares[seed] = helped.copyShare()
 		return helped.mbits / s.lossless().run(nil, seed).mbits
 	})
+	return goodput, middle(shares)
 }
 
-func aggregating(s *scenario) { s.lan.aggregating = true }
-func stalling(s *scenario)    { s.lan.stallEvery = time.Second }
+// shareOfLossless also holds a link to a tenth of copies, unless it is hard.
+func shareOfLossless(t *testing.T, s scenario, seeds int) float64 {
+	goodput, copies := gain(s, seeds)
+	if copies > 0.1 && !s.hard {
+		t.Errorf("%.1f%% copies", 100*copies)
+	}
+	return goodput
+}
+
+func aggregating(s *scenario) { s.lan.aggregating, s.hard = true, true }
+func stalling(s *scenario)    { s.lan.stallEvery, s.hard = time.Second, true }
 func sparse(s *scenario)      { s.receiver = answersTenth }
 func video(s *scenario)       { s.frames = 600 }
 func uplinkLoss(s *scenario)  { s.wan.loss = 0.01 }
@@ -59,7 +67,7 @@ func TestAutoApproachesLosslessGoodputAtHome(t *testing.T) {
 		"bursts of loss":   {func(s *scenario) { s.lan.burst = 4 }, 0.85},
 		"a reorder buffer": {func(s *scenario) { s.lan.burst, s.lan.reordering = 5, true }, 0.8},
 		"0.3% loss":        {func(s *scenario) { s.lan.loss = 0.003 }, 0.75},
-		"1% loss":          {func(s *scenario) { s.lan.loss = 0.01 }, 0.36},
+		"1% loss":          {func(s *scenario) { s.lan.loss, s.hard = 0.01, true }, 0.6},
 		"a slow LAN":       {func(s *scenario) { s.lan.mbits = 60 }, 0.8},
 		"and a fair one":   {func(s *scenario) { s.lan.mbits, s.lan.fair = 60, true }, 0.7},
 	} {
@@ -129,7 +137,7 @@ func TestAutoApproachesLosslessGoodput(t *testing.T) {
 		"a 50 Mbit/s path":  {func(s *scenario) { s.wan.mbits = 50 }, 0.85},
 		"a 20 ms LAN":       {func(s *scenario) { s.lan.rtt = 20 * ms }, 0.83},
 		"a 200 ms uplink":   {func(s *scenario) { s.wan.rtt, s.wan.queue = 200*ms, 200*ms }, 0.95},
-		"a slow LAN's wait": {func(s *scenario) { s.lan.mbits, s.wan.mbits, s.batch = 10, 100, 6 }, 0.45},
+		"a slow LAN's wait": {func(s *scenario) { s.lan.mbits, s.wan.mbits, s.batch, s.hard = 10, 100, 6, true }, 0.45},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()

@@ -37,7 +37,11 @@ func answer(f *Flow, call string) string {
 	}
 	due, _ := f.Deadline()
 	s := f.Status(now)
-	return fmt.Sprint(d, actions, int64(due), f.OldestKept(), s.Reason, s.Sender, s.RTT, s.Copies, s.Held)
+	recorded := make([]any, len(actions))
+	for i, a := range actions {
+		recorded[i] = fmt.Sprintf("{%d %d %d %d}", a.Verb, a.To, a.ID, a.Count)
+	}
+	return fmt.Sprint(d, recorded, int64(due), f.OldestKept(), s.Reason, s.Sender, s.RTT, s.Copies, s.Held)
 }
 
 // Each line of a recording is a call, a tab, and what the paper profile answered.

@@ -42,6 +42,8 @@ type habit struct {
 	coarse bool
 	// wobbles adds a byte to every fourth reply.
 	wobbles bool
+	// noise is the most bytes that it adds at random.
+	noise int
 	// forgetful makes it list 32 ranges at most, and remember only its last 32 replies.
 	forgetful bool
 }
@@ -191,6 +193,9 @@ func (r *simReceiver) flush() {
 	}
 	if a.ping || r.wobbles && r.acks%4 == 0 {
 		a.size++
+	}
+	if r.noise > 0 {
+		a.size += r.random.IntN(r.noise + 1)
 	}
 	if r.countsECN {
 		a.size += varintSize(r.received) + 2

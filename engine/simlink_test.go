@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"math/rand/v2"
 	"slices"
 	"sort"
@@ -61,6 +62,12 @@ type linkSpec struct {
 	burst float64
 	// aggregating makes an idle radio wait, and deliver in batches.
 	aggregating bool
+	// batch is how long a batch stays open, if not 1.5 ms.
+	batch time.Duration
+	// late is the share of datagrams that come a millisecond late, and so out of order.
+	late float64
+	// lossUntil, if set, is when the loss stops.
+	lossUntil Time
 	// stallEvery is the mean time between stalls of 20 to 250 ms.
 	stallEvery time.Duration
 	// outageEvery is the time between outages, in which all is lost for 5 to 80 ms.
@@ -82,7 +89,10 @@ type simLink struct {
 	busyUntil, lastDelivered Time
 	nextStall                Time
 	stalledUntil             Time
+	batchCloses              Time
 	bad                      bool
+	// overflowed says that the last datagram met a full queue.
+	overflowed bool
 }
 
 func newSimLink(clock *simClock, spec linkSpec, seed, stream uint64) *simLink {
@@ -95,13 +105,24 @@ func newSimLink(clock *simClock, spec linkSpec, seed, stream uint64) *simLink {
 
 func (l *simLink) upTo(d time.Duration) time.Duration { return scale(d, l.jitter.Float64()) }
 
+// contention is what a lone datagram waits for the air, and for its batch to close.
+func (l *simLink) contention() time.Duration {
+	if !l.aggregating {
+		return 0
+	}
+	return l.upTo(3*ms) + cmp.Or(l.batch, 1500*us)
+}
+
 func (l *simLink) lose(original bool) bool {
 	if now := l.clock.now; l.outageEvery > 0 && now > 2*l.outageEvery {
 		// Both directions draw the same length.
 		draw := rand.New(rand.NewPCG(l.seed, uint64(now/l.outageEvery))).Float64()
 		return now%l.outageEvery < 5*ms+scale(75*ms, draw)
 	}
-	if !original {
+	if l.lossUntil != 0 && l.clock.now > l.lossUntil {
+		return false
+	}
+	if !original && l.burst == 0 { // so that a seed loses the same originals with a router as without
 		return l.jitter.Float64() < l.loss
 	}
 	draw := l.losses.Float64()
@@ -119,7 +140,7 @@ func (l *simLink) lose(original bool) bool {
 // send reports whether the datagram will arrive.
 func (l *simLink) send(size int, original bool, deliver func()) bool {
 	now := l.clock.now
-	if l.busyUntil-now > l.queue {
+	if l.overflowed = l.busyUntil-now > l.queue; l.overflowed {
 		return false
 	}
 	if l.fair && size == pingSize {
@@ -142,8 +163,15 @@ func (l *simLink) send(size int, original bool, deliver func()) bool {
 		l.nextStall = l.stalledUntil + scale(2*l.stallEvery, l.stalls.Float64())
 	}
 	arrival := max(l.busyUntil, l.stalledUntil) + l.rtt/2 + l.upTo(60*time.Microsecond)
-	if l.aggregating && arrival > l.lastDelivered {
-		arrival += l.upTo(1500 * time.Microsecond)
+	if l.aggregating {
+		if arrival > l.batchCloses {
+			l.batchCloses = arrival + cmp.Or(l.batch, 1500*us)
+		}
+		arrival = l.batchCloses
+	}
+	if l.late > 0 && l.jitter.Float64() < l.late {
+		l.clock.at(arrival+ms, deliver)
+		return true
 	}
 	if l.jittery && l.jitter.Float64() < 0.03 {
 		arrival += scale(ms, l.jitter.ExpFloat64())

@@ -28,6 +28,13 @@ type scenario struct {
 	// loseOnly, if set, is a packet to lose, and the download ends soon after it.
 	loseOnly int
 	midway   bool
+	// before is the bytes that the client has fetched already, on another connection.
+	before int
+	// lossUp, if set, replaces the LAN's loss towards the router.
+	lossUp float64
+	link   Link
+	// hard says that searches within a tenth of the packets miss many losses.
+	hard bool
 	// known is the client, if it has had flows before. They ended before startAt.
 	known   *Client
 	server  *Server
@@ -52,6 +59,15 @@ func homeLink() scenario {
 	}
 }
 
+// radioLink batches and loses 1%, and its client has fetched a megabyte.
+func radioLink() scenario {
+	return scenario{
+		lan:      linkSpec{rtt: 2 * ms, mbits: 300, queue: 50 * ms, loss: 0.01, aggregating: true},
+		wan:      linkSpec{rtt: 30 * ms, mbits: 40, queue: 30 * ms},
+		receiver: answersPairs, bytes: 5e6, before: 1e6, hard: true,
+	}
+}
+
 func (s scenario) with(change func(*scenario)) scenario {
 	change(&s)
 	return s
@@ -73,7 +89,11 @@ type outcome struct {
 	lost, repaired int
 	copies, pings  int
 	cuts           int
-	status         Status
+	// lastCopies is the copies since ten seconds after the loss stopped, and lastPackets the packets.
+	lastCopies, lastPackets int
+	ended                   Time
+	status                  Status
+	learnt                  ClientStatus
 }
 
 func (o outcome) copyShare() float64 { return float64(o.copies) / float64(o.packets) }
@@ -107,6 +127,10 @@ func (p *simPath) see(packet Packet) (Decision, []Action) {
 func (p *simPath) downstream(packet simPacket) {
 	d, actions := p.see(Packet{From: WAN, Size: p.packetSize()})
 	p.packets++
+	if p.now < p.lan.lossUntil+10*time.Second {
+		p.lastCopies, p.lastPackets = 0, 0
+	}
+	p.lastPackets++
 	if p.packets == p.loseOnly || !p.toClient.send(p.packetSize(), true, func() { p.client.receive(packet) }) {
 		p.lost++
 		p.missing[packet.number] = true
@@ -137,6 +161,7 @@ func (p *simPath) carryOut(actions []Action) {
 		case Resend:
 			packet, ok := p.kept[a.ID] // the handshake is not modelled
 			p.copies++
+			p.lastCopies++
 			if ok && p.toClient.send(p.packetSize(), false, func() { p.client.receive(packet) }) && p.missing[packet.number] {
 				p.repaired++
 				delete(p.missing, packet.number)
@@ -184,7 +209,7 @@ func (p *simPath) shakeHands() {
 	}{
 		{time.Second, Packet{From: LAN, Size: 1200, Kind: Initial}},
 		{p.wan.rtt, Packet{From: WAN, Size: 1200, Kind: Handshake}},
-		{p.lan.rtt + keyExchange, Packet{From: LAN, Size: 1200, Kind: Handshake}},
+		{p.lan.rtt + keyExchange + p.toClient.contention() + p.toRouter.contention(), Packet{From: LAN, Size: 1200, Kind: Handshake}},
 		{ms, Packet{From: LAN, Size: 90}},
 	} {
 		for p.next() <= p.now+step.after {
@@ -204,12 +229,21 @@ func (p *simPath) shakeHands() {
 
 // run plays the scenario; a nil cfg leaves the router out.
 func (s scenario) run(cfg *Config, seed uint64) outcome {
+	if cfg != nil && s.known == nil {
+		s.known = NewClient(*cfg)
+		s.known.SetLink(s.link)
+		if s.before > 0 {
+			s.server = &Server{}
+			s.startAt = s.with(func(s *scenario) { s.bytes, s.frames, s.call = s.before, 0, false }).run(cfg, seed+1e6).ended
+		}
+	}
 	p := &simPath{scenario: s, kept: map[PacketID]simPacket{}, held: map[PacketID]simAck{}, missing: map[int]bool{}}
 	if p.now = s.startAt; cfg != nil {
-		p.flow = cmp.Or(s.known, NewClient(*cfg)).NewFlowTo(cmp.Or(s.server, &Server{}))
+		p.flow = s.known.NewFlowTo(cmp.Or(s.server, &Server{}))
 	}
 	clock := &p.simClock
 	p.toClient, p.toRouter = newSimLink(clock, s.lan, seed, 1), newSimLink(clock, s.lan, seed, 2)
+	p.toRouter.loss = cmp.Or(s.lossUp, s.lan.loss)
 	p.fromWAN, p.toServer = newSimLink(clock, s.wan, seed, 3), newSimLink(clock, s.wan, seed, 4)
 	p.client = &simReceiver{habit: s.receiver, clock: clock, random: rand.New(rand.NewPCG(seed, 5)), chunks: map[int]Time{}, send: func(a simAck) {
 		p.toRouter.send(a.size, true, func() { p.upstream(a) })
@@ -252,9 +286,9 @@ func (s scenario) run(cfg *Config, seed uint64) outcome {
 		p.frameDelays = append(p.frameDelays, last-start-Time(i)*frameGap)
 	}
 	slices.Sort(p.frameDelays)
-	p.cuts = p.sender.cuts
+	p.cuts, p.ended = p.sender.cuts, p.now
 	if p.flow != nil {
-		p.status = p.flow.Status(p.now)
+		p.status, p.learnt = p.flow.Status(p.now), s.known.Status(p.now)
 	}
 	return p.outcome
 }

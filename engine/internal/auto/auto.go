@@ -6,6 +6,7 @@ package auto
 import (
 	"time"
 
+	"github.com/pemi-router/pemi-router/engine/internal/air"
 	"github.com/pemi-router/pemi-router/engine/internal/event"
 	"github.com/pemi-router/pemi-router/engine/internal/gate"
 	"github.com/pemi-router/pemi-router/engine/internal/locate"
@@ -19,28 +20,11 @@ const (
 	// youngPackets is about what slow start takes to fill a home line. On any line it is over once
 	// the flow has sent youngWindows of the largest window, which starts at firstWindow (RFC 9002, Section 7.2).
 	youngPackets, youngWindows, firstWindow = 1000, 8, 10
+	// helpedFor is how long a flow counts as helped after a repair.
+	helpedFor = 20 * time.Second
 	// longestStall is how long a radio may pause and lose nothing.
 	longestStall = 250 * time.Millisecond
 )
-
-// Config holds the settings, which engine.Config explains.
-type Config struct {
-	// Acts is false to infer and report alone.
-	Acts, GiveWay, FollowAir            bool
-	MaxCopyShare                        float64
-	MaxHold                             time.Duration
-	KeptLimit, HeldLimit, DuplicateRate int
-}
-
-// Client is what the flows of one host share.
-type Client struct {
-	Config
-	// Hurried says that someone waits to hear how the senders respond to loss.
-	Hurried bool
-	Link    Link
-	link    locate.Link
-	account spend.Account
-}
 
 // Server is what a client's flows from one address share.
 type Server struct {
@@ -63,6 +47,8 @@ type Flow struct {
 	hold    hold
 	drain   drain
 	tail    tail
+	twins   twins
+	gauge   air.Gauge
 	volume  volume
 	flowlet struct {
 		first   event.PacketID
@@ -71,18 +57,15 @@ type Flow struct {
 
 	// lastAck is the last reply that the gate took for an ACK, and covered counts
 	// the packets that the next one can be the first to cover.
-	lastAck    locate.Sighting
-	covered    int
-	lastRepair event.Time
+	lastAck               locate.Sighting
+	covered               int
+	lastRepair, lastReply event.Time
 	// clean counts the packets since a hole that may have been a loss, and
 	// aside those since the flow was last a plain download.
 	clean, aside int
 	// crowded is the mark on the latest packet.
 	crowded bool
 }
-
-// ProbeRefused says that the last ping was not sent.
-func (c *Client) ProbeRefused() { c.link.Excuse() }
 
 // NewFlow returns the policy for a flow of this client.
 func (c *Client) NewFlow(p *path.Path, out *outbox.Outbox, server *Server) *Flow {
@@ -116,16 +99,25 @@ func (f *Flow) Packet(now event.Time, p event.Packet, gap time.Duration) event.D
 	f.trail.Trim(max(min(now, f.path.LastReply), now-longestStall)-f.path.Period()-2*path.ReplyDelay-c.link.RTT(), c.KeptLimit-1)
 	f.trail.Add(now, p.Size, d.Keep, gap, f.path.FlowletTimeout())
 	f.volume.add(now, p.Size, f.rtt())
-	f.watch.Packet(now, p.Size, gap, f.path, &f.server.Server)
+	if fell := f.watch.Packet(now, p.Size, gap, f.path, &f.server.Server); f.isOpaque() {
+		f.watchOpaque(now, fell)
+	} else if fell && c.account.Lossy(now) {
+		c.effort.missed()
+	}
 	if !f.path.Answered(now) {
+		f.twins.waiting = 0
 		return d
 	}
-	f.foreign.Packet()
+	f.foreign.Add(1, 0)
 	f.foreign.Fade()
 	f.drain.packet(f.gate.Full())
 	f.clean = min(f.clean+1, f.path.Watched)
-	c.account.Forwarded(p.Size, c.MaxCopyShare, f.window())
-	f.duplicate(now, d.ID, p)
+	twinned := f.sendAhead(now, d.ID, gap)
+	f.twins.count(twinned)
+	c.forwarded(now, p.Size, f.window(), twinned)
+	if !twinned {
+		f.guessOpening(now, d.ID, p)
+	}
 	f.watchTail(now, d.ID, p)
 	f.mark(now, false)
 	return d
@@ -139,7 +131,7 @@ func (f *Flow) endFlowlet() {
 // mark sends a ping, if one is due or a fence can be afforded.
 func (f *Flow) mark(now event.Time, fence bool) {
 	c := f.client
-	ping := spend.Ping{Fence: fence, Deaf: c.link.Deaf(), Doubt: f.clean < min(f.path.Watched, youngPackets)}
+	ping := spend.Ping{Fence: fence, Deaf: c.link.Deaf(), Doubt: f.clean < min(f.path.Watched, youngPackets) || f.isOpaque() && c.opaque.fell}
 	if ping.Since, ping.Datagrams = c.link.SinceMark(now); c.Acts && c.account.Ping(now, ping) {
 		c.link.Mark(now)
 		f.out.Probe(event.LAN)
@@ -159,6 +151,8 @@ func (f *Flow) Reply(now event.Time, p event.Packet) event.Decision {
 	if p.Kind != event.Short || f.trail.Len() == 0 {
 		return event.Decision{}
 	}
+	f.gauge.Ack(now - f.lastReply)
+	f.lastReply = now
 	f.covered = min(f.covered+f.trail.Reply(now, f.path.ReplyRatio()), f.client.KeptLimit)
 	if f.gate.Readable(p.Size) {
 		f.read(now, p.Size)
@@ -179,8 +173,10 @@ func (f *Flow) Sample(now event.Time, rtt time.Duration) {
 // Echo takes the answer to the marker that left at sent.
 func (f *Flow) Echo(now, sent event.Time) {
 	if c := f.client; c.link.Echo(now, sent) {
-		c.account.Suffered(now)
-		c.account.Losses().Hole(1)
+		c.account.LostPing()
+		if f.isOpaque() && c.opaque.fell {
+			c.lostUnseen(now, 0.5) // it may have been the echo
+		}
 	}
 	f.path.RTT[event.LAN].Smoothed = f.client.link.RTT()
 }
@@ -190,6 +186,9 @@ func (f *Flow) Tick(now event.Time) {
 	if f.hold.closed && now >= f.hold.review {
 		f.listen(now)
 		f.search(now)
+	}
+	if f.twins.waiting != 0 && now >= f.twins.due {
+		f.sendTwins(now, 0)
 	}
 	if f.tail.due != 0 && now >= f.tail.due {
 		f.checkTail(now)
@@ -215,6 +214,9 @@ func (f *Flow) Deadline() event.Time {
 	at := f.expiry()
 	if f.hold.closed {
 		at = min(at, f.hold.review)
+	}
+	if f.twins.waiting != 0 {
+		at = min(at, f.twins.due)
 	}
 	if f.tail.due != 0 {
 		at = min(at, f.tail.due)
@@ -242,7 +244,8 @@ func (f *Flow) forget() {
 	f.endFlowlet()
 	f.trail.Trim(event.Never, 0)
 	f.path.Forget()
-	f.tail.due, f.covered = 0, 0
+	f.tail.due, f.covered, f.twins.waiting = 0, 0, 0
+	f.gauge.Cancel()
 }
 
 // OldestKept is the first packet that may still be resent.

@@ -37,7 +37,7 @@ func (f *Flow) mayGuess(now event.Time) bool {
 // guess copies a packet if that pays, given how likely what was seen is without a loss.
 func (f *Flow) guess(now event.Time, id event.PacketID, cost, innocent float64) bool {
 	account := &f.client.account
-	loss := account.Losses().PerPacket()
+	loss := account.Losses.PerPacket()
 	if loss/(loss+innocent)*cost < account.Price(f.stake(), f.trail.Size(id)) || !account.Pay(f.trail.Size(id)) {
 		return false
 	}
@@ -75,7 +75,7 @@ func (f *Flow) checkTail(now event.Time) {
 
 // duplicate sends a packet twice at once: as the flow opens, and, on request, in a
 // flow slow enough for DuplicateRate.
-func (f *Flow) duplicate(now event.Time, id event.PacketID, p event.Packet) {
+func (f *Flow) guessOpening(now event.Time, id event.PacketID, p event.Packet) {
 	opening, limit := f.path.Opening(), f.client.DuplicateRate
 	if p.Kind == event.Short {
 		f.tail.shortPackets = min(f.tail.shortPackets+1, blindPackets+1)

@@ -3,17 +3,36 @@ package auto
 import (
 	"time"
 
+	"github.com/pemi-router/pemi-router/engine/internal/air"
 	"github.com/pemi-router/pemi-router/engine/internal/event"
+	"github.com/pemi-router/pemi-router/engine/internal/gate"
+	"github.com/pemi-router/pemi-router/engine/internal/locate"
+	"github.com/pemi-router/pemi-router/engine/internal/spend"
 )
 
-// Link is what the caller knows of a client's last hop.
-type Link struct {
-	// Rate is the station's PHY rate in bits a second, or zero.
-	Rate float64
-	// Others is the bits a second that the LAN has lately sent to other clients.
-	Others float64
-	// Tunnel says that the air is unknown, and may be metered.
-	Tunnel bool
+// Config holds the settings, which engine.Config explains.
+type Config struct {
+	// Acts is false to infer and report alone.
+	Acts, GiveWay, FollowAir            bool
+	MaxCopyShare                        float64
+	MaxHold                             time.Duration
+	KeptLimit, HeldLimit, DuplicateRate int
+}
+
+// Client is what the flows of one host share, and decides how much effort they get.
+type Client struct {
+	Config
+	// Hurried says that someone waits to hear how the senders respond to loss.
+	Hurried bool
+	Air     air.Air
+	link    locate.Link
+	account spend.Account
+	effort  effort
+	opaque  opaque
+	spikes  gate.Spikes
+	// twinLosses is how often a packet and its twin are both lost.
+	twinLosses spend.Rate
+	lastTwin   event.Time
 }
 
 // Status is what has been learnt of a client's link. All of it is estimated.
@@ -27,17 +46,36 @@ type Status struct {
 	SendingAhead bool
 }
 
+// Status reports on the client.
+func (c *Client) Status(now event.Time) Status {
+	status := Status{Capacity: c.Air.Capacity(), CopyAir: c.Air.CopyShare(now), SendingAhead: c.lastTwin != 0 && now-c.lastTwin < time.Second}
+	if c.account.Lossy(now) {
+		status.Loss = c.account.Losses.Shown()
+	}
+	return status
+}
+
 // SawTCP takes what TCP has shown of the link.
 func (c *Client) SawTCP(now event.Time, sent, lost int, rtt time.Duration) {
-	if lost > 0 && sent > 0 {
-		c.account.Suffered(now)
+	c.account.Losses.Add(sent, float64(lost))
+	if c.account.Proven.Add(sent, float64(lost)); lost > 0 {
+		c.account.Lost(now)
 	}
 	if rtt > 0 {
 		c.link.Sample(rtt, 0)
 	}
 }
 
-// Status reports on the client.
-func (c *Client) Status(event.Time) Status {
-	return Status{Loss: c.account.Losses().PerPacket(), Capacity: c.Link.Rate}
+// ProbeRefused says that the last ping was not sent.
+func (c *Client) ProbeRefused() { c.link.Excuse() }
+
+// forwarded takes a packet of a flow with this window.
+func (c *Client) forwarded(now event.Time, size int, window float64, twinned bool) {
+	c.effort.packet(window, c.link.Doubt(), c.link.RTT())
+	c.Air.Forwarded(now, size)
+	c.account.Packet(now, !twinned)
+	c.account.Earn(size, c.share())
+	if twinned {
+		c.twinLosses.Add(1, 0)
+	}
 }

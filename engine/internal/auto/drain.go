@@ -52,6 +52,6 @@ func (f *Flow) drainPays(now event.Time) bool {
 	if !f.active(now, stake) {
 		return false
 	}
-	unseen := account.Losses().PerPacket() * float64(f.path.Watched)
+	unseen := account.Losses.PerPacket() * float64(f.path.Watched)
 	return account.Lossy(now) || f.drain.backoff == 0 && unseen*stake.Cut() > stake.Wait(stake.RTT)
 }

@@ -17,10 +17,10 @@ const (
 	impatience = 0.7
 	// The rest of a search is taken to achieve as much as laterCopies like its next one.
 	laterCopies = 20
+	// On a hard link, a copy that is put off comes too late with a chance of lateMiss.
+	lateMiss = 0.1
 	// maxStage bounds the copies that leave at once for one hole.
 	maxStage = 128
-	// With a chance of plainRun, a run of losses is worth more than the trial has left.
-	plainRun = 0.75
 )
 
 // search sends the copies that pay, and keeps the gate closed while they may
@@ -34,7 +34,7 @@ func (f *Flow) search(now event.Time) {
 		return
 	}
 	stake, copies := f.stake(), f.out.Copies
-	active := f.active(now, stake)
+	active := f.active(now, stake) && !f.isOpaque()
 	var hope float64
 	for slot := range f.gate.Live.All() {
 		h := &f.holes[slot]
@@ -60,7 +60,7 @@ func (f *Flow) search(now event.Time) {
 		f.hold.copied = now
 		f.mark(now, true)
 		if f.watch.Bulk() {
-			f.server.Copied(int(f.out.Copies-copies), stake.FullCut(), f.client.Hurried)
+			f.server.Copied(float64(f.out.Copies-copies), stake.FullCut(), f.client.Hurried)
 		}
 	}
 	f.weighHold(now, min(hope, 1), stake)
@@ -75,6 +75,9 @@ func (f *Flow) urgency(now event.Time, h *hole, open float64, stake spend.Stake)
 	// on their way, until they are more likely in vain than not.
 	lag, age := f.client.link.Lag(), now-h.Seen.At
 	ready = (h.replies > 1 || age >= min(lag, f.replyGap(stake))) && h.Flying() < 0.5
+	if f.client.hard() {
+		return ready, open * lateMiss * stake.Cut()
+	}
 	return ready, stake.Wait(lag + path.Scale(age, impatience))
 }
 
@@ -86,23 +89,25 @@ func (f *Flow) stage(now event.Time, h *hole, open float64, stake spend.Stake) f
 		return h.Flying()
 	}
 	ready, delay := f.urgency(now, h, open, stake)
-	switch {
-	case h.run(open) && h.Outage(): // a lost ping proves it
-		account.Suffered(now)
-	case h.run(open) && h.Run() > plainRun:
-		account.Lend()
+	if h.run(open) && h.Outage() { // a lost ping proves it
+		account.Lost(now)
+	}
+	if !f.maySearch(h.searched) {
+		return h.Flying()
 	}
 	var chosen [maxStage]event.PacketID
 	var count int
 	id, chance := h.Best(&f.trail)
-	for ; ready && count < maxStage && account.MaySearch(); id, chance = h.Best(&f.trail) {
-		price := account.Price(stake, f.trail.Size(id))
-		if open*chance < max(price/stake.Cut(), account.Reserve(now)) || chance*delay < price*h.Flying() || !account.Pay(f.trail.Size(id)) {
+	for ; ready && count < maxStage && f.maySearch(true); id, chance = h.Best(&f.trail) {
+		price := f.client.price(now, stake, f.trail.Size(id))
+		if open*chance < price/stake.Cut() || chance*delay < price*h.Flying() || !account.Pay(f.trail.Size(id)) {
 			break
 		}
 		f.trail.Copy(now, id)
 		h.Copied(chance)
 		account.Searched()
+		h.searched = true
+		f.client.Air.Copied(now, f.trail.Size(id))
 		chosen[count] = id
 		count++
 	}
@@ -111,7 +116,7 @@ func (f *Flow) stage(now event.Time, h *hole, open float64, stake spend.Stake) f
 	for _, id := range slices.Backward(chosen[:count]) {
 		f.out.Resend(id)
 	}
-	if account.MaySearch() && open*chance*stake.Cut() >= account.Price(stake, f.trail.Size(id)) && f.client.MaxCopyShare > 0 {
+	if open*chance*stake.Cut() >= f.client.price(now, stake, f.trail.Size(id)) && f.client.MaxCopyShare > 0 {
 		return min(h.Flying()+laterCopies*chance, 1)
 	}
 	return h.Flying()

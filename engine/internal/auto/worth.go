@@ -3,49 +3,35 @@ package auto
 import (
 	"time"
 
+	"github.com/pemi-router/pemi-router/engine/internal/air"
 	"github.com/pemi-router/pemi-router/engine/internal/event"
 	"github.com/pemi-router/pemi-router/engine/internal/path"
 	"github.com/pemi-router/pemi-router/engine/internal/spend"
 )
 
-// meter counts bytes in the current period and the one before.
-type meter struct {
-	began             event.Time
-	current, previous int64
-}
-
-func (m *meter) add(now event.Time, size int, period time.Duration) {
-	if elapsed := now - m.began; elapsed >= period {
-		m.began, m.previous, m.current = now, int64(float64(m.current)*float64(period)/float64(elapsed)), 0
-	}
-	m.current += int64(size)
-}
-
-func (m *meter) bytes() int64 { return max(m.current, m.previous) }
-
 // volume measures a flow by round trips, and by whole seconds so that frames even out.
 type volume struct {
-	roundTrip, second meter
+	roundTrip, second air.Meter
 	// peak is the most bytes in a round trip so far.
 	peak int64
 }
 
 func (v *volume) add(now event.Time, size int, rtt time.Duration) {
-	v.roundTrip.add(now, size, rtt)
-	v.second.add(now, size, time.Second)
-	v.peak = max(v.peak, v.roundTrip.bytes())
+	v.roundTrip.Add(now, size, rtt)
+	v.second.Add(now, size, time.Second)
+	v.peak = max(v.peak, v.roundTrip.Bytes())
 }
 
-func (v *volume) below(bitsPerSecond int) bool { return 8*v.second.bytes() <= int64(bitsPerSecond) }
+func (v *volume) below(bitsPerSecond int) bool { return 8*v.second.Bytes() <= int64(bitsPerSecond) }
 
 func (f *Flow) rtt() time.Duration { return max(f.path.EndToEnd(), time.Millisecond) }
 
-func (f *Flow) window() float64 { return float64(f.volume.roundTrip.bytes()) / path.FullPacket }
+func (f *Flow) window() float64 { return float64(f.volume.roundTrip.Bytes()) / path.FullPacket }
 
 func (f *Flow) stake() spend.Stake {
 	stake := spend.Stake{Window: f.window(), RTT: f.rtt()}
 	if f.server.Response != event.Ignores { // or a loss costs only the delay
-		stake.Reach, stake.Sent = f.client.account.Window(), float64(f.path.Datagrams[event.WAN])
+		stake.Reach, stake.Sent = f.client.effort.reach, float64(f.path.Datagrams[event.WAN])
 		stake.Young = stake.Sent < min(youngWindows*max(stake.Reach, firstWindow), youngPackets)
 	}
 	return stake
@@ -57,10 +43,14 @@ func (f *Flow) congested(now event.Time, stake spend.Stake) bool {
 	return f.crowded && f.client.GiveWay && stake.Squeezes() || stake.Fills(f.client.link.Queue(now))
 }
 
-// heldBack reports a sender that holes have slowed to well below what the line carries.
-// One cut at a full queue leaves it more.
-func (f *Flow) heldBack() bool {
-	return f.server.Response == event.Slows && f.window() < f.client.account.Window()*2/3
+// slowed reports a sender that gaps keep well below what the line carries. One cut at a full queue leaves it more.
+func (f *Flow) slowed() bool {
+	return f.server.Response == event.Slows && f.window() < f.client.effort.reach*2/3
+}
+
+// maySearch reports that the client's trial has room.
+func (f *Flow) maySearch(begun bool) bool {
+	return f.client.account.MaySearch(f.client.effort.reach, f.client.hard(), begun)
 }
 
 // active reports that the flow's holes may be repaired.
@@ -97,9 +87,9 @@ func (f *Flow) Reason(now event.Time) event.Reason {
 		return event.Congested
 	case f.server.Response == event.Ignores && f.server.Spares(&f.watch):
 		return event.IgnoresLoss
-	case account.TrialSpent() && f.foreign.Frequent():
+	case !f.maySearch(false) && f.foreign.Frequent():
 		return event.CopiesUseless
-	case f.out.Repaired == 0 || now-f.lastRepair > spend.LossMemory:
+	case f.lastRepair == 0 || now-f.lastRepair > helpedFor:
 		return ""
 	case account.Spent():
 		return event.BudgetSpent

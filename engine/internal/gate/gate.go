@@ -60,6 +60,9 @@ type Prior struct {
 	Waited float64
 	// Opening, if set, is shared with the client's other flows to this server.
 	Opening *Opening
+	// Spikes is shared with all of the client's flows. Twins says that they fill gaps unasked.
+	Spikes *Spikes
+	Twins  bool
 	// Fill is the chance that a copy has filled each hole since the last call.
 	Fill [Slots]float64
 }
@@ -80,6 +83,7 @@ type Gate struct {
 	// others counts the replies before the first ACK.
 	others int8
 	habits habits
+	sizes  sizes
 }
 
 // Floor is the likeliest size of a reply with none of our holes; zero at first.
@@ -109,6 +113,8 @@ func (g *Gate) Read(size int, prior *Prior) (born Set) {
 	if len(g.beam) == 0 && !g.begin(size, prior) {
 		return 0
 	}
+	g.sizes.add(int16(size), prior)
+	g.habits.spikes = min(spikeRatio*prior.Spikes.share(), exact/2)
 	before := g.Floor()
 	if g.Live == 0 && size == before && !g.beam[0].overflow && g.beam[0].chance > 0.9 {
 		g.beam, g.beam[0].chance = g.beam[:1], 1

@@ -14,7 +14,7 @@ type reader struct {
 
 // settled has seen replies with no hole, on a link where holes are mostly ours.
 func settled() *reader {
-	r := &reader{prior: Prior{Ours: 0.01, Foreign: 0.001, Packets: 2, Number: 1000}}
+	r := &reader{prior: Prior{Spikes: &Spikes{}, Ours: 0.01, Foreign: 0.001, Packets: 2, Number: 1000}}
 	r.read(slices.Repeat([]int{0}, 50)...)
 	return r
 }
@@ -54,7 +54,7 @@ func TestSizesAreReadAsHoles(t *testing.T) {
 
 // growing is about to see packet 64, with so many packets to a reply.
 func growing(packets int) *reader {
-	r := &reader{prior: Prior{Ours: 0.005 * float64(packets), Foreign: 0.005 * float64(packets), Packets: float64(packets)}}
+	r := &reader{prior: Prior{Spikes: &Spikes{}, Ours: 0.005 * float64(packets), Foreign: 0.005 * float64(packets), Packets: float64(packets)}}
 	for ; r.prior.Number < 64; r.prior.Number += packets {
 		r.read(0)
 	}
@@ -135,7 +135,7 @@ func TestARiseNearPacket16384IsDoubted(t *testing.T) {
 func TestAFloorThatHasChangedIsLearntAnew(t *testing.T) {
 	for _, change := range []int{-4, 12} {
 		opening := Opening{floor - int16(change), floor - int16(change)}
-		r := &reader{prior: Prior{Ours: 0.01, Foreign: 0.001, Packets: 2, Number: 10, Opening: &opening}}
+		r := &reader{prior: Prior{Spikes: &Spikes{}, Ours: 0.01, Foreign: 0.001, Packets: 2, Number: 10, Opening: &opening}}
 		if open := r.read(0, 0, 0, 0, 0, 0); open != 0 || r.Floor() != floor {
 			t.Errorf("after a change of %d: floor %d, and %.2f holes", change, r.Floor(), open)
 		}
@@ -165,7 +165,7 @@ func TestAFillMayLengthenTheDelayField(t *testing.T) {
 
 // Were they taken for an old range, each fill could be that range being dropped.
 func TestFieldsThatGrowUnderAHoleAreNoOldRange(t *testing.T) {
-	r := unproven(&reader{})
+	r := unproven(&reader{prior: Prior{Spikes: &Spikes{}}})
 	r.prior.Packets = 10
 	for _, extra := range []int{0, 0, 0, 0, 0, 2, 2, 5, 5, 5, 5} {
 		r.read(extra)

@@ -26,8 +26,10 @@ const (
 	exact, otherSize, rare = 0.8, 0.002, 0.005
 	// merge is the chance that a fill joins two ranges into one of over 64 packets.
 	merge = 0.15
-	// The floor may leap or fall to any size. It is likelier to fall while it holds old ranges.
-	leap, fall, oldRangeFall = 0.0002, 0.001, 0.02
+	// The floor may leap or fall to any size. It is likelier to fall while it holds old ranges:
+	// with each packet, of up to mostFallPackets.
+	leap, fall, oldRangeFall = 0.0002, 0.001, 0.01
+	mostFallPackets          = 20
 	// A field grows somewhere within growthPackets, and is never sure to. The largest number
 	// and the ECN count are only the handshake apart, and so often grow together.
 	growthPackets, mostGrowth, together = 18, 0.7, 0.3
@@ -57,7 +59,7 @@ const (
 // habits is how often a receiver's replies are a byte off, and its floor moves by one.
 type habits struct {
 	byteMore, byteLess, drift float32
-	replies                   float32
+	replies, spikes           float32
 }
 
 // learn takes the likeliest noise and step of a reply.
@@ -87,7 +89,9 @@ func (h *habits) noise(bytes int, waited float64) float64 {
 	case -1:
 		return float64(h.byteLess) + rare/4
 	case rangeBytes: // a wait and a PING
-		return otherSize/4 + max(2*waited-1, 0)*float64(h.byteMore)
+		return otherSize/4 + max(2*waited-1, 0)*float64(h.byteMore) + float64(h.spikes)
+	case rangeBytes + 1:
+		return otherSize + float64(h.spikes)
 	case -rangeBytes:
 		return otherSize / 4
 	}
@@ -160,7 +164,7 @@ func (g *Gate) moveFloor(next *successors, s state, chance float64, size int, wa
 func (g *Gate) stepChance(s state, step int, prior *Prior) (chance, overflow float64) {
 	switch {
 	case step < -1 && float32(int(s.floor)+step) > g.lowest-1 && g.settled >= g.lowest+1:
-		return oldRangeFall, 0
+		return oldRangeFall * min(max(prior.Packets, 2), mostFallPackets), 0
 	case step < -1 && prior.Number >= growthTo && float32(int(s.floor)+step) < min(g.lowest, float32(g.ungrown))-1:
 		return deepFall, 0
 	case step < -1:

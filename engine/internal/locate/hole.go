@@ -53,8 +53,7 @@ func (h *Hole) IsRun() bool { return h.Seen.silence.isRun() }
 // Outage reports that a marker was lost in the silence before it.
 func (h *Hole) Outage() bool { return h.Seen.silence.outage }
 
-// weigh spreads the chance over the packets, by when the one after each was due,
-// and by the count of replies.
+// weigh spreads the chance over the packets, by when the one after each was due.
 func (h *Hole) weigh(t *Trail) {
 	silence, lag := &h.Seen.silence, t.link.Lag()
 	last := t.sentBy(h.Seen.At - t.link.Least()/4)
@@ -67,7 +66,7 @@ func (h *Hole) weigh(t *Trail) {
 	h.first, h.chances = event.PacketID(first), slices.Grow(h.chances[:0], count)[:count]
 	h.echoes, h.provisional = t.link.answered, false
 	var span, run [maxCandidates + 1]float32
-	var peak, prompts, spans, runs, unheard float32
+	var prompts, spans, runs, unheard float32
 	k := t.link.kernel()
 	for i := range h.chances {
 		next := t.packets.At(first + uint64(i) + 1)
@@ -75,23 +74,29 @@ func (h *Hole) weigh(t *Trail) {
 		h.provisional = int32(next.marker-uint32(h.echoes)) >= 0
 		density, shown := k.at(h.Seen.At - due)
 		_, shownBefore := k.at(h.previous - due)
-		inTime := t.link.inTime(h.Seen.At - next.at)
-		h.chances[i], span[i] = float32(inTime*density), float32(inTime*max(shown-shownBefore, 0))
-		peak, prompts, spans = max(peak, h.chances[i]), prompts+h.chances[i], spans+span[i]
+		h.chances[i], span[i] = float32(density), float32(max(shown-shownBefore, 0))
+		prompts, spans = prompts+h.chances[i], spans+span[i]
 		if h.Run() > 0 { // markers that were held back say nothing of where the silence began
 			_, heard := k.at(silence.began - next.at - t.link.smoothed)
 			inside := float32((1 - heard) * (1 - heard))
-			run[i] = inside * float32(inTime*shown) * silence.weight(unheard)
+			run[i] = inside * float32(shown) * silence.weight(unheard)
 			runs, unheard = runs+run[i], unheard+inside
 		}
 	}
 	prompt, inRun := silentPackets/(silentPackets+spans), float32(h.Run())
-	// The count has a say where packets come too thick for the clock to tell them apart.
-	counted := h.Seen.count.trust * (1 - peak/prompts)
 	for i := range h.chances {
 		single := prompt*h.chances[i]/prompts + (1-prompt)*span[i]/max(spans, 1e-20)
-		single += counted * (h.Seen.count.chance(first+uint64(i)) - single)
 		h.chances[i] = (1-inRun)*single + inRun*run[i]/max(runs, 1e-20)
+	}
+	var total float32
+	for i := range h.chances {
+		if t.packets.At(first + uint64(i)).twinned {
+			h.chances[i] *= twinLoss
+		}
+		total += h.chances[i]
+	}
+	for i := range h.chances {
+		h.chances[i] /= max(total, 1e-20)
 	}
 }
 

@@ -10,6 +10,8 @@ const (
 	pause = 6e6
 	// That befalls leastPauses of the replies, and beyond that as many as have been seen to be late.
 	leastPauses, mostPauses = 0.06, 0.8
+	// Jitter beyond smoothJitter comes from batches.
+	smoothJitter = 500 * time.Microsecond
 )
 
 // kernel is the distribution of a reply's time after its packet was due, in
@@ -23,8 +25,12 @@ func (l *Link) kernel() kernel {
 		return kernel{float64(centre - spread/2), float64(spread), float64(spread), pauses}
 	}
 	// A marker that was held up makes the packets before it seem later than they were,
-	// so the link's jitter counts mostly on the early side.
-	return kernel{float64(centre), float64(l.jitter + spread/2), float64(l.jitter/3 + spread*3/5), pauses}
+	// so the link's jitter counts mostly on the early side. Batches delay both alike.
+	jitter := l.jitter
+	if l.rtt == 0 { // without pings it shows in the repairs
+		jitter = max(spread-wakeUpSpread, 0)
+	}
+	return kernel{float64(centre), float64(jitter + spread/2), float64(jitter/3 + max(jitter-smoothJitter, 0) + spread*3/5), pauses}
 }
 
 // at returns the density, and the chance of a shorter time.

@@ -26,6 +26,8 @@ const (
 	queueTarget, queueTime, queueEchoes = 5 * time.Millisecond, 50 * time.Millisecond, 3
 	// jitterSpan is about how long a link stays slower or faster than usual.
 	jitterSpan = 1500 * time.Microsecond
+	// The first echo may have met a stall, so it suggests no more jitter than batches cause.
+	mostFirstJitter = time.Millisecond
 	// leastWindow is how long the least round trip is taken to describe the link.
 	leastWindow = time.Minute
 )
@@ -63,7 +65,7 @@ type Link struct {
 	queuedFrom, lastEcho event.Time
 
 	receiver delay
-	soon     soon
+	echoes   int
 	silences silences
 	// lateShare is the packets whose reply was later than the link's jitter explains.
 	lateShare float64
@@ -105,14 +107,16 @@ func (l *Link) Echo(now, sent event.Time) (lost bool) {
 			break
 		}
 	}
-	lost = l.answered == first+2 && first >= l.excused && rtt < l.least.Value()+queueTarget && now-l.lastEcho < markerLife
+	lost = l.answered == first+2 && first >= l.excused && rtt < l.least.Value()+l.slack() && now-l.lastEcho < markerLife
 	if l.rtt == 0 {
-		l.rtt, l.smoothed, l.jitter, l.receiver = rtt, rtt, min(rtt/4, 2*wakeUpSpread), delay{}
+		l.rtt, l.smoothed, l.jitter, l.receiver = rtt, rtt, min(rtt/4, mostFirstJitter), delay{}
 	}
-	l.jitter += (min((rtt-l.rtt).Abs(), 3*l.jitter+rtt/8) - l.jitter) / 8
+	if l.echoes = min(l.echoes+1, 8); l.echoes > 1 {
+		l.jitter += (min((rtt-l.rtt).Abs(), 3*l.jitter+rtt/8) - l.jitter) / time.Duration(l.echoes)
+	}
 	l.smoothed += min(rtt-l.smoothed, l.jitter+l.smoothed/16) / 4
 	l.least.Add(now, rtt, leastWindow)
-	if l.queued++; rtt < l.least.Value()+queueTarget {
+	if l.queued++; rtt < l.least.Value()+l.slack() {
 		l.queued = 0
 	} else if l.queued == 1 {
 		l.queuedFrom = now
@@ -183,8 +187,11 @@ func (l *Link) Queue(now event.Time) time.Duration {
 	if l.queued >= queueEchoes && l.lastEcho-l.queuedFrom >= queueTime && now-l.lastEcho < markerLife {
 		return l.rtt - l.least.Value()
 	}
-	if queue := l.receiver.centre - l.receiver.least; queue > queueTarget && now-l.receiver.learnt < time.Second {
+	if queue := l.receiver.centre - l.receiver.least; queue > queueTarget+2*l.receiver.spread && now-l.receiver.learnt < time.Second {
 		return queue
 	}
 	return 0
 }
+
+// slack is the delay that is no queue yet. Batches add their own.
+func (l *Link) slack() time.Duration { return queueTarget + 2*l.jitter }

@@ -51,17 +51,6 @@ func TestMarkersPlaceAHoleWhereTheClockWouldNot(t *testing.T) {
 	}
 }
 
-func TestAReplyBeatsTheQuickestEchoOnlyIfItHasBefore(t *testing.T) {
-	for firstReply, possible := range map[time.Duration]bool{2100 * us: false, 1500 * us: true} {
-		trail := stream(func(event.Time) time.Duration { return 2 * ms })
-		trail.link.afterPause(firstReply)
-		// Packet 50 cannot have drawn this reply unless it was quicker than a ping.
-		if got := shownAt(trail, 49*ms, 51*ms+900*us).chance(49); got > 0.5 != possible {
-			t.Errorf("after a reply in %v: packet 49 with chance %.2f", firstReply, got)
-		}
-	}
-}
-
 func TestTheSearchMovesOnAndCopiesTwiceAtMost(t *testing.T) {
 	trail := stream(func(event.Time) time.Duration { return 2 * ms })
 	h, copies := shownAt(trail, 50*ms, 52*ms), map[event.PacketID]int{}
@@ -139,31 +128,6 @@ func TestScatteredSamplesDoNotMoveTheLag(t *testing.T) {
 	}
 }
 
-// slowReader sends ten packets a millisecond to a receiver that answers so many at a time. From
-// packet 300 on it takes half as long again as they take to come, and 400 is lost.
-func slowReader(cadence int) (*Trail, *Hole) {
-	link := &Link{}
-	trail := NewTrail(link, 0)
-	link.Mark(0)
-	link.Echo(2*ms, 0)
-	var sent int
-	var previous, seen Sighting
-	for read := cadence - 1; read <= 401; read += cadence {
-		now := 2*ms + 100*us + event.Time(read)*100*us + event.Time(max(read-300, 0))*50*us
-		for ; event.Time(sent)*100*us <= now; sent++ {
-			trail.Add(event.Time(sent)*100*us, 1300, true, 0, 0)
-		}
-		if ratio := 1 / float64(cadence); read != 400 {
-			trail.Reply(now, ratio)
-			previous, seen = seen, trail.Acked(now, ratio)
-		}
-	}
-	h := &Hole{}
-	h.Begin(previous.At, seen)
-	h.Advance(seen.At, &trail)
-	return &trail, h
-}
-
 func TestSamplesThatAgreeNarrowTheSearch(t *testing.T) {
 	const rtt = 2400 * time.Microsecond
 	after := func(doubt time.Duration, samples ...time.Duration) time.Duration {
@@ -182,24 +146,6 @@ func TestSamplesThatAgreeNarrowTheSearch(t *testing.T) {
 	}
 	if got := after(rtt/2, rtt, rtt, rtt); got != alone {
 		t.Errorf("a doubt of %v after three that may all time the wrong packet, want %v", got, alone)
-	}
-}
-
-func TestTheCountOfRepliesPlacesAHoleBehindABacklog(t *testing.T) {
-	trail, h := slowReader(1)
-	for range 16 {
-		id, _ := h.Best(trail)
-		if id == 400 {
-			return
-		}
-		trail.Copy(h.Seen.At, id)
-	}
-	t.Error("16 copies missed packet 400; the clock says 450")
-}
-
-func TestRepliesThatMayBeMergedAreNotCounted(t *testing.T) {
-	if _, h := slowReader(2); h.chance(400) > 0.002 {
-		t.Errorf("packet 400 has a chance of %.3f, though the clock says 450", h.chance(400))
 	}
 }
 

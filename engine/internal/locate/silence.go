@@ -50,6 +50,18 @@ type silence struct {
 
 func (s *silence) isRun() bool { return s.run > 0.5 }
 
+// Sighting is a reply, with the silence before it.
+type Sighting struct {
+	At      event.Time
+	silence silence
+}
+
+// Acked follows [Trail.Reply] and [Trail.Silence] for a reply with an ACK in it.
+func (t *Trail) Acked(now event.Time, replyRatio float64) Sighting {
+	t.cadence = 1 / min(max(replyRatio, 0.01), 1)
+	return Sighting{now, t.silence}
+}
+
 // Silence takes the time between two replies that so many packets are apart. It returns
 // the chance that a hole which the second one shows is a run that began it.
 func (t *Trail) Silence(from, to event.Time, packets int) float64 {

@@ -13,6 +13,8 @@ const (
 	maxCopies = 2
 	// copyLoss is the chance of that. Losses come in runs, so it is well above a link's mean.
 	copyLoss = 0.035
+	// twinLoss is the chance that a twin is lost with its original, in a burst.
+	twinLoss = 0.1
 	// pendingLanding bounds the chance that a copy has landed while the marker
 	// behind it has not, so that a stall cannot pass for a copy in vain.
 	pendingLanding = 0.4
@@ -23,7 +25,7 @@ type packet struct {
 	size   uint16
 	copies uint8
 	// copyLost says that its first copy was lost in a run.
-	kept, copyLost bool
+	kept, copyLost, twinned bool
 }
 
 type sentCopy struct {
@@ -41,7 +43,6 @@ type Trail struct {
 	copies  ring.Ring[sentCopy]
 	// covered is the first packet that no reply can have covered yet.
 	covered uint64
-	count   count
 	// cadence is the packets to a reply, on average.
 	cadence float64
 	silence silence
@@ -119,6 +120,14 @@ func (t *Trail) Copy(now event.Time, id event.PacketID) {
 	p.copies++
 }
 
+// Twin records that a packet is sent twice in any case.
+func (t *Trail) Twin(id event.PacketID) { t.packets.At(uint64(id)).twinned = true }
+
+// Twinned reports a packet that was.
+func (t *Trail) Twinned(id event.PacketID) bool {
+	return t.packets.Has(uint64(id)) && t.packets.At(uint64(id)).twinned
+}
+
 // sentBy returns the first packet that left after a time.
 func (t *Trail) sentBy(at event.Time) uint64 {
 	return t.packets.First + uint64(sort.Search(t.packets.Len(), func(i int) bool { return t.packets.At(t.packets.First+uint64(i)).at > at }))
@@ -132,7 +141,6 @@ func (t *Trail) Reply(now event.Time, replyRatio float64) int {
 	if t.hasEdge && t.packets.Has(t.edge+1) && t.packets.Has(t.edge) && replyRatio > 0.25 {
 		first := t.packets.At(t.edge).at
 		t.link.Sample(now-first, t.packets.At(t.edge+1).at-first)
-		t.link.afterPause(now - first)
 	}
 	t.hasEdge, t.lastReply = false, now
 	centre, _ := t.link.receiver.estimate()
@@ -154,20 +162,15 @@ func (t *Trail) Overdue(now event.Time) int {
 // Land brings up to date how likely each copy is to have been answered.
 func (t *Trail) Land(now event.Time) {
 	k := t.link.kernel()
-	wait, waits := t.backlog() // a copy waits in it too
 	for n := t.copies.First; n < t.copies.Next; n++ {
 		if c := t.copies.At(n); c.landed < 0.998 {
 			due, pending := t.link.due(c.stamp)
 			_, landed := k.at(now - due)
-			if waits > 0 {
-				_, later := k.at(now - due - wait)
-				landed += waits * (later - landed)
-			}
 			if pending {
 				landed = min(landed, pendingLanding)
 			}
 			if now-c.at > t.link.Least()/2 {
-				c.landed = float32(landed * t.link.inTime(now-c.at))
+				c.landed = float32(landed)
 			}
 		}
 	}

@@ -30,6 +30,12 @@ func (o *Outbox) Resend(id event.PacketID) {
 	o.add(&o.Copies, event.Action{Verb: event.Resend, ID: id})
 }
 
+// ResendAhead asks for a copy that no gap has called for.
+func (o *Outbox) ResendAhead(id event.PacketID) {
+	o.Ahead++
+	o.add(&o.Copies, event.Action{Verb: event.Resend, ID: id, Ahead: true})
+}
+
 // Probe asks for a ping.
 func (o *Outbox) Probe(to event.Side) { o.add(&o.Probes, event.Action{Verb: event.Probe, To: to}) }
 

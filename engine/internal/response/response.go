@@ -48,7 +48,7 @@ type Watch struct {
 
 // Packet takes a packet and the pause before it. A pause ends a burst if it is
 // long, or follows a short packet and exceeds the usual one.
-func (w *Watch) Packet(now event.Time, size int, gap time.Duration, p *path.Path, server *Server) {
+func (w *Watch) Packet(now event.Time, size int, gap time.Duration, p *path.Path, server *Server) (fell bool) {
 	if gap > p.Retention() || w.short && gap > 2*p.FlowletTimeout() {
 		w.Interrupt()
 	}
@@ -65,15 +65,16 @@ func (w *Watch) Packet(now event.Time, size int, gap time.Duration, p *path.Path
 	const most = 1 << 30
 	w.burst, w.seen, w.sinceLoss = min(w.burst+1, most), min(w.seen+1, most), min(w.sinceLoss+1, most)
 	if elapsed := now - w.began; elapsed >= max(p.EndToEnd(), leastRound) {
-		w.endRound(w.bytes/path.FullPacket/float32(elapsed.Seconds()), server)
+		fell = w.endRound(w.bytes/path.FullPacket/float32(elapsed.Seconds()), server)
 		w.steady = w.paused < float32(elapsed)/3
 		w.began, w.bytes, w.paused = now, 0, 0
 	}
 	w.bytes += float32(size)
+	return fell
 }
 
 // endRound takes a round trip's rate, and looks for a fall if a loss is in question.
-func (w *Watch) endRound(rate float32, server *Server) {
+func (w *Watch) endRound(rate float32, server *Server) (fell bool) {
 	level := (rate + w.previous) / 2
 	low := (max(rate, dip*w.highest) + max(w.previous, dip*w.highest)) / 2
 	w.previous = rate
@@ -83,6 +84,7 @@ func (w *Watch) endRound(rate float32, server *Server) {
 	case low < fall*w.highest:
 		w.rounds, w.shrugs, w.highest = 0, 0, level
 		server.fell()
+		return true
 	default:
 		w.highest = max(w.highest, level)
 		if w.rounds--; w.rounds == 0 && w.telling {
@@ -90,6 +92,7 @@ func (w *Watch) endRound(rate float32, server *Server) {
 			server.shrugged(w.shrugs)
 		}
 	}
+	return false
 }
 
 // Interrupt ends the burst, and with it any question.

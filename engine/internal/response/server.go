@@ -27,7 +27,7 @@ type Server struct {
 }
 
 // Copied counts copies for a bulk flow, to which a cut would cost so many packets.
-func (s *Server) Copied(copies int, cut float64, hurried bool) {
+func (s *Server) Copied(copies, cut float64, hurried bool) {
 	s.copies += float32(copies)
 	if hurried {
 		cut /= hurry

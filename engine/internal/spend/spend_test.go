@@ -7,30 +7,25 @@ import (
 
 const ms = time.Millisecond
 
-func earned(packets int, window float64) *Account {
+func earned(packets int) *Account {
 	a := &Account{}
 	for range packets {
-		a.Forwarded(1200, 0.1, window)
+		a.Packet(0, true)
+		a.Earn(1200, 0.1)
 	}
 	return a
 }
 
-// room counts the copies that the trial has left.
-func room(a Account) (copies int) {
-	for ; a.MaySearch(); copies++ {
-		a.Searched()
+// room counts the copies that the trial has left, up to a thousand.
+func room(e Evidence, reach float64, wide bool) (copies int) {
+	for ; e.MaySearch(reach, wide, false) && copies < 1000; copies++ {
+		e.Searched()
 	}
 	return copies
 }
 
-func spendTrial(a *Account) {
-	for a.MaySearch() {
-		a.Searched()
-	}
-}
-
 func TestThePriceRisesAsTheBudgetRunsDown(t *testing.T) {
-	a, copies := earned(1005, 50), 0
+	a, copies := earned(1005), 0
 	for last := 0.0; a.Price(Stake{}, 1200) > last && a.Pay(1200); copies++ {
 		last = a.Price(Stake{}, 1200) - 0.001
 	}
@@ -39,22 +34,48 @@ func TestThePriceRisesAsTheBudgetRunsDown(t *testing.T) {
 	}
 }
 
-func TestCopiesInVainStopUntilARepairOrALongWait(t *testing.T) {
-	for name, recover := range map[string]func(*Account){
-		"a repair":    func(a *Account) { a.Repaired(time.Second) },
-		"a lost ping": func(a *Account) { a.Suffered(time.Second) },
-		"a long wait": func(a *Account) {
-			for range 6000 {
-				a.Forwarded(1200, 0.1, 10)
+func TestCopiesInVainStopUntilASignOfLossOrALongWait(t *testing.T) {
+	for name, c := range map[string]struct {
+		then  func(*Evidence)
+		room  int
+		lossy bool
+	}{
+		"a search in vain": {func(e *Evidence) { e.Filled(0, 0.05) }, 0, false},
+		"an unsure fill":   {func(e *Evidence) { e.Filled(0, 0.4) }, leastTrial, false},
+		"two of them":      {func(e *Evidence) { e.Filled(0, 0.4); e.Filled(0, 0.4) }, 1000, true},
+		"a repair":         {func(e *Evidence) { e.Filled(0, 0.9) }, 1000, true},
+		"a lost ping":      {func(e *Evidence) { e.LostPing() }, leastTrial, true},
+		"a long wait": {func(e *Evidence) {
+			for range 6500 {
+				e.Packet(0, true)
 			}
-		},
+		}, 10, false},
 	} {
-		a := earned(1000, 10)
-		copies := room(*a)
-		spendTrial(a)
-		if recover(a); copies != leastTrial || room(*a) < leastTrial/2 {
-			t.Errorf("%d copies in vain, and after %s room for %d", copies, name, room(*a))
+		e := earned(1000).Evidence
+		for e.MaySearch(10, false, false) {
+			e.Searched()
 		}
+		if c.then(&e); room(e, 10, false) != c.room || e.Lossy(0) != c.lossy {
+			t.Errorf("after %s: room for %d, lossy %v", name, room(e, 10, false), e.Lossy(0))
+		}
+	}
+}
+
+func TestATrialGrowsWithWhatIsAtStake(t *testing.T) {
+	if small, large, slowed := room(Evidence{}, 50, false), room(Evidence{}, 200, false), room(Evidence{slowed: true}, 50, true); small != 14 || large != 84 || slowed != 84 {
+		t.Errorf("room for %d, for %d with a large window, and for %d if the sender is held back", small, large, slowed)
+	}
+}
+
+func TestLossIsRememberedOverAPauseButNotOverCleanTraffic(t *testing.T) {
+	var idle, busy Evidence
+	idle.Lost(0)
+	busy.Lost(0)
+	for now := time.Duration(0); now < 9*time.Second; now += ms {
+		busy.Packet(now, false)
+	}
+	if !idle.Lossy(time.Minute) || idle.Lossy(time.Hour) || busy.Lossy(9*time.Second) {
+		t.Errorf("lossy after an idle minute %v, an idle hour %v, and nine busy seconds %v", idle.Lossy(time.Minute), idle.Lossy(time.Hour), busy.Lossy(9*time.Second))
 	}
 }
 
@@ -69,7 +90,7 @@ func TestAStakeGrowsWithTheSquareOfTheWindow(t *testing.T) {
 }
 
 func TestCopiesAreSavedForTheStartOfAFlow(t *testing.T) {
-	a := earned(1000, 200)
+	a := earned(1000)
 	leastChance := func(sent float64) float64 {
 		s := Stake{Reach: 200, Young: true, Sent: sent}
 		return a.Price(s, 1200) / s.Cut()
@@ -80,8 +101,8 @@ func TestCopiesAreSavedForTheStartOfAFlow(t *testing.T) {
 }
 
 func TestLossMakesCopiesDearerForADownloadButNotForACall(t *testing.T) {
-	clean, lossy := earned(1000, 50), earned(1000, 50)
-	lossy.Losses().Hole(30)
+	clean, lossy := earned(1000), earned(1000)
+	lossy.Losses.Add(0, 30)
 	download, call, youngCall := Stake{Window: 50, Reach: 50}, Stake{Window: 1}, Stake{Window: 1, Young: true}
 	if got, usual := lossy.Price(download, 1200), clean.Price(download, 1200); got < 2*usual {
 		t.Errorf("a download's copy costs %.2f, and %.2f with no loss", got, usual)
@@ -105,60 +126,14 @@ func TestATimeoutCostsAThinFlowNoMoreWhileItIsYoung(t *testing.T) {
 func TestHolesAreOursAsOftenAsTheyHaveBeen(t *testing.T) {
 	var ours, foreign Rate
 	for i := range 10_000 {
-		ours.Packet()
-		foreign.Packet()
+		ours.Add(1, 0)
+		foreign.Add(1, 0)
 		if i%100 == 0 {
-			foreign.Hole(1)
+			foreign.Add(0, 1)
 		}
 	}
 	isOurs, isForeign := Expect(&ours, &foreign, 2)
 	if !foreign.Frequent() || isForeign < 0.018 || isForeign > 0.022 || isOurs < isForeign/10 || isOurs > isForeign/5 {
 		t.Errorf("chances %.4f and %.4f for two packets", isOurs, isForeign)
-	}
-}
-
-func TestSkippedNumbersThatGrowRarerAreSoonForgotten(t *testing.T) {
-	var foreign Rate
-	for age := 1; age <= 8000; age++ {
-		foreign.Packet()
-		foreign.Fade()
-		if age >= 128 && age&(age-1) == 0 {
-			foreign.Hole(1)
-		}
-	}
-	if got := 8000 * foreign.PerPacket(); got < 1 || got > 2.5 || foreign.Frequent() {
-		t.Errorf("%.1f holes expected in as many packets again, after six at doubling intervals; frequent %v", got, foreign.Frequent())
-	}
-}
-
-func TestAnUnsureFillExtendsTheTrialButProvesNoLoss(t *testing.T) {
-	a := earned(1000, 200)
-	spendTrial(a)
-	if a.Hint(0.5); room(*a) != 20 || a.Lossy(time.Second) {
-		t.Errorf("room for %d copies, lossy %v; want a quarter of the trial alone", room(*a), a.Lossy(time.Second))
-	}
-}
-
-// On a clean link, a receiver's pause now and then meets a skipped number and looks like a run.
-func TestATrialIsLentOnlyOnceBetweenRepairs(t *testing.T) {
-	a := earned(1000, 100)
-	for i, want := range []bool{true, false} {
-		spendTrial(a)
-		if a.Lend(); a.MaySearch() != want || a.Lossy(time.Second) {
-			t.Errorf("loan %d: room for %d, lossy %v", i+1, room(*a), a.Lossy(time.Second))
-		}
-	}
-}
-
-func TestATrialGrowsOnlyWhereSearchesAreWideAndTheSenderIsHeldBack(t *testing.T) {
-	for _, c := range []struct {
-		share    float64
-		heldBack bool
-		room     int
-	}{{0.05, false, 80}, {0.05, true, 80}, {0.25, false, 140}, {0.25, true, 400}} {
-		a := earned(1000, 200)
-		if a.SetDoubt(c.share, c.heldBack); room(*a) != c.room {
-			t.Errorf("%+v: room for %d", c, room(*a))
-		}
 	}
 }

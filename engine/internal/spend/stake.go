@@ -43,6 +43,14 @@ func (s Stake) window() float64 {
 	return min(max(s.Reach, smallestWindow), largestWindow)
 }
 
+// Goal is the window that the sender may reach if it hears of no loss.
+func (s Stake) Goal() float64 {
+	if s.Young {
+		return max(s.Reach, largestWindow)
+	}
+	return s.Reach
+}
+
 // usualCut is the cost of halving a full window.
 func (s Stake) usualCut() float64 { return s.window() * s.window() / 8 }
 
