@@ -4,7 +4,6 @@ import (
 	"encoding/json"
 	"fmt"
 	"math"
-	"runtime"
 	"sync"
 	"testing"
 	"time"
@@ -13,19 +12,23 @@ import (
 	"github.com/pemi-router/pemi-router/tests/internal/testbed"
 )
 
-// BenchmarkCompare runs `compare` on ten networks at once. Two more give the true ratio:
+// compareRuns is as many as two cores can emulate in time.
+const compareRuns = 5
+
+// BenchmarkCompare runs `compare` on several networks at once. Two more give the true ratio:
 // that of 80 s with repair to 80 s with a pause.
 func BenchmarkCompare(b *testing.B) {
 	for _, protocol := range []string{"tcp", "quic"} {
 		for _, loss := range []float64{0.01, 0} {
-			b.Run(fmt.Sprintf("%s-%g", protocol, 100*loss), func(b *testing.B) { benchmarkCompare(b, protocol, loss) })
+			for _, seed := range []int{1, 1 + compareRuns} {
+				b.Run(fmt.Sprintf("%s-%g-from-%d", protocol, 100*loss, seed), func(b *testing.B) { benchmarkCompare(b, protocol, loss, seed) })
+			}
 		}
 	}
 }
 
-func benchmarkCompare(b *testing.B, protocol string, loss float64) {
-	// Each emulator waits in a system call, and would be late if it then had to wait for its turn.
-	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(16))
+func benchmarkCompare(b *testing.B, protocol string, loss float64, firstSeed int) {
+	emulator.Reserve(compareRuns + 2)
 	testbed.Realtime()
 	start := func(seed int) (bed *testbed.Testbed, run func(answer any, args ...string)) {
 		bed = testbed.Start(b, testbed.Options{
@@ -51,7 +54,7 @@ func benchmarkCompare(b *testing.B, protocol string, loss float64) {
 	var runs sync.WaitGroup
 	var bytes [2]float64
 	for i, command := range []string{"resume", "pause"} {
-		bed, run := start(100 + i)
+		bed, run := start(100 + firstSeed + i)
 		runs.Go(func() {
 			arrived := func() float64 { // on the uplink, which carries no copies
 				link, _ := bed.Router.Netlink.LinkByName(wanName)
@@ -67,18 +70,18 @@ func benchmarkCompare(b *testing.B, protocol string, loss float64) {
 			b.Logf("after %s, %.1f Mbit/s with %.0f%% of the frames late: %s", command, bytes[i]*8/80e6, 100*bed.Emulator.LateShare(), status.Overall.Explanation)
 		})
 	}
-	var results [10]struct {
+	var results [compareRuns]struct {
 		Outcome        string
 		Ratio, Seconds float64
 		With           struct{ Mbit float64 } `json:"with_repair"`
 		Without        struct{ Mbit float64 } `json:"without_repair"`
 	}
 	for i := range results {
-		_, run := start(1 + i)
+		_, run := start(firstSeed + i)
 		runs.Go(func() {
 			time.Sleep(time.Second)
 			run(&results[i], "compare", "--json")
-			b.Logf("seed %d: %+v", 1+i, results[i])
+			b.Logf("seed %d: %+v", firstSeed+i, results[i])
 		})
 	}
 	runs.Wait()

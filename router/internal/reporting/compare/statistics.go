@@ -47,7 +47,8 @@ func meanAndError(speeds []float64) (mean, variance float64) {
 		mean += speed / n
 	}
 	for _, speed := range speeds {
-		variance += math.Pow(speed/mean-1, 2) / (n * (n - 1))
+		off := speed/mean - 1
+		variance += off * off / (n * (n - 1))
 	}
 	return mean, variance
 }
