@@ -5,33 +5,50 @@ import "github.com/pemi-router/pemi-router/engine"
 // One duplicate ACK may answer a needless copy, and copying on it would never end.
 const duplicateThreshold = 2
 
+// maxLag keeps a sequence number that is seldom set from wrapping around to the future.
+const maxLag = 1 << 29
+
 // ack takes a segment from the client, and decides whether the sender may see it yet.
 func (f *Flow) ack(now engine.Time, s *Segment) engine.Decision {
 	before := f.last
 	f.last.window, f.last.marks, f.last.tsecr = s.Window, s.Marks, s.TSecr
-	f.answered, f.sack = true, f.sack || s.Blocks > 0
-	if !f.started {
-		return engine.Decision{}
+	if f.sack = f.sack || s.Blocks > 0; !f.started {
+		f.start(s.Ack)
 	}
+	repeated := s.Pure() && s.Ack == f.unacked && s.Window == before.window
 	switch {
 	case f.unacked.Before(s.Ack):
-		f.unacked, f.duplicateACKs = s.Ack, 0
-	case !f.sack && s.Pure() && s.Ack == f.unacked && s.Ack != f.next && s.Window == before.window: // RFC 5681
+		// The gaps that the held ACKs show have closed, and would only mislead.
+		f.unacked, f.duplicateACKs, f.holds.first = s.Ack, 0, f.holds.next
+	case !f.sack && repeated && s.Ack != f.next: // RFC 5681
 		f.duplicateACKs++
 	}
 	f.next, f.exposed, f.highest = later(f.next, f.unacked), later(f.exposed, f.unacked), later(f.highest, f.unacked)
+	f.holds.told, f.holds.lesson = later(f.holds.told, f.unacked-maxLag), later(f.holds.lesson, f.unacked-maxLag)
 	for _, block := range s.SACK[:s.Blocks] {
-		if !f.next.Before(block.End) {
+		if f.blind || !f.next.Before(block.End) {
 			f.highest = later(f.highest, block.End)
 		}
 	}
+	if f.blind {
+		f.next, f.exposed, f.undo.met = later(f.next, f.highest), later(f.exposed, f.highest), f.highest
+	}
 	f.advance(now, s, f.closeHoles(now, s))
+	urgent, needless := s.Marks != before.marks, false
 	if twice, ok := s.duplicate(); ok {
-		f.arrivedTwice(twice)
+		// Below told it may answer a retransmission, whose sender can then undo its cut.
+		urgent = urgent || twice.Start.Before(f.holds.told)
+		needless = f.arrivedTwice(twice)
+		f.undo.reported(twice)
 	}
 	f.repair(now)
+	f.passWaiting(now)
 	f.confirm(now)
-	return f.hide(now, s, s.Marks != before.marks)
+	f.undoCut(now)
+	if needless && repeated && !urgent && !s.NoRoom && f.unacked == f.highest && f.holds.first == f.holds.next {
+		return f.swallow()
+	}
+	return f.hide(now, s, urgent)
 }
 
 // closeHoles reports whether the ACK covers any.
@@ -41,6 +58,7 @@ func (f *Flow) closeHoles(now engine.Time, s *Segment) (closed bool) {
 		if hole := &f.holes[i]; s.acknowledges(hole.Block) {
 			closed = true
 			f.delivered(now, hole)
+			f.undo.add(hole)
 		} else {
 			open = append(open, *hole)
 		}
@@ -57,6 +75,7 @@ func (f *Flow) advance(now engine.Time, s *Segment, closed bool) {
 		f.flight.First++
 		f.client.passed(queued)
 		f.counts.Segments++
+		closed = closed || e.repeats > 0 // Karn
 		e.queued = queued
 		return e
 	}
@@ -78,45 +97,5 @@ func (f *Flow) advance(now engine.Time, s *Segment, closed bool) {
 		e := take()
 		f.plain, e.overtaken = true, now
 		f.addHole(*e)
-	}
-}
-
-// hide holds an ACK while all the gaps that it shows are being repaired.
-func (f *Flow) hide(now engine.Time, s *Segment, newMarks bool) engine.Decision {
-	c := f.client
-	switch shown := f.unacked != f.highest; {
-	case !shown && f.duplicateACKs == 0:
-		f.firstHeld = f.nextHeld // superseded
-	case f.unacked != f.exposed, shown && len(f.holes) == 0, !c.acts, c.maxHold <= 0:
-		f.release()
-	case !s.Pure() || newMarks:
-	case s.NoRoom || int(f.nextHeld-f.firstHeld) >= c.heldLimit:
-		f.expose(later(f.highest, f.unacked+1))
-	default:
-		if f.firstHeld == f.nextHeld {
-			f.heldAt = now
-		}
-		f.nextHeld++
-		return engine.Decision{Hold: true, ID: f.nextHeld - 1}
-	}
-	return engine.Decision{}
-}
-
-func (f *Flow) holdEnds() engine.Time {
-	if f.firstHeld == f.nextHeld {
-		return never
-	}
-	return f.heldAt + f.client.maxHold
-}
-
-// expose lets every ACK through until all before end is acknowledged.
-func (f *Flow) expose(end Seq) {
-	f.exposed = later(f.exposed, end)
-	f.release()
-}
-
-func (f *Flow) release() {
-	for ; f.firstHeld < f.nextHeld; f.firstHeld++ {
-		f.act(engine.Release, f.firstHeld)
 	}
 }

@@ -27,7 +27,8 @@ type Client struct {
 	maxHold              time.Duration
 	keptLimit, heldLimit int
 
-	delay delay
+	delay  delay
+	stalls stalls
 	// reordering is how late an overtaken segment has lately been.
 	reordering time.Duration
 	// calm counts the segments that met no queue, and calmLost the lost ones among them.

@@ -14,7 +14,7 @@ const (
 	// The round trip of an empty link is the least over one or two baseSpans.
 	baseSpan = 10 * time.Second
 	// A queue stands if it has not drained for one or two queueSpans.
-	queueSpan, leastQueue = 25 * time.Millisecond, time.Millisecond
+	queueSpan, leastQueue = 40 * time.Millisecond, time.Millisecond
 	// deepQueue is twice CoDel's target (RFC 8289).
 	deepQueue = 10 * time.Millisecond
 	// A shorter segment crosses a slow link so much sooner that the rest would seem queued.
@@ -24,7 +24,9 @@ const (
 // delay follows the last hop's round trip, and the queue that shows in it.
 type delay struct {
 	smoothed, variation, latest time.Duration
-	base, recent                extremes
+	// stood is when a queue last stood.
+	stood        engine.Time
+	base, recent extremes
 }
 
 func (d *delay) sample(now engine.Time, rtt time.Duration, size int) {
@@ -37,6 +39,9 @@ func (d *delay) sample(now engine.Time, rtt time.Duration, size int) {
 		d.latest = rtt
 		d.base.add(now, rtt, baseSpan)
 		d.recent.add(now, rtt, max(queueSpan, 2*d.smoothed))
+		if d.standing() >= deepQueue/2 {
+			d.stood = now
+		}
 	}
 }
 
@@ -63,6 +68,11 @@ func (d *delay) standing() time.Duration {
 func (d *delay) queued() bool {
 	base := d.base.least()
 	return d.standing() > 0 || d.latest-base >= min(max(2*leastQueue, (d.recent.most()-base)*3/4), deepQueue)
+}
+
+// full reports a link that has lately been the bottleneck.
+func (d *delay) full(now engine.Time) bool {
+	return d.stood != 0 && now-d.stood < time.Second || d.smoothed-d.base.least() >= deepQueue
 }
 
 // extremes holds the least and the greatest sample of this span and of the last.

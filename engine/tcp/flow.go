@@ -1,6 +1,7 @@
 package tcp
 
 import (
+	"slices"
 	"sort"
 
 	"github.com/pemi-router/pemi-router/engine"
@@ -43,9 +44,9 @@ type Flow struct {
 	// arrived is one more than the newest segment that the client is known to have.
 	arrived engine.PacketID
 
-	// started says that the sequence numbers are known, and answered that the client
-	// has spoken: nothing is copied to one that has not.
-	started, answered bool
+	// called says that the client has sent a SYN, and started that it has told its place in the
+	// sequence: nothing is kept for one that has not. While blind, the sender's is still unknown.
+	called, started, blind bool
 	// next follows all that passed, and highest all that the client has.
 	next, unacked, highest Seq
 	// Until exposed is acknowledged, there is a gap that the sender must hear of.
@@ -61,24 +62,24 @@ type Flow struct {
 	duplicateACKs int
 	crowded       bool
 
-	// The ACKs from firstHeld up to nextHeld are held, since heldAt.
-	firstHeld, nextHeld engine.PacketID
-	heldAt              engine.Time
-
+	holds   holds
+	waiting []waiting
+	undo    undo
 	tally
+	now engine.Time
 	out []engine.Action
 }
 
 // Segment records a segment, and appends the resulting actions to out. Carry those out
 // before the decision, which keeps ACKs in order; then drop what is stored from before
-// [Flow.OldestKept] and [Flow.OldestHeld].
+// [Flow.OldestKept] and [Flow.OldestHeld]. A segment to both keep and hold awaits its [Pass].
 func (f *Flow) Segment(now engine.Time, s *Segment, out []engine.Action) (d engine.Decision, _ []engine.Action) {
-	f.out = out
+	f.out, f.now = out, now
 	f.count(now, s)
 	switch {
 	case s.RST, s.SYN && !s.ACK: // an end, or a port that is used again
 		f.forget()
-		f.answered, f.sack, f.plain = s.SYN && s.From == engine.LAN, false, false
+		f.called, f.sack, f.plain = s.SYN && s.From == engine.LAN, false, false
 	case s.From == engine.WAN:
 		d = f.data(now, s)
 	case s.ACK:
@@ -95,30 +96,45 @@ func (f *Flow) data(now engine.Time, s *Segment) engine.Decision {
 	if span.Start == span.End {
 		return engine.Decision{}
 	}
+	if !f.started && s.SYN && f.called {
+		f.start(s.Seq)
+	}
 	if !f.started {
-		f.started, f.next, f.unacked, f.highest, f.exposed = true, s.Seq, s.Seq, s.Seq, s.Seq
-		if !s.SYN {
-			f.unacked-- // what went before may be missing
-		}
+		return engine.Decision{}
 	}
 	if !f.unacked.Before(span.End) {
+		if span.Start.Before(f.holds.told) && f.tooCostly() {
+			f.holds.sawRetransmission(span, f.next)
+		}
 		return engine.Decision{}
 	}
 	e := sent{Block: span, id: f.nextID, behind: f.nextID + 1, at: now, tsval: s.TSval, kept: f.client.acts && !s.NoRoom}
 	f.nextID++
 	f.crowded = s.Crowded
-	if f.next.Before(span.Start) {
+	if f.blind && !span.Start.Before(f.next) {
+		f.blind, f.undo.met = false, span.Start
+		f.expose(span.Start)
+	} else if f.next.Before(span.Start) {
+		f.undo.cancel()
 		f.counts.Upstream += uint64(f.segmentsIn(span.Start - f.next))
 		f.expose(span.Start)
 	}
+	wait := false
 	if span.Start.Before(f.next) {
+		wait = f.mustWait(now, &e)
 		f.retransmitted(e)
 	} else {
 		f.flight.Push(e)
 	}
 	f.next = later(f.next, span.End)
 	f.keepWithinLimit()
-	return engine.Decision{Data: true, Keep: e.kept, ID: e.id}
+	return engine.Decision{Data: true, Keep: e.kept, Hold: wait, ID: e.id}
+}
+
+func (f *Flow) start(at Seq) {
+	f.started, f.blind, f.next, f.unacked, f.highest, f.exposed = true, true, at, at, at, at
+	f.holds.told, f.holds.lesson, f.holds.shown = at, at, 0
+	f.undo = undo{wanted: true, met: at}
 }
 
 // retransmitted takes a segment that is out of order. Most often it fills a gap upstream.
@@ -168,18 +184,26 @@ func (f *Flow) keepWithinLimit() {
 			f.abandon(hole)
 		}
 	}
+	if len(f.waiting) > 0 && f.nextID-f.waiting[0].id >= limit {
+		f.passWaiting(never)
+	}
+	if slices.ContainsFunc(f.undo.unseen, func(e sent) bool { return f.nextID-e.id > limit }) {
+		f.undo.cancel()
+	}
 }
 
 // Tick does the work that is due at the deadline.
 func (f *Flow) Tick(now engine.Time, out []engine.Action) []engine.Action {
-	f.out = out
+	f.out, f.now = out, now
 	f.repair(now)
+	f.passWaiting(now)
 	if now >= f.probeDue() {
 		f.probe(now)
 	}
 	f.confirm(now)
 	if now >= f.holdEnds() {
-		f.expose(later(f.highest, f.unacked+1))
+		f.holds.open = true
+		f.release()
 	}
 	return f.done()
 }
@@ -189,6 +213,9 @@ func (f *Flow) Deadline() (at engine.Time, ok bool) {
 	at = min(f.probeDue(), f.holdEnds())
 	for i := range f.holes {
 		at = min(at, f.copyDue(&f.holes[i]))
+	}
+	if len(f.waiting) > 0 {
+		at = min(at, f.waiting[0].until)
 	}
 	if len(f.fills) > 0 {
 		at = min(at, f.fills[0].due)
@@ -207,8 +234,10 @@ func (f *Flow) Suspend(out []engine.Action) []engine.Action {
 }
 
 func (f *Flow) forget() {
+	f.passWaiting(never)
 	f.release()
 	f.flight.Clear()
+	f.undo.cancel()
 	f.holes, f.fills, f.started, f.duplicateACKs = f.holes[:0], f.fills[:0], false, 0
 }
 
@@ -223,12 +252,18 @@ func (f *Flow) OldestKept() engine.PacketID {
 			oldest = min(oldest, f.holes[i].id)
 		}
 	}
+	for i := range f.undo.unseen {
+		oldest = min(oldest, f.undo.unseen[i].id)
+	}
+	if len(f.waiting) > 0 {
+		oldest = min(oldest, f.waiting[0].id)
+	}
 	return oldest
 }
 
 // OldestHeld is the first ACK that may still be released. Those before it that were
-// not have been superseded by one that went on.
-func (f *Flow) OldestHeld() engine.PacketID { return f.firstHeld }
+// not have been superseded by one that acknowledges more.
+func (f *Flow) OldestHeld() engine.PacketID { return f.holds.first }
 
 func (f *Flow) act(verb engine.Verb, id engine.PacketID) {
 	f.out = append(f.out, engine.Action{Verb: verb, ID: id})

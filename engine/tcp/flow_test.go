@@ -177,7 +177,7 @@ func TestNoCopyGoesWhereItCannotHelp(t *testing.T) {
 
 	s = newStory(t)
 	old, gap := data(0), ack(0, 1, 2)
-	old.TSval, gap.TSecr = 5, 6
+	old.TSval, gap.TSecr = 5, 7
 	s.pass(old, data(1))
 	s.want("PAWS", s.pass(gap), gap)
 
@@ -258,5 +258,76 @@ func TestASegmentCostsNoAllocation(t *testing.T) {
 	})
 	if allocations != 0 || f.Counts().Repaired == 0 {
 		t.Errorf("%v allocations a round, with %+v", allocations, f.Counts())
+	}
+}
+
+func TestACutForAnUnseenLossIsUndoneOnlyIfTheLastHopIsToBlame(t *testing.T) {
+	for _, upstream := range []bool{false, true} {
+		s := newStory(t)
+		s.carryOut(s.now, s.flow.Suspend(nil))
+		s.want("a gap from before", s.pass(ack(0, 1, 3)), ack(0, 1, 3))
+		s.pass(data(0), data(3), data(4), data(5))
+		s.want("nothing is proved", s.pass(ack(4)), ack(4))
+		if upstream {
+			s.pass(data(7), data(6))
+			s.want("the uplink loses too", s.pass(ack(4, 5, 8)), data(4), ack(4, 5, 8))
+			continue
+		}
+		s.want("a loss of ours", s.pass(ack(4, 5, 6)), data(4), data(0))
+		s.want("the D-SACK is never held", s.pass(ack(4, 0, 1, 5, 6)), ack(4, 0, 1, 5, 6))
+	}
+}
+
+func stamped(s Segment, tsval Seq) Segment {
+	s.TSval, s.TSecr = tsval, 1
+	return s
+}
+
+func TestARetransmissionWaitsForWhatItWouldSpoil(t *testing.T) {
+	s := newStory(t)
+	s.pass(stamped(data(0), 10), stamped(data(1), 10))
+	s.pass(ack(0, 1, 2))
+	s.pass(ack(2), stamped(data(3), 10))
+	s.pass(ack(2, 3, 4), stamped(data(4), 20), stamped(data(5), 20))
+	s.want("two segments are ahead", s.pass(stamped(data(2), 30)))
+	s.want("one is lost", s.pass(ack(2, 5, 6, 3, 4)), stamped(data(4), 20), ack(2, 5, 6, 3, 4))
+	s.want("both are there", s.pass(ack(2, 3, 6)), stamped(data(2), 30), ack(2, 3, 6))
+}
+
+func TestGapsAreShownWhereHoldingStallsASenderThatLearns(t *testing.T) {
+	s := newStory(t)
+	s.flow.wan.least = 10 * time.Millisecond
+	n := 0
+	lose := func(repairTakes time.Duration) (shown bool) {
+		s.pass(data(n), data(n+1))
+		gap := stamped(ack(n, n+1, n+2), 0)
+		shown = slices.Contains(s.pass(gap), gap)
+		s.wait(repairTakes)
+		n += 2
+		s.pass(stamped(ack(n), 0))
+		return shown
+	}
+	for range 20 {
+		if lose(0) {
+			t.Fatal("shown, though repairs are quick")
+		}
+	}
+	if lose(10*time.Millisecond) || lose(10*time.Millisecond) || !lose(0) {
+		t.Fatal("want gaps shown after two long stalls, and not after one")
+	}
+	for lessons := 0; lose(0); lessons++ {
+		if s.pass(data(n - 2)); lessons > maxLessons {
+			t.Fatal("still shown to a sender that retransmits each time")
+		}
+	}
+}
+
+func TestTheAnswerToANeedlessCopyGoesNoFurther(t *testing.T) {
+	s := newStory(t)
+	s.pass(data(0), data(1))
+	s.want("a stall", s.wait(5*time.Millisecond), data(1))
+	s.want("it was only late", s.pass(ack(2), ack(2, 1, 2)), ack(2))
+	if s.wait(time.Second); s.flow.Counts() != (Counts{Segments: 3, Copies: 1, Needless: 1}) {
+		t.Errorf("%+v", s.flow.Counts())
 	}
 }

@@ -16,6 +16,8 @@ const (
 // copyDue is when a hole counts as lost, for the first time or again.
 func (f *Flow) copyDue(hole *sent) engine.Time {
 	switch {
+	case f.isWaiting(hole):
+		return never
 	case hole.overtaken != 0 && (hole.kept || !hole.missed):
 		return hole.overtaken + f.client.reordering
 	case !hole.kept:
@@ -40,13 +42,16 @@ func (f *Flow) repair(now engine.Time) {
 			f.act(engine.Suspect, hole.id)
 		}
 		switch {
-		case f.mustSlow(), hole.dropped && hole.repeats == 0 && (c.delay.standing() > 0 || !c.doubt.spend()):
+		case f.mustSlow(), hole.dropped && hole.repeats == 0 && !c.doubt.spend():
+			f.undo.cancel()
 			f.note(now, engine.Congested)
 		case !f.mayCopy(hole):
+			f.undo.extend(hole)
 		case !c.copies.spend():
 			f.note(now, engine.BudgetSpent)
 		default:
 			f.resend(now, hole)
+			f.undo.proved = f.undo.proved || !hole.dropped
 			continue
 		}
 		f.abandon(hole)
@@ -60,9 +65,7 @@ func (f *Flow) mustSlow() bool {
 }
 
 func (f *Flow) mayCopy(e *sent) bool {
-	// The client discards a segment that is older than the one it echoes (PAWS, RFC 7323).
-	stale := e.tsval != 0 && f.last.tsecr != 0 && e.tsval.Before(f.last.tsecr)
-	return e.kept && f.client.acts && f.answered && e.copies < maxCopies && !stale
+	return e.kept && f.client.acts && e.copies < maxCopies && !f.stale(e)
 }
 
 func (f *Flow) resend(now engine.Time, e *sent) {
@@ -93,7 +96,7 @@ func (f *Flow) probeDue() engine.Time {
 	}
 	e := f.probed()
 	// Without SACK, silence about what follows a gap says nothing.
-	if !f.mayCopy(e) || f.mustSlow() || !f.sack && (len(f.holes) > 0 || f.unacked != f.exposed) {
+	if !f.mayCopy(e) || f.mustSlow() || f.undoPending() || !f.sack && (len(f.holes) > 0 || f.unacked != f.exposed) {
 		return never
 	}
 	wait := f.client.delay.timeout()
@@ -130,12 +133,15 @@ func (f *Flow) delivered(now engine.Time, e *sent) {
 	}
 }
 
-func (f *Flow) arrivedTwice(twice Block) {
+// arrivedTwice takes a D-SACK, and reports that only a copy of ours can have caused it.
+func (f *Flow) arrivedTwice(twice Block) (ours bool) {
 	for i := range f.fills {
 		if e := &f.fills[i]; e.repeats > 0 && twice.overlaps(e.Block) {
+			ours = e.repeats <= e.copies
 			e.repeats--
 		}
 	}
+	return ours
 }
 
 // confirm counts the fills for which no more D-SACKs can come.
@@ -170,6 +176,7 @@ func (f *Flow) lost(now engine.Time, e *sent) {
 		c.probes.earn(1, probeBurst)
 	}
 	f.counts.Repaired++
+	f.holds.sawRepair()
 	f.note(now, engine.Helping)
 	f.act(engine.Repaired, e.id)
 }

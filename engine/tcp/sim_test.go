@@ -19,11 +19,11 @@ type ledger struct {
 	cfg        engine.Config
 	kept       map[engine.PacketID]Segment
 	held       map[engine.PacketID]heldACK
+	waiting    map[engine.PacketID]engine.Time
 	oldestKept engine.PacketID
 	forward    func(Segment)
-	lastMarks  uint8
-	// passed is the latest of the client's ACKs that went on.
-	passed Segment
+	// latest is the client's last ACK.
+	latest Segment
 }
 
 type heldACK struct {
@@ -34,7 +34,7 @@ type heldACK struct {
 func newLedger(t testing.TB, cfg engine.Config, forward func(Segment)) *ledger {
 	return &ledger{
 		TB: t, cfg: cfg, flow: NewClient(cfg).NewFlow(), forward: forward,
-		kept: map[engine.PacketID]Segment{}, held: map[engine.PacketID]heldACK{},
+		kept: map[engine.PacketID]Segment{}, held: map[engine.PacketID]heldACK{}, waiting: map[engine.PacketID]engine.Time{},
 	}
 }
 
@@ -44,19 +44,21 @@ func (l *ledger) segment(now engine.Time, s Segment) {
 		l.Fatalf("%+v for %+v under %s", d, s, l.cfg.Profile)
 	}
 	l.act(actions)
-	if d.Hold {
-		if s.From != engine.LAN || !s.Pure() || s.Marks != l.lastMarks {
+	if d.Hold && d.Keep {
+		l.waiting[d.ID] = now
+	} else if d.Hold {
+		if s.From != engine.LAN || !s.Pure() || s.Marks != l.latest.Marks {
 			l.Fatalf("held %+v", s)
 		}
 		l.held[d.ID] = heldACK{s, now}
-	} else if l.forward(s); s.From == engine.LAN {
-		l.passed = s
+	} else {
+		l.forward(s)
 	}
 	if d.Keep {
 		l.kept[d.ID] = s
 	}
 	if s.From == engine.LAN && s.ACK && !s.RST {
-		l.lastMarks = s.Marks
+		l.latest = s
 	}
 	l.carryOut(now, nil)
 }
@@ -64,7 +66,11 @@ func (l *ledger) segment(now engine.Time, s Segment) {
 func (l *ledger) act(actions []engine.Action) {
 	for _, a := range actions {
 		switch a.Verb {
-		case engine.Resend:
+		case engine.Resend, Pass:
+			if _, waits := l.waiting[a.ID]; waits != (a.Verb == Pass) {
+				l.Fatalf("%+v, though its waiting is %v", a, waits)
+			}
+			delete(l.waiting, a.ID)
 			s, ok := l.kept[a.ID]
 			if !ok || s.From != engine.WAN {
 				l.Fatalf("resent %d, which is no kept download", a.ID)
@@ -88,11 +94,16 @@ func (l *ledger) carryOut(now engine.Time, actions []engine.Action) {
 	}
 	for id, s := range l.held {
 		if id < l.flow.OldestHeld() {
-			if delete(l.held, id); !s.Ack.Before(l.passed.Ack) {
-				l.Fatalf("dropped %+v, which %+v does not supersede", s, l.passed)
+			if delete(l.held, id); s.Ack == l.latest.Ack && s.Blocks == 0 {
+				l.Fatalf("dropped %+v, which %+v does not supersede", s, l.latest)
 			}
 		} else if now-s.at > l.cfg.MaxHold {
 			l.Fatalf("an ACK has been held for %v", now-s.at)
+		}
+	}
+	for id, since := range l.waiting {
+		if id < l.oldestKept || now-since > l.cfg.MaxHold {
+			l.Fatalf("data has been dropped, or held for %v", now-since)
 		}
 	}
 	if len(l.kept) > l.flow.client.keptLimit || len(l.held) > l.flow.client.heldLimit {
@@ -187,7 +198,11 @@ func (w world) run(t testing.TB, seed uint64) outcome {
 	s := &sim{world: w, random: rand.New(rand.NewPCG(seed, 0)), has: make([]bool, w.segments+1), window: 10, repeated: -1, now: time.Second}
 	s.first = -Seq(s.random.IntN(w.segments * mss)) // the numbers wrap on the way
 	s.router = newLedger(t, cfg, s.forward)
-	s.router.segment(s.now, Segment{From: engine.LAN, SYN: true})
+	s.route(Segment{From: engine.LAN, SYN: true})
+	s.now += 2 * wanDelay
+	s.route(Segment{From: engine.WAN, SYN: true, ACK: true, Seq: s.first - 1})
+	s.now += 2 * lanDelay
+	s.route(Segment{From: engine.LAN, ACK: true, Ack: s.first, Window: 1000})
 	s.send()
 	s.watch()
 	for s.unacked < w.segments {

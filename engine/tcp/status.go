@@ -1,6 +1,7 @@
 package tcp
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/pemi-router/pemi-router/engine"
@@ -92,7 +93,7 @@ func (f *Flow) Status(now engine.Time) engine.Status {
 	s := engine.Status{
 		Reason: engine.NoLoss, Sender: engine.WAN, HasSender: f.bytes != [2]uint64{},
 		Datagrams: f.segments, Bytes: f.bytes, Bulk: f.bulk(),
-		Copies: n.Copies, Repaired: n.Repaired, Held: uint64(f.nextHeld), Exposed: n.Lost - n.Repaired + n.Dropped + n.Upstream,
+		Copies: n.Copies, Repaired: n.Repaired, Held: uint64(f.holds.next), Exposed: n.Lost - n.Repaired + n.Dropped + n.Upstream,
 	}
 	s.RTT[engine.LAN], s.RTT[engine.WAN] = f.client.RTT(), f.wan.smoothed
 	switch {
@@ -108,22 +109,28 @@ func (f *Flow) Status(now engine.Time) engine.Status {
 	return s
 }
 
-// echo times the round trip to the server: by the handshake, then by timestamps.
+// echo times the round trip to the server: by the handshake, then by timestamps. A flow that
+// has shown neither is timed by the retransmission for its first gap.
 type echo struct {
-	smoothed time.Duration
-	at       engine.Time
-	tsval    Seq
-	waiting  bool
+	smoothed, least time.Duration
+	at              engine.Time
+	tsval           Seq
+	waiting         bool
+	// gap is where the first gap begins, if that is what is awaited.
+	gap Seq
 }
 
 func (e *echo) ask(now engine.Time, s *Segment) {
-	if s.SYN || !e.waiting && s.TSval != 0 && s.TSval != e.tsval {
-		e.at, e.tsval, e.waiting = now, s.TSval, true
+	switch {
+	case s.SYN, !e.waiting && s.TSval != 0 && s.TSval != e.tsval:
+		e.at, e.tsval, e.gap, e.waiting = now, s.TSval, 0, true
+	case s.Blocks > 0 && s.TSval == 0 && e.smoothed == 0 && (!e.waiting || e.gap != s.Ack):
+		e.at, e.gap, e.waiting = now, s.Ack, true
 	}
 }
 
 func (e *echo) answer(now engine.Time, s *Segment) {
-	if !e.waiting || !s.SYN && s.TSecr.Before(e.tsval) {
+	if !e.waiting || !s.SYN && s.TSecr.Before(e.tsval) || e.gap != 0 && s.Seq != e.gap {
 		return
 	}
 	// A server with nothing to send echoes late, so the estimate rises only slowly.
@@ -133,5 +140,5 @@ func (e *echo) answer(now engine.Time, s *Segment) {
 	case rtt < 2*e.smoothed || rtt < pause:
 		e.smoothed += (min(rtt, 2*e.smoothed) - e.smoothed) / 8
 	}
-	e.waiting = false
+	e.least, e.waiting = min(cmp.Or(e.least, now-e.at), now-e.at), false
 }

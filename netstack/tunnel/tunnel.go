@@ -165,4 +165,10 @@ func (d *Device) Read() (Frame, bool, error) {
 func (d *Device) Write(f Frame) error { return d.frames.write(f) }
 
 // Close removes the device. No other call may be under way, but Wake.
-func (d *Device) Close() error { return errors.Join(d.close(), d.tun.Close()) }
+func (d *Device) Close() error {
+	waiting, err := d.close(), d.tun.Close()
+	if errors.Is(err, os.ErrClosed) { // wireguard-go's listener may close its pipe first
+		err = nil
+	}
+	return errors.Join(waiting, err)
+}

@@ -1,9 +1,7 @@
 package e2e
 
 import (
-	"io"
-	"net"
-	"net/netip"
+	"math"
 	"os/exec"
 	"strings"
 	"syscall"
@@ -90,26 +88,27 @@ func TestNoProfileClaimsToHelpOnACleanLink(t *testing.T) {
 	}
 }
 
-func TestAssessKnowsAClientThatUsesNoQUIC(t *testing.T) {
+func TestAssessJudgesAClientThatUsesOnlyTCP(t *testing.T) {
 	t.Parallel()
-	n := newNetwork(t, testbed.Options{})
-	assess := n.startAssess()
-	listener, err := n.Server.Listen("tcp", netip.AddrPortFrom(n.Server.IPv6, 0).String())
-	noError(t, err)
-	defer listener.Close()
-	go func() {
-		if conn, err := listener.Accept(); err == nil {
-			_, _ = (&net.Buffers{make([]byte, 5e6)}).WriteTo(conn)
-			conn.Close()
-		}
-	}()
-	conn, err := n.Client.DialContext(t.Context(), "tcp", listener.Addr().String())
-	noError(t, err)
-	defer conn.Close()
-	_, err = io.Copy(io.Discard, conn)
-	noError(t, err)
-	if got := n.interrupt(assess); len(got.Clients) != 1 || got.Clients[0].Address != n.Client.IPv6.String() || got.Clients[0].Reason != "little-quic" {
-		t.Errorf("got %+v", got)
+	for reason, c := range map[string]struct {
+		loss   float64
+		config string
+	}{"lossy": {loss: 0.02}, "no-loss": {}, "little-quic": {config: "[repair]\ntcp = false\n"}} {
+		t.Run(reason, func(t *testing.T) {
+			t.Parallel()
+			n := newNetwork(t, tcpLinks(c.loss))
+			assess, err := n.StartAssess(testbed.RouterOptions{Config: c.config})
+			noError(t, err)
+			n.downloadTCP(n.connectLinux(true), 1.2e6, nil)
+			got, h := n.interrupt(assess), n.tcpHop()
+			if len(got.Clients) != 1 || got.Clients[0].Address != n.Client.IPv6.String() || got.Clients[0].Reason != reason || h.copies != 0 {
+				t.Fatalf("got %+v, and the last hop had %+v", got, h)
+			}
+			truth := float64(h.lost) / float64(h.packets)
+			if a := got.Clients[0]; c.config == "" && (a.LossFrom != "tcp" || math.Abs(a.Loss-truth) > truth/4) {
+				t.Errorf("got %+v, want a loss of %.4f", a, truth)
+			}
+		})
 	}
 }
 

@@ -8,12 +8,13 @@ import (
 	"github.com/sirupsen/logrus"
 
 	"github.com/pemi-router/pemi-router/engine"
+	"github.com/pemi-router/pemi-router/engine/tcp"
 	"github.com/pemi-router/pemi-router/router/internal/reporting/report"
 )
 
 func sendsAnything(actions []engine.Action) bool {
 	return slices.ContainsFunc(actions, func(a engine.Action) bool {
-		return a.Verb == engine.Resend || a.Verb == engine.Release || a.Verb == engine.Probe
+		return a.Verb == engine.Resend || a.Verb == engine.Release || a.Verb == engine.Probe || a.Verb == tcp.Pass
 	})
 }
 
@@ -27,6 +28,9 @@ func (l *loop) carryOut(f *flow, actions []engine.Action) {
 				continue
 			}
 			l.tally(f, &report.Traffic{Copies: 1})
+		case tcp.Pass:
+			l.resend(f, action.ID)
+			continue
 		case engine.Release:
 			l.release(f, action.ID)
 		case engine.Probe:

@@ -192,6 +192,10 @@ func (l *loop) forwardUpTo(end int) {
 		l.write(a.frame)
 		return
 	}
+	if a.udp.Headers == nil {
+		l.forwardSegments(start, end)
+		return
+	}
 	piece := a.frame.Cut(l.scratch, &a.udp, start, end)
 	part := piece.Frame()
 	l.scratch = part.Packet

@@ -24,7 +24,7 @@ type tcpFlow struct {
 	closed bool
 }
 
-// receiveTCP forwards or holds the arrival, whole.
+// receiveTCP forwards or holds the arrival, whole unless a part must wait.
 func (l *loop) receiveTCP(frame tunnel.Frame) {
 	a := &l.arrival
 	l.begin(frame, a.tcp.Size)
@@ -32,9 +32,6 @@ func (l *loop) receiveTCP(frame tunnel.Frame) {
 	if ends, ok := l.orient(a.tcp.Src, a.tcp.Dst); ok && l.watchesTCP(ends.Client.Addr()) {
 		ends.TCP = true
 		f = l.flowOf(ends)
-	}
-	if a.from == engine.WAN { // data never waits for the engine
-		l.forwardUpTo(a.segments)
 	}
 	watched := f != nil && l.isWatched(f)
 	if watched {
@@ -104,16 +101,33 @@ func (l *loop) feedTCP(f *flow, s tcp.Segment, i int) {
 	if decision.Data {
 		l.claimRecords(f, decision.ID)
 	}
-	if decision.Keep || decision.Hold {
-		b := l.borrow(f.client, size)
-		if b.piece = a.frame.CutTCP(b.bytes, &a.tcp, i); decision.Keep {
-			f.kept.put(decision.ID, b)
-		} else {
-			l.hold(f, decision.ID, b)
-			a.done = a.segments
-		}
+	if sendsAnything(actions) || decision.Hold {
+		l.forwardUpTo(i)
 	}
 	l.carryOut(f, actions)
+	if !decision.Keep && !decision.Hold {
+		return
+	}
+	b := l.borrow(f.client, size)
+	if b.piece = a.frame.CutTCP(b.bytes, &a.tcp, i); decision.Keep {
+		f.kept.put(decision.ID, b)
+	} else {
+		l.hold(f, decision.ID, b)
+	}
+	if decision.Hold {
+		a.done = i + 1
+	}
+}
+
+// forwardSegments sends a part of the merged arrival.
+func (l *loop) forwardSegments(start, end int) {
+	a := &l.arrival
+	for i := start; i < end; i++ {
+		piece := a.frame.CutTCP(l.scratch, &a.tcp, i)
+		single := piece.Frame()
+		l.scratch = single.Packet
+		l.write(single)
+	}
 }
 
 // reportTCP adds what the flow has counted since the last call to its client's picture.

@@ -64,7 +64,11 @@ func (e *Evidence) gain(loss float64) (speedup float64, gains bool) {
 		speedup = max(e.overLaw(loss), 1)
 	default:
 		// The window stands for a rate of cuts, of which this loss is a part.
-		speedup = min(1/math.Sqrt(max(1-loss*window*window/renoC2, 0)), e.headroom())
+		part := loss * window * window / renoC2
+		if e.TCPBytes > e.Bytes/2 && e.LostSegments > 0 { // all are counted, even where timeouts keep the window under the law
+			part = max(part, loss/e.holes().best)
+		}
+		speedup = min(1/math.Sqrt(max(1-part, 0)), e.headroom())
 	}
 	return speedup, speedup >= worthwhile
 }

@@ -1,0 +1,73 @@
+package tcp
+
+import (
+	"slices"
+
+	"github.com/pemi-router/pemi-router/engine"
+)
+
+// The losses that bring a client to our notice passed us unseen, so its sender has cut its
+// window for them, most often in slow start, and would take seconds to recover. If the last
+// hop then proves lossy, and nothing else drops, we send the sender's retransmissions once
+// more. The client reports them as duplicates, and the sender undoes its cut (RFC 3708).
+
+// maxUnseen is more than chance loses in one window. So many were a queue's.
+const maxUnseen = 16
+
+// undo is a flow's state for that.
+type undo struct {
+	// unseen is the retransmissions that have arrived, of segments from before met.
+	unseen []sent
+	met    Seq
+	// wanted holds until something speaks against it, and proved from the first loss of ours.
+	wanted, proved bool
+}
+
+func (u *undo) add(e *sent) {
+	if !u.wanted || u.met.Before(e.End) || e.missed && e.repeats == e.copies && e.copies > 0 {
+		return
+	}
+	u.unseen = append(u.unseen, sent{Block: e.Block, id: e.id})
+	if !e.kept || len(u.unseen) > maxUnseen {
+		u.cancel()
+	}
+}
+
+// extend takes in a hole whose copy the first retransmissions have spoilt.
+func (u *undo) extend(hole *sent) {
+	if u.wanted && len(u.unseen) > 0 {
+		u.proved, u.met = true, later(u.met, hole.End)
+	}
+}
+
+func (u *undo) cancel() { u.unseen, u.wanted = nil, false }
+
+// reported takes a D-SACK.
+func (u *undo) reported(twice Block) {
+	u.unseen = slices.DeleteFunc(u.unseen, func(e sent) bool { return e.copies > 0 && twice.overlaps(e.Block) })
+}
+
+// pending says that a needless copy would spoil it: Linux believes no more D-SACKs
+// than it has sent retransmissions.
+func (f *Flow) undoPending() bool {
+	return f.undo.wanted && (len(f.undo.unseen) > 0 || f.unacked.Before(f.undo.met))
+}
+
+func (f *Flow) undoCut(now engine.Time) {
+	u := &f.undo
+	if len(u.unseen) == 0 || !u.proved || !f.sack || f.unacked.Before(u.met) {
+		return
+	}
+	for i := range u.unseen {
+		e := &u.unseen[i]
+		if e.copies > 0 && now < e.at+2*f.client.delay.timeout() {
+			continue
+		}
+		if e.copies == 2 || f.mustSlow() || !f.client.acts || !f.client.copies.spend() {
+			u.cancel()
+			return
+		}
+		f.resend(now, e)
+		f.counts.Needless++
+	}
+}
