@@ -82,6 +82,7 @@ func TestAFlawedTCPCaptureInventsNoLoss(t *testing.T) {
 	}{
 		{"second sightings", rawPcap(inOrder(frames, later(frames, 100*time.Microsecond)))},
 		{"second sightings", pcapOf(layers.LinkTypeLinuxSLL, 160, inOrder(cooked(merged.frames(), 0), cooked(frames, 4)))},
+		{"TCP options", pcapOf(layers.LinkTypeRaw, 40, frames)},
 		{"steps of 15.6ms", rawPcap(stamped(frames, ticking(windowsTick)))},
 		{"from TZSP", rawPcap(mirrored(frames, "\x01\x00\x00\x01\x01"))},
 	} {
