@@ -92,14 +92,15 @@ func TestAssessJudgesAClientThatUsesOnlyTCP(t *testing.T) {
 	t.Parallel()
 	for reason, c := range map[string]struct {
 		loss   float64
+		size   int
 		config string
-	}{"lossy": {loss: 0.02}, "no-loss": {}, "little-quic": {config: "[repair]\ntcp = false\n"}} {
+	}{"lossy": {loss: 0.02, size: 1.5e6}, "no-loss": {size: 6e6}, "little-quic": {size: 2e6, config: "[repair]\ntcp = false\n"}} {
 		t.Run(reason, func(t *testing.T) {
 			t.Parallel()
 			n := newNetwork(t, tcpLinks(c.loss))
 			assess, err := n.StartAssess(testbed.RouterOptions{Config: c.config})
 			noError(t, err)
-			n.downloadTCP(n.connectLinux(true), 1.2e6, nil)
+			n.downloadTCP(n.connectLinux(true), c.size, nil)
 			got, h := n.interrupt(assess), n.tcpHop()
 			if len(got.Clients) != 1 || got.Clients[0].Address != n.Client.IPv6.String() || got.Clients[0].Reason != reason || h.copies != 0 {
 				t.Fatalf("got %+v, and the last hop had %+v", got, h)
