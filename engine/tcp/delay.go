@@ -17,6 +17,9 @@ const (
 	queueSpan, leastQueue = 40 * time.Millisecond, time.Millisecond
 	// deepQueue is twice CoDel's target (RFC 8289).
 	deepQueue = 10 * time.Millisecond
+	// A link that is met with a full queue has not shown its base yet. So for the first
+	// youth, a round trip over longestIdle is put down to a queue.
+	youth, longestIdle = time.Second, 15 * time.Millisecond
 	// A shorter segment crosses a slow link so much sooner that the rest would seem queued.
 	leastTimedSize = 512
 )
@@ -24,6 +27,9 @@ const (
 // delay follows the last hop's round trip, and the queue that shows in it.
 type delay struct {
 	smoothed, variation, latest time.Duration
+	// began is the time of the first sample, and young says that it is recent.
+	began engine.Time
+	young bool
 	// stood is when a queue last stood.
 	stood        engine.Time
 	base, recent extremes
@@ -31,8 +37,9 @@ type delay struct {
 
 func (d *delay) sample(now engine.Time, rtt time.Duration, size int) {
 	if rtt = max(rtt, 1); d.smoothed == 0 { // RFC 6298
-		d.smoothed, d.variation = rtt, rtt/2
+		d.smoothed, d.variation, d.began = rtt, rtt/2, now
 	}
+	d.young = now-d.began < youth
 	d.variation += ((d.smoothed - rtt).Abs() - d.variation) / 4
 	d.smoothed += (rtt - d.smoothed) / 8
 	if size >= leastTimedSize {
@@ -67,6 +74,9 @@ func (d *delay) standing() time.Duration {
 // made it about as long as it gets.
 func (d *delay) queued() bool {
 	base := d.base.least()
+	if d.young && (base == 0 || base > longestIdle) && d.smoothed > longestIdle {
+		return true
+	}
 	return d.standing() > 0 || d.latest-base >= min(max(2*leastQueue, (d.recent.most()-base)*3/4), deepQueue)
 }
 

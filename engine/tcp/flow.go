@@ -25,8 +25,8 @@ type sent struct {
 	// overtaken is when the client acknowledged one of those, or zero.
 	overtaken engine.Time
 	// copies counts ours, and repeats the sender's too.
-	copies, repeats uint8
-	kept            bool
+	copies, repeats     uint8
+	kept, retransmitted bool
 	// missed says that it was taken for lost, queued that there was a queue then, and
 	// dropped that the queue is to blame.
 	missed, queued, dropped bool
@@ -140,9 +140,10 @@ func (f *Flow) start(at Seq) {
 // retransmitted takes a segment that is out of order. Most often it fills a gap upstream.
 func (f *Flow) retransmitted(e sent) {
 	known := false
+	e.retransmitted = true
 	repeat := func(old *sent) {
 		known, old.repeats = true, min(old.repeats, maxCopies*2)+1
-		old.at, old.behind, old.overtaken = e.at, e.behind, 0
+		old.at, old.behind, old.overtaken, old.retransmitted = e.at, e.behind, 0, true
 	}
 	for i := range f.holes {
 		if hole := &f.holes[i]; hole.overlaps(e.Block) {

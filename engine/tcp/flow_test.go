@@ -266,7 +266,9 @@ func TestACutForAnUnseenLossIsUndoneOnlyIfTheLastHopIsToBlame(t *testing.T) {
 		s := newStory(t)
 		s.carryOut(s.now, s.flow.Suspend(nil))
 		s.want("a gap from before", s.pass(ack(0, 1, 3)), ack(0, 1, 3))
-		s.pass(data(0), data(3), data(4), data(5))
+		s.pass(data(0))
+		s.want("its retransmission is lost", s.wait(10 * time.Millisecond)[:1], data(0))
+		s.pass(data(3), data(4), data(5))
 		s.want("nothing is proved", s.pass(ack(4)), ack(4))
 		if upstream {
 			s.pass(data(7), data(6))

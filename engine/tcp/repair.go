@@ -51,7 +51,7 @@ func (f *Flow) repair(now engine.Time) {
 			f.note(now, engine.BudgetSpent)
 		default:
 			f.resend(now, hole)
-			f.undo.proved = f.undo.proved || !hole.dropped
+			f.undo.weigh(hole)
 			continue
 		}
 		f.abandon(hole)

@@ -24,7 +24,7 @@ type undo struct {
 }
 
 func (u *undo) add(e *sent) {
-	if !u.wanted || u.met.Before(e.End) || e.missed && e.repeats == e.copies && e.copies > 0 {
+	if !u.wanted || u.met.Before(e.End) || !e.retransmitted {
 		return
 	}
 	u.unseen = append(u.unseen, sent{Block: e.Block, id: e.id})
@@ -33,10 +33,15 @@ func (u *undo) add(e *sent) {
 	}
 }
 
+// weigh takes a loss of ours. Only one after the sender's cut is proof: by then a queue has room.
+func (u *undo) weigh(hole *sent) {
+	u.proved = u.proved || !hole.dropped && len(u.unseen) > 0 && hole.id > u.unseen[0].id
+}
+
 // extend takes in a hole whose copy the first retransmissions have spoilt.
 func (u *undo) extend(hole *sent) {
 	if u.wanted && len(u.unseen) > 0 {
-		u.proved, u.met = true, later(u.met, hole.End)
+		u.met = later(u.met, hole.End)
 	}
 }
 
@@ -47,12 +52,13 @@ func (u *undo) reported(twice Block) {
 	u.unseen = slices.DeleteFunc(u.unseen, func(e sent) bool { return e.copies > 0 && twice.overlaps(e.Block) })
 }
 
-// pending says that a needless copy would spoil it: Linux believes no more D-SACKs
+// undoPending says that a needless copy would spoil it: Linux believes no more D-SACKs
 // than it has sent retransmissions.
 func (f *Flow) undoPending() bool {
 	return f.undo.wanted && (len(f.undo.unseen) > 0 || f.unacked.Before(f.undo.met))
 }
 
+// undoCut waits until the sender has made all of those retransmissions.
 func (f *Flow) undoCut(now engine.Time) {
 	u := &f.undo
 	if len(u.unseen) == 0 || !u.proved || !f.sack || f.unacked.Before(u.met) {

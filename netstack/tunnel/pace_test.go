@@ -20,3 +20,13 @@ func TestOnlyHeavyTrafficIsLeftToGather(t *testing.T) {
 		}
 	}
 }
+
+func TestRelaxedFramesGatherSoonerAndForLonger(t *testing.T) {
+	began := time.Now()
+	for relaxed, want := range map[bool]time.Duration{false: 0, true: relaxedTime} {
+		p := pace{began: began, frames: 2 * int(paceWindow/gatherTime), relaxed: relaxed}
+		if got := p.nap(began.Add(paceWindow)); got != want {
+			t.Errorf("relaxed = %v: a nap of %v, want %v", relaxed, got, want)
+		}
+	}
+}

@@ -42,7 +42,9 @@ type loop struct {
 	now       engine.Time
 	lastTick  engine.Time
 	nextChore engine.Time
-	stopAt    engine.Time
+	// exactUntil is a while after the last QUIC datagram, whose timing locates losses.
+	exactUntil engine.Time
+	stopAt     engine.Time
 
 	table   table
 	timers  timers
@@ -99,6 +101,7 @@ func (l *loop) run() error {
 		if !l.serveRequest() && drained {
 			l.readClock(0)
 			wait = max(0, min(max(l.timers.next(), l.lastTick+tickSpacing), l.nextChore, l.stopAt)-l.now)
+			l.device.Relax(l.now >= l.exactUntil)
 			l.device.Wait(wait)
 		}
 		l.readClock(wait)

@@ -25,6 +25,7 @@ type device interface {
 	Write(tunnel.Frame) error
 	Wait(time.Duration)
 	Wake()
+	Relax(bool)
 	Offload() bool
 	Close() error
 }

@@ -145,7 +145,7 @@ func (l *loop) observe(f *flow) {
 // feed gives datagram i of the arrival to the engine, and does what it says.
 func (l *loop) feed(f *flow, i int, p engine.Packet) {
 	a := &l.arrival
-	if f.engine == nil {
+	if l.exactUntil = l.now + steer.RenewEvery; f.engine == nil {
 		f.engine = l.newEngine(f.client.engineClient(), f.client.servers.find(f.ends.Remote.Addr()))
 	}
 	if !f.confirmed && f.class.Verdict() == classify.QUIC {

@@ -141,6 +141,7 @@ func (k *kernel) Pause()                         { k.with(func() { k.leaseEnds =
 func (k *kernel) View() *steer.View              { return &k.view }
 func (k *kernel) Changed() <-chan struct{}       { return nil }
 func (k *kernel) Reconfigure(steer.Config) error { return nil }
+func (k *kernel) Relax(bool)                     {}
 func (k *kernel) Offload() bool                  { return true }
 func (k *kernel) Close() error                   { return nil }
 
