@@ -44,7 +44,7 @@ func (n *network) says(want, command string, args ...string) {
 	}
 }
 
-func TestOneSetOfFiguresOutlastsARestart(t *testing.T) {
+func TestOneSetOfFiguresOutlastsARestartAndDamage(t *testing.T) {
 	t.Parallel()
 	n := newHousehold(t, "laptop", "phone")
 	n.download(n.Clients[phone], false, 500_000)
@@ -76,16 +76,20 @@ func TestOneSetOfFiguresOutlastsARestart(t *testing.T) {
 
 	noError(t, n.router.Stop())
 	n.says("phone", "history", "--config", n.router.ConfigFile, "--device", "PHONE", "--span", "day")
+	file := filepath.Join(n.Dir, "state", "history.db")
+	stored, err := os.ReadFile(file)
+	if remote := n.Server.IPv4; err != nil || strings.Contains(string(stored), remote.String()) || strings.Contains(string(stored), string(remote.AsSlice())) {
+		t.Fatalf("the file names the server, or %v", err)
+	}
+	clear(stored[:2*os.Getpagesize()])
+	noError(t, os.WriteFile(file, stored, 0o600))
 	n.restart()
+	n.awaitWarning("history-damaged", "all that could be read was kept")
 	n.ask("history", &history)
 	if day := history.Spans["day"]; day.Repairs != status.Totals.Repairs || day.TCP.Down < status.Totals.TCP.Down {
 		t.Errorf("%+v before the restart, and %+v after", status.Totals, day.totals)
 	}
 	n.says("Idle", "status")
-	stored, err := os.ReadFile(filepath.Join(n.Dir, "state", "history.db"))
-	if remote := n.Server.IPv4; err != nil || strings.Contains(string(stored), remote.String()) || strings.Contains(string(stored), string(remote.AsSlice())) {
-		t.Errorf("the file names the server, or %v", err)
-	}
 }
 
 func TestRepairIsOffWhilePausedOrComparedAndThenBack(t *testing.T) {
