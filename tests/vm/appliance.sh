@@ -86,7 +86,9 @@ step "The radio's counters are in clients and in the metrics"
 says 'Radio: signal -[0-9]+ dBm, rate [0-9.]+ Mbit/s, frames [1-9]' pemi-router clients
 says '^pemi_station_signal_dbm' busybox wget -qO- http://127.0.0.1:7364/metrics
 
-step "A helped flow gives way to a TCP download on the full uplink"
+step "A helped flow gives way to an unhelped TCP download on the full uplink"
+printf '[repair]\ntcp = false\n' >>$config
+pemi-router reload
 pemi-router trace --output trace.jsonl 2>trace.log &
 busy=$!
 ip netns exec client gtlsclient -q video.test 443 https://video.test/endless >client.log &
