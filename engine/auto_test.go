@@ -39,7 +39,7 @@ func (s *story) sibling() *story {
 	return &story{T: s.T, Flow: s.client.NewFlow(), now: s.now, pingRTT: s.pingRTT}
 }
 
-// loseOne shows a hole twice, and returns the packet that it points to.
+// loseOne shows a gap twice, and returns the packet that it points to.
 func (s *story) loseOne() PacketID {
 	lost := s.play("bp")[0] - 1
 	s.play("BpB")
@@ -70,11 +70,11 @@ func (s *story) wantUntouched(why string) {
 	}
 }
 
-func TestAHoleIsCopiedHeldAndHidden(t *testing.T) {
+func TestAGapIsCopiedHeldAndHidden(t *testing.T) {
 	s := steady(t)
 	lost := s.loseOne()
 	s.wantCopyOf(lost, 3)
-	s.want("while the hole shows", Release)
+	s.want("while the gap shows", Release)
 	s.play("pbpb")
 	slices.Reverse(s.holding)
 	s.want("newest first, once the fill shows", Release, s.holding...)
@@ -83,7 +83,7 @@ func TestAHoleIsCopiedHeldAndHidden(t *testing.T) {
 	s.wantReason(Helping)
 }
 
-func TestLongRepliesThatDoNotLastAreNoHoles(t *testing.T) {
+func TestLongRepliesThatDoNotLastAreNoGaps(t *testing.T) {
 	for _, extra := range [][]int{{1}, {2}, {3}, {7}, {400}, {5, 6}, {9, 8}, {-4, -5}, {-8, -8, -8}, {1300, 1350, 1400}} {
 		s := steady(t)
 		s.replies(extra...)
@@ -157,7 +157,7 @@ func TestNothingIsHeldWithoutRoomOrPermission(t *testing.T) {
 	if d := s.see(Packet{From: LAN, Size: replySize + rangeBytes, NoRoom: true}); d.Hold {
 		t.Error("held a reply that could not be stored")
 	}
-	s.want("that reply shows the hole, so the others go too", Release, 1, 0)
+	s.want("that reply shows the gap, so the others go too", Release, 1, 0)
 }
 
 // The sender's timer runs from its last packet, for a round trip and the 20 ms
@@ -202,7 +202,7 @@ func TestACrowdedUplinkStopsRepairsUnlessGivingWayIsOff(t *testing.T) {
 
 // A flow-control frame hides whether the ACK beside it has grown.
 func TestALossyClientsLongReplyWaitsForTheNext(t *testing.T) {
-	for packets := range 30 { // the more it covers, the likelier a hole
+	for packets := range 30 { // the more it covers, the likelier a gap
 		s := lossy(t, func(c *Config) { c.MaxCopyShare = 0.005 })
 		s.play(strings.Repeat("p", packets))
 		if s.replies(8, 0); len(s.holding) != 1 || s.stillHeld() != 0 {
@@ -290,7 +290,7 @@ func TestASlowKeyExchangeDoesNotMisleadTheSearchWithoutPings(t *testing.T) {
 	s.wantCopyOf(lost, 5)
 }
 
-// A receiver whose replies stay full shows no new hole until the line has run empty. If
+// A receiver whose replies stay full shows no new gap until the line has run empty. If
 // the sender pauses within a round trip, its probe timeout ends the hold.
 func TestFullRepliesAreHeldOnceUntilTheSenderPauses(t *testing.T) {
 	for pairs, longest := range map[int]time.Duration{30: 4 * ms, 3: 22*ms + 500*us} {
@@ -315,7 +315,7 @@ func TestFullRepliesAreHeldOnceUntilTheSenderPauses(t *testing.T) {
 	}
 }
 
-func TestAHoleInTheFirstReplyShowsAgainstEarlierFlows(t *testing.T) {
+func TestAGapInTheFirstReplyShowsAgainstEarlierFlows(t *testing.T) {
 	for name, c := range map[string]struct {
 		sameServer, copied bool
 	}{"the same server": {true, true}, "another": {false, false}} {
@@ -334,7 +334,7 @@ func TestAHoleInTheFirstReplyShowsAgainstEarlierFlows(t *testing.T) {
 	}
 }
 
-func TestANewFlowsOtherFramesAreNotTakenForHoles(t *testing.T) {
+func TestANewFlowsOtherFramesAreNotTakenForGaps(t *testing.T) {
 	first := lossy(t)
 	s := first.sibling()
 	s.Flow = first.client.NewFlowTo(first.server)

@@ -79,7 +79,6 @@ type Server struct{ learnt auto.Server }
 // NewFlowTo is [Client.NewFlow] for a flow that shares what is learnt about its far end.
 func (c *Client) NewFlowTo(server *Server) *Flow {
 	f := &Flow{client: c, server: server, path: path.New(&c.path)}
-	f.out.Actions = &f.actions
 	f.choosePolicy()
 	return f
 }

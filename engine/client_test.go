@@ -74,14 +74,14 @@ func TestSuspendingOneFlowLeavesAnothersSearchAlone(t *testing.T) {
 	s.want("the fill", Repaired, lost)
 }
 
-func TestAFlowWithForeignHolesLeavesCopiesForItsSibling(t *testing.T) {
+func TestAFlowWithForeignGapsLeavesCopiesForItsSibling(t *testing.T) {
 	s := lossy(t)
 	other := s.sibling()
 	other.shakeHands()
 	other.settle()
-	for hole := 1; hole <= 12; hole++ {
+	for gap := 1; gap <= 12; gap++ {
 		for range 30 {
-			other.replies(hole * rangeBytes)
+			other.replies(gap * rangeBytes)
 		}
 	}
 	other.wait(ms)

@@ -10,7 +10,7 @@ const (
 	Observe Profile = "observe"
 	// Paper is PEMI as published.
 	Paper Profile = "paper"
-	// Auto reads holes from the size of replies, and hides those that it can fill.
+	// Auto reads gaps from the size of ACKs, and hides those that it can fill.
 	Auto Profile = "auto"
 )
 

@@ -146,7 +146,7 @@ func FuzzEvents(f *testing.F) {
 	})
 }
 
-// cycle is 100 packets and their replies, with a hole that a copy fills.
+// cycle is 100 packets and their replies, with a gap that a copy fills.
 func cycle(f *Flow, now Time, out []Action) Time {
 	for i := range 100 {
 		now += ms

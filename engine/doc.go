@@ -7,7 +7,7 @@
 // used by one goroutine at a time.
 //
 // Terms: the sender is the end that sends most of the data; its datagrams are
-// packets, and the receiver's are replies. A flowlet is a run of packets with no
+// packets, and the receiver's are replies, most of them ACKs. A flowlet is a run of packets with no
 // long pause inside it. A copy is a packet sent again by us. Replies are
 // encrypted, so every verdict is an estimate.
 //

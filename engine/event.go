@@ -1,98 +1,38 @@
 package engine
 
-import (
-	"time"
+import "github.com/pemi-router/pemi-router/engine/internal/event"
 
-	"github.com/pemi-router/pemi-router/engine/internal/event"
+// The types that cross the API. Package event explains them.
+type (
+	Time     = event.Time
+	Side     = event.Side
+	Kind     = event.Kind
+	Packet   = event.Packet
+	PacketID = event.PacketID
+	Decision = event.Decision
+	Verb     = event.Verb
+	Action   = event.Action
 )
 
-// Time is the time since an origin that the caller chooses. It must not run
-// backwards.
-type Time = time.Duration
-
-// Side names one end of a flow by where it is, whichever end opened the flow.
-type Side uint8
-
-// The two ends of a flow.
+// The ends of a flow, the kinds of packet, and the verbs.
 const (
-	LAN = Side(event.LAN)
-	WAN = Side(event.WAN)
+	LAN = event.LAN
+	WAN = event.WAN
+
+	Short              = event.Short
+	Initial            = event.Initial
+	ZeroRTT            = event.ZeroRTT
+	Handshake          = event.Handshake
+	Retry              = event.Retry
+	VersionNegotiation = event.VersionNegotiation
+
+	Resend   = event.Resend
+	Release  = event.Release
+	Probe    = event.Probe
+	Suspect  = event.Suspect
+	Repaired = event.Repaired
+	Flowlet  = event.Flowlet
 )
-
-// Kind is the type of a datagram's QUIC packet. A coalesced datagram counts as
-// Handshake if it holds a Handshake packet, else as its first packet.
-type Kind uint8
-
-// The kinds of packet. An unknown version's long header counts as Initial.
-const (
-	Short              = Kind(event.Short)
-	Initial            = Kind(event.Initial)
-	ZeroRTT            = Kind(event.ZeroRTT)
-	Handshake          = Kind(event.Handshake)
-	Retry              = Kind(event.Retry)
-	VersionNegotiation = Kind(event.VersionNegotiation)
-)
-
-// Packet is all that the engine may know about a datagram.
-type Packet struct {
-	From Side
-	Size int // UDP payload bytes
-	Kind Kind
-	Spin bool // the spin bit of a short header
-	// NoRoom says that the caller cannot store the datagram, so the engine
-	// will ask neither to keep nor to hold it.
-	NoRoom bool
-	// Crowded says that helped flows are squeezing other traffic out of the
-	// uplink, which no single flow can see. See Config.GiveWay.
-	Crowded bool
-}
-
-// PacketID names a datagram within its flow. The sender's packets are numbered
-// consecutively, and so, apart from them, are held replies.
-type PacketID uint64
-
-// Decision says what to do with the datagram just seen. The zero value means
-// "forward it". Carry out the decision first, then the actions.
-type Decision struct {
-	// Data says that the datagram is a packet of the sender, numbered ID.
-	Data bool
-	// Keep asks to forward the packet and store it under ID, until
-	// Flow.OldestKept has passed ID.
-	Keep bool
-	// Hold asks to store the reply under ID and not to forward it until a
-	// [Release] names it. Every held reply is released.
-	Hold bool
-	ID   PacketID
-}
-
-// Verb is the type of an [Action].
-type Verb uint8
-
-const (
-	// Resend asks to send kept packet ID again, unchanged. It stays kept.
-	Resend = Verb(event.Resend)
-	// Release asks to forward held reply ID now.
-	Release = Verb(event.Release)
-	// Probe asks for an ICMP echo request to the end on side To. Pass the
-	// answer to Flow.Echo.
-	Probe = Verb(event.Probe)
-	// Suspect reports that packet ID is thought lost.
-	Suspect = Verb(event.Suspect)
-	// Repaired reports that the receiver seems to have needed the copy of ID.
-	Repaired = Verb(event.Repaired)
-	// Flowlet reports that the Count packets from ID on formed a flowlet.
-	Flowlet = Verb(event.Flowlet)
-)
-
-// Action is a request to the caller, or a report. Order matters.
-type Action struct {
-	Verb  Verb
-	To    Side
-	ID    PacketID
-	Count int
-	// Ahead marks a Resend that no gap has asked for.
-	Ahead bool
-}
 
 // Bounds on what a flow asks its caller to store at one time, unless
 // [Config.KeptLimit] and [Config.HeldLimit] say otherwise.
@@ -100,14 +40,3 @@ const (
 	MaxKept = 1024
 	MaxHeld = 128
 )
-
-func (p Packet) inner() event.Packet {
-	return event.Packet{From: event.Side(p.From), Size: p.Size, Kind: event.Kind(p.Kind), Spin: p.Spin, NoRoom: p.NoRoom, Crowded: p.Crowded}
-}
-
-// actions is the caller's slice, during a call only.
-type actions []Action
-
-func (list *actions) Add(a event.Action) {
-	*list = append(*list, Action{Verb: Verb(a.Verb), To: Side(a.To), ID: PacketID(a.ID), Count: a.Count, Ahead: a.Ahead})
-}

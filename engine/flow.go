@@ -33,13 +33,11 @@ type Flow struct {
 	policy  policy
 	path    path.Path
 	out     outbox.Outbox
-	actions actions
 }
 
 // Packet records a datagram and appends the resulting actions to out.
-func (f *Flow) Packet(now Time, datagram Packet, out []Action) (Decision, []Action) {
+func (f *Flow) Packet(now Time, p Packet, out []Action) (Decision, []Action) {
 	f.begin(out)
-	p := datagram.inner()
 	if rtt, ok := f.path.Observe(now, p); ok {
 		f.policy.Sample(now, rtt)
 	}
@@ -59,7 +57,7 @@ func (f *Flow) Packet(now Time, datagram Packet, out []Action) (Decision, []Acti
 		}
 		d = f.policy.Reply(now, p)
 	}
-	return Decision{Data: d.Data, Keep: d.Keep, Hold: d.Hold, ID: PacketID(d.ID)}, f.done()
+	return d, f.done()
 }
 
 // Echo records the answer to the probe that left at sent.
@@ -96,7 +94,7 @@ func (f *Flow) Suspend(out []Action) []Action {
 }
 
 // OldestKept is the first packet that may still be resent.
-func (f *Flow) OldestKept() PacketID { return PacketID(f.policy.OldestKept()) }
+func (f *Flow) OldestKept() PacketID { return f.policy.OldestKept() }
 
 // Needed reports whether the flow stands to gain from being watched. After a
 // resume it stays true until enough has been seen to tell.
@@ -104,7 +102,7 @@ func (f *Flow) Needed(now Time) bool { return f.policy.Needed(now) }
 
 // begin starts a call, and follows a change of the client's profile.
 func (f *Flow) begin(out []Action) {
-	f.actions = out
+	f.out.Actions = out
 	if f.profile != f.client.profile {
 		f.policy.Suspend()
 		f.choosePolicy()
@@ -112,7 +110,7 @@ func (f *Flow) begin(out []Action) {
 }
 
 func (f *Flow) done() []Action {
-	out := f.actions
-	f.actions = nil
+	out := f.out.Actions
+	f.out.Actions = nil
 	return out
 }

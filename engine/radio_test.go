@@ -53,6 +53,26 @@ func TestALossyRadioLooksLossless(t *testing.T) {
 	}
 }
 
+// Where the hop is the bottleneck, each hold ends in a burst, and the queue changes faster than echoes tell.
+func TestALossIsFoundInTheLANsQueue(t *testing.T) {
+	t.Parallel()
+	s := radioWith(func(s *scenario) { s.lan.mbits, s.lan.aggregating = 30, false })
+	if got, copies := gain(s, radioSeeds); got < 0.72 || copies > 0.12 {
+		t.Errorf("%.2f of the lossless goodput for %.0f%% copies, want 0.72 for 12%% at most", got, 100*copies)
+	}
+}
+
+// Long batches can use up a trial before any search succeeds.
+func TestALostPingAndASlowedSenderProveLoss(t *testing.T) {
+	t.Parallel()
+	cfg, s := DefaultConfig(), radioWith(func(s *scenario) { s.lan.batch = 4 * ms })
+	for seed := range uint64(radioSeeds) {
+		if got := s.run(&cfg, seed); got.status.Ahead == 0 {
+			t.Errorf("seed %d: nothing was sent ahead, and the sender cut its window %d times", seed, got.cuts)
+		}
+	}
+}
+
 func TestASetShareAndATunnelBoundTheCopies(t *testing.T) {
 	for name, c := range map[string]struct {
 		share  float64
@@ -84,6 +104,13 @@ func TestWhatTCPHasShownHelpsTheFirstPacket(t *testing.T) {
 	s.known.SawTCP(0, 1000, 10, 7*ms)
 	if got := s.run(&cfg, 1); got.cuts > 0 || got.status.Ahead < uint64(got.packets)*9/10 || got.status.Hidden == 0 || !got.learnt.SendingAhead {
 		t.Errorf("%d cuts in %d packets: %+v, %+v", got.cuts, got.packets, got.status, got.learnt)
+	}
+}
+
+func TestALossThatTwinsHideIsStillMeasured(t *testing.T) {
+	cfg, s := DefaultConfig(), radioWith(losing(0.02), func(s *scenario) { s.bytes = 15e6 })
+	if got := medianOf(5, func(seed uint64) float64 { return s.run(&cfg, seed).learnt.Loss }); got < 0.012 || got > 0.03 {
+		t.Errorf("a loss of 2%% was taken for %.1f%%", 100*got)
 	}
 }
 

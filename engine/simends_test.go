@@ -28,7 +28,7 @@ type simPacket struct {
 // habit is how a receiver answers.
 type habit struct {
 	every int // packets a reply
-	// afterGap is how many packets after a hole are each answered at once.
+	// afterGap is how many packets after a gap are each answered at once.
 	afterGap int
 	delay    time.Duration
 	padTo    int

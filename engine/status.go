@@ -25,7 +25,7 @@ type Status struct {
 	Repaired      uint64
 	Held          uint64
 	Probes        uint64
-	// Exposed counts the holes in a download that its sender heard of: losses
+	// Exposed counts the gaps in a download that its sender heard of: losses
 	// anywhere on the path, and numbers that it skipped.
 	Exposed uint64
 	// Bulk says that the sender has had more to send for a good while.
@@ -37,7 +37,7 @@ type Status struct {
 func (f *Flow) Status(now Time) Status {
 	p, out := &f.path, &f.out
 	return Status{
-		Reason: f.reason(now), Sender: Side(p.Sender), HasSender: p.Decided(),
+		Reason: f.reason(now), Sender: p.Sender, HasSender: p.Decided(),
 		RTT:       [2]time.Duration{p.RTT[LAN].Smoothed, p.RTT[WAN].Smoothed},
 		Datagrams: p.Datagrams, Bytes: p.Bytes, ReplyRatio: p.ReplyRatio(),
 		Flowlets: out.Flowlets, Suspected: out.Suspected, Copies: out.Copies,

@@ -93,7 +93,7 @@ func (s *story) wait(d time.Duration) {
 }
 
 // play acts out a timeline at one character a millisecond: p is a packet, r a
-// reply, R a reply that shows one hole, b and B both at once, and a dot nothing.
+// reply, R a reply that shows one gap, b and B both at once, and a dot nothing.
 // It returns the packets' IDs.
 func (s *story) play(timeline string) (ids []PacketID) {
 	for _, c := range timeline {

@@ -3,6 +3,7 @@
 package air
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -11,7 +12,12 @@ import (
 
 const (
 	// usable is the share of the capacity that can be filled before a queue grows.
-	usable = 0.75
+	usable = 0.85
+	// The air has room from leastIdle of the client's peak on. A link that has yet to be measured, or on
+	// which a train takes no time that shows, is taken to carry leastHeadroom times that peak.
+	leastIdle, leastHeadroom = 0.1, 4
+	// The peak fades over peakMemory packets.
+	peakMemory = 1 << 16
 	// macEfficiency is about what 802.11 delivers of its PHY rate.
 	macEfficiency = 0.65
 	// Another station may be slowestRatio times slower, and need as much more air for its bytes.
@@ -34,6 +40,8 @@ type Link struct {
 type Air struct {
 	Link
 	data, copies Meter
+	// peak is the most bits a second that a flow has lately had for a round trip.
+	peak float64
 	// measured is the latest results of a [Gauge], in bits a second.
 	measured        [3]float64
 	results, gauges int
@@ -41,14 +49,19 @@ type Air struct {
 	nextGauge event.Time
 }
 
-// Forwarded counts a packet, and Copied a retransmission.
-func (a *Air) Forwarded(now event.Time, size int) { a.data.Add(now, size, ratePeriod) }
-func (a *Air) Copied(now event.Time, size int)    { a.copies.Add(now, size, ratePeriod) }
+// Forwarded counts a packet of a flow with so many bits a second.
+func (a *Air) Forwarded(now event.Time, size int, rate float64) {
+	a.data.Add(now, size, ratePeriod)
+	a.peak = max(a.peak-a.peak/peakMemory, rate)
+}
+
+// Copied counts a copy.
+func (a *Air) Copied(now event.Time, size int) { a.copies.Add(now, size, ratePeriod) }
 
 func (a *Air) dataRate(now event.Time) float64 { return a.data.Rate(now, ratePeriod) }
 
 // Capacity is the bits a second that the link can carry, or zero if that is not known.
-// A stall can only lower a measurement, so the best of the last few counts.
+// Stalls and pauses spoil a measurement, so the median counts.
 func (a *Air) Capacity() float64 {
 	sorted := a.measured
 	slices.Sort(sorted[:])
@@ -59,28 +72,29 @@ func (a *Air) Capacity() float64 {
 	if a.results < 2 || nominal != 0 && nominal < measured {
 		return nominal
 	}
-	return measured
+	return max(measured, 8*float64(a.data.previous)/ratePeriod.Seconds()) // it has carried that much
 }
 
-// Full takes a standing queue, which shows that the link carries no more than it is sent.
-func (a *Air) Full(now event.Time) {
-	sent := a.dataRate(now) + a.copies.Rate(now, ratePeriod)
-	if capacity := a.Capacity(); capacity == 0 || sent < capacity {
-		a.measured, a.results = [...]float64{sent, sent, sent}, len(a.measured)
-	}
+// Saturated takes the bits a second that the link has carried while it had a queue.
+func (a *Air) Saturated(rate float64) {
+	a.measured, a.results = [...]float64{rate, rate, rate}, len(a.measured)
 }
 
-// Idle is the air that nobody wants, as a share of the client's own traffic, and one at most.
-// Air that has yet to be measured counts as idle.
+// Idle is the air that nobody wants, as a share of the client's traffic, and one at most. Twins halve what a link
+// carries, which is worse than searching, so none is idle unless the client's peak leaves some.
 func (a *Air) Idle(now event.Time) float64 {
-	capacity, data := a.Capacity(), max(a.dataRate(now), 1)
-	if capacity == 0 {
-		return 1
+	data := max(a.dataRate(now), 1)
+	free := usable*cmp.Or(a.Capacity(), leastHeadroom*max(a.peak, data)) - slowestRatio*a.Others
+	if free < a.peak*(1+leastIdle) {
+		return 0
 	}
-	return min(max((usable*capacity-data-slowestRatio*a.Others)/data, 0), 1)
+	return min(max(free/data-1, 0), 1)
 }
 
-// CopyShare is the share of the air that retransmissions have lately taken, or zero if that is not known.
+// Slowed reports a rate well below the client's peak.
+func (a *Air) Slowed(rate float64) bool { return rate < a.peak*2/3 }
+
+// CopyShare is the share of the air that copies have lately taken, or zero if that is not known.
 func (a *Air) CopyShare(now event.Time) float64 {
 	if a.Capacity() == 0 {
 		return 0

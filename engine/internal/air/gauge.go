@@ -18,9 +18,8 @@ const (
 	watchTime = 80 * time.Millisecond
 	// gaugeEvery is the time between trains, once there are enough results or firstGauges have been tried.
 	gaugeEvery, firstGauges = 2 * time.Second, 6
-	// An interruption stands out if it is standsOut times the longest before the train. One that
-	// does not shows only that the link carries leastHeadroom times the flow or more.
-	standsOut, leastHeadroom = 1.3, 4
+	// An interruption stands out if it is standsOut times the longest before the train.
+	standsOut = 1.3
 )
 
 // Gauge measures the capacity through one flow. The zero value is ready.
@@ -59,8 +58,8 @@ func (g *Gauge) Ack(interval time.Duration) {
 }
 
 // Packet takes a packet of a steady download. It returns the bytes of duplicates to send now, if any.
-func (g *Gauge) Packet(now event.Time, gap time.Duration, a *Air) (train int) {
-	g.paused[0] = max(g.paused[0], gap)
+func (g *Gauge) Packet(now event.Time, pause time.Duration, a *Air) (train int) {
+	g.paused[0] = max(g.paused[0], pause)
 	switch {
 	case g.ends == 0 && now >= a.nextGauge && (a.Rate == 0 || slowestRatio*a.Others < macEfficiency*a.Rate):
 		*g = Gauge{ends: now + watchTime, paused: g.paused}
@@ -76,7 +75,7 @@ func (g *Gauge) Packet(now event.Time, gap time.Duration, a *Air) (train int) {
 		return min(int(bits/8), mostPackets*path.FullPacket)
 	default:
 		if g.after.idle < standsOut*g.after.longest { // or the train may have passed in that pause
-			a.learn(now, g.result(a.dataRate(now)))
+			a.learn(now, g.result(a.dataRate(now), a.peak))
 		}
 		g.Cancel()
 	}
@@ -93,10 +92,10 @@ func (g *Gauge) Sent(now event.Time, train int) {
 // Cancel gives up a measurement, because the sender has paused.
 func (g *Gauge) Cancel() { g.ends = 0 }
 
-func (g *Gauge) result(dataRate float64) float64 {
+func (g *Gauge) result(dataRate, peak float64) float64 {
 	capacity := 8 * float64(g.train) / max(g.after.longest-g.before.usual(), time.Millisecond.Seconds())
 	if g.after.longest < standsOut*g.before.longest {
-		return max(capacity, leastHeadroom*dataRate)
+		return max(capacity, leastHeadroom*peak)
 	}
 	return max(capacity, dataRate)
 }

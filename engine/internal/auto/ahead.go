@@ -13,6 +13,8 @@ const (
 	twinLag = 2
 	// twinWait is the longest that a twin waits for those packets.
 	twinWait = 2 * time.Millisecond
+	// A twin joins no queue of over twinBacklog, which is about a batch.
+	twinBacklog = 3 * time.Millisecond
 	// A twin costs twinCost of a searched copy, as it takes only idle air.
 	twinCost = 0.1
 	// twinMemory is about the packets that an ACK covers.
@@ -40,20 +42,17 @@ func (t *twins) count(twinned bool) {
 func (t *twins) all() bool { return t.share > 0.9 }
 
 // sendAhead takes a packet, and reports whether it will have a twin.
-func (f *Flow) sendAhead(now event.Time, id event.PacketID, gap time.Duration) bool {
+func (f *Flow) sendAhead(now event.Time, id event.PacketID, pause time.Duration) bool {
 	c, t := f.client, &f.twins
 	t.waiting, t.newest = t.waiting<<1, id
 	f.sendTwins(now, twinLag)
 	stake := f.stake()
 	share := c.wantsTwins(now, stake)
-	if share > 0 && stake.Fills(c.link.Queue(now)) {
-		c.Air.Full(now)
-	}
-	if share == 0 || !f.active(now, stake) {
+	if share == 0 || !f.active(now, stake) || c.link.Backlog(now) > twinBacklog {
 		f.gauge.Cancel()
 		return false
 	}
-	f.measureAir(now, id, gap)
+	f.measureAir(now, id, pause)
 	if t.owed += min(share, c.Air.Idle(now)); t.owed < 1 {
 		return false
 	}
@@ -89,12 +88,12 @@ func (f *Flow) sendTwins(now event.Time, lag int) {
 }
 
 // measureAir sends the latest packets once more, when the gauge asks for that.
-func (f *Flow) measureAir(now event.Time, id event.PacketID, gap time.Duration) {
+func (f *Flow) measureAir(now event.Time, id event.PacketID, pause time.Duration) {
 	if !f.watch.Bulk() {
 		f.gauge.Cancel()
 		return
 	}
-	want, sent := f.gauge.Packet(now, gap, &f.client.Air), 0
+	want, sent := f.gauge.Packet(now, pause, &f.client.Air), 0
 	if want == 0 {
 		return
 	}
@@ -107,6 +106,7 @@ func (f *Flow) measureAir(now event.Time, id event.PacketID, gap time.Duration) 
 
 func (f *Flow) duplicate(now event.Time, id event.PacketID) {
 	f.client.Air.Copied(now, f.trail.Size(id))
+	f.trail.Duplicate(now, id)
 	f.out.ResendAhead(id)
 }
 

@@ -1,14 +1,14 @@
-// Package auto fills a hole before the sender hears of it. The gate says whether
-// something is missing, locate says where, and spend says whether a repair pays.
-// Replies that may show the hole are held meanwhile.
+// Package auto fills a gap before the sender hears of it. Package acksize says whether something is
+// missing, locate where, spend whether a copy pays, and air what the link has room for. ACKs that may
+// show the gap are held meanwhile. Where that is not enough, packets are sent twice.
 package auto
 
 import (
 	"time"
 
+	"github.com/pemi-router/pemi-router/engine/internal/acksize"
 	"github.com/pemi-router/pemi-router/engine/internal/air"
 	"github.com/pemi-router/pemi-router/engine/internal/event"
-	"github.com/pemi-router/pemi-router/engine/internal/gate"
 	"github.com/pemi-router/pemi-router/engine/internal/locate"
 	"github.com/pemi-router/pemi-router/engine/internal/outbox"
 	"github.com/pemi-router/pemi-router/engine/internal/path"
@@ -29,7 +29,7 @@ const (
 // Server is what a client's flows from one address share.
 type Server struct {
 	response.Server
-	opening gate.Opening
+	opening acksize.Opening
 }
 
 // Flow is the policy for one flow.
@@ -41,8 +41,8 @@ type Flow struct {
 
 	watch   response.Watch
 	trail   locate.Trail
-	gate    gate.Gate
-	holes   []hole // by slot
+	acks    acksize.Reader
+	gaps    []gap // by slot
 	foreign spend.Rate
 	hold    hold
 	drain   drain
@@ -55,12 +55,12 @@ type Flow struct {
 		packets int
 	}
 
-	// lastAck is the last reply that the gate took for an ACK, and covered counts
+	// lastAck is the last datagram that was taken for an ACK, and covered counts
 	// the packets that the next one can be the first to cover.
 	lastAck               locate.Sighting
 	covered               int
-	lastRepair, lastReply event.Time
-	// clean counts the packets since a hole that may have been a loss, and
+	lastRepair, lastHeard event.Time
+	// clean counts the packets since a gap that may have been a loss, and
 	// aside those since the flow was last a plain download.
 	clean, aside int
 	// crowded is the mark on the latest packet.
@@ -78,9 +78,9 @@ func (c *Client) NewFlow(p *path.Path, out *outbox.Outbox, server *Server) *Flow
 func (f *Flow) download() bool { return f.path.Sender == event.WAN }
 
 // Packet takes a datagram of the sender, and the pause before it.
-func (f *Flow) Packet(now event.Time, p event.Packet, gap time.Duration) event.Decision {
+func (f *Flow) Packet(now event.Time, p event.Packet, pause time.Duration) event.Decision {
 	c, d := f.client, event.Decision{Data: true, ID: f.out.NextPacket}
-	if gap > f.path.FlowletTimeout() || f.flowlet.packets == 0 {
+	if pause > f.path.FlowletTimeout() || f.flowlet.packets == 0 {
 		f.endFlowlet()
 		f.flowlet.first = d.ID
 	}
@@ -93,15 +93,15 @@ func (f *Flow) Packet(now event.Time, p event.Packet, gap time.Duration) event.D
 		return d
 	}
 	if f.path.Watched == 1 || p.Kind != event.Short {
-		gap = 0
+		pause = 0
 	}
 	d.Keep, f.crowded = c.Acts && !p.NoRoom, p.Crowded
 	f.trail.Trim(max(min(now, f.path.LastReply), now-longestStall)-f.path.Period()-2*path.ReplyDelay-c.link.RTT(), c.KeptLimit-1)
-	f.trail.Add(now, p.Size, d.Keep, gap, f.path.FlowletTimeout())
+	f.trail.Add(now, p.Size, d.Keep, pause, f.path.FlowletTimeout())
 	f.volume.add(now, p.Size, f.rtt())
-	if fell := f.watch.Packet(now, p.Size, gap, f.path, &f.server.Server); f.isOpaque() {
+	if fell := f.watch.Packet(now, p.Size, pause, f.path, &f.server.Server); f.isOpaque() {
 		f.watchOpaque(now, fell)
-	} else if fell && c.account.Lossy(now) {
+	} else if fell && c.account.Lossy(now) && !f.twins.all() {
 		c.effort.missed()
 	}
 	if !f.path.Answered(now) {
@@ -110,16 +110,16 @@ func (f *Flow) Packet(now event.Time, p event.Packet, gap time.Duration) event.D
 	}
 	f.foreign.Add(1, 0)
 	f.foreign.Fade()
-	f.drain.packet(f.gate.Full())
+	f.drain.packet(f.acks.Full())
 	f.clean = min(f.clean+1, f.path.Watched)
-	twinned := f.sendAhead(now, d.ID, gap)
+	twinned := f.sendAhead(now, d.ID, pause)
 	f.twins.count(twinned)
-	c.forwarded(now, p.Size, f.window(), twinned)
+	c.forwarded(now, p.Size, f.window(), f.volume.roundTrip.Rate(now, f.rtt()), twinned)
 	if !twinned {
 		f.guessOpening(now, d.ID, p)
 	}
 	f.watchTail(now, d.ID, p)
-	f.mark(now, false)
+	f.probe(now, false)
 	return d
 }
 
@@ -128,12 +128,12 @@ func (f *Flow) endFlowlet() {
 	f.flowlet.packets = 0
 }
 
-// mark sends a ping, if one is due or a fence can be afforded.
-func (f *Flow) mark(now event.Time, fence bool) {
+// probe sends a ping, if one is due or a fence can be afforded.
+func (f *Flow) probe(now event.Time, fence bool) {
 	c := f.client
 	ping := spend.Ping{Fence: fence, Deaf: c.link.Deaf(), Doubt: f.clean < min(f.path.Watched, youngPackets) || f.isOpaque() && c.opaque.fell}
-	if ping.Since, ping.Datagrams = c.link.SinceMark(now); c.Acts && c.account.Ping(now, ping) {
-		c.link.Mark(now)
+	if ping.Since, ping.Datagrams = c.link.SinceProbe(now); c.Acts && c.account.Ping(now, ping) {
+		c.link.Probe(now)
 		f.out.Probe(event.LAN)
 	}
 }
@@ -151,14 +151,14 @@ func (f *Flow) Reply(now event.Time, p event.Packet) event.Decision {
 	if p.Kind != event.Short || f.trail.Len() == 0 {
 		return event.Decision{}
 	}
-	f.gauge.Ack(now - f.lastReply)
-	f.lastReply = now
-	f.covered = min(f.covered+f.trail.Reply(now, f.path.ReplyRatio()), f.client.KeptLimit)
-	if f.gate.Readable(p.Size) {
+	f.gauge.Ack(now - f.lastHeard)
+	f.lastHeard = now
+	f.covered = min(f.covered+f.trail.Ack(now, f.path.ReplyRatio()), f.client.KeptLimit)
+	if f.acks.Readable(p.Size) {
 		f.read(now, p.Size)
 	}
 	f.search(now)
-	return f.holdReply(p)
+	return f.holdAck(p)
 }
 
 // Sample takes a round trip to the receiver, from the spin bit or after an idle period.
@@ -170,20 +170,28 @@ func (f *Flow) Sample(now event.Time, rtt time.Duration) {
 	}
 }
 
-// Echo takes the answer to the marker that left at sent.
+// Echo takes the answer to the probe that left at sent.
 func (f *Flow) Echo(now, sent event.Time) {
-	if c := f.client; c.link.Echo(now, sent) {
+	c, lost := f.client, 0.0
+	if c.link.Echo(now, sent) {
+		lost = 1
 		c.account.LostPing()
 		if f.isOpaque() && c.opaque.fell {
 			c.lostUnseen(now, 0.5) // it may have been the echo
 		}
+	}
+	if rate, measured := c.link.Rate(); measured {
+		c.Air.Saturated(rate)
+	}
+	if f.twins.all() { // probes have no twins, so they still measure the loss, on two crossings each
+		c.account.Losses.Add(2, lost)
 	}
 	f.path.RTT[event.LAN].Smoothed = f.client.link.RTT()
 }
 
 // Tick does what is due.
 func (f *Flow) Tick(now event.Time) {
-	if f.hold.closed && now >= f.hold.review {
+	if f.hold.on && now >= f.hold.review {
 		f.listen(now)
 		f.search(now)
 	}
@@ -212,7 +220,7 @@ func (f *Flow) expiry() event.Time {
 // Deadline is when to call Tick.
 func (f *Flow) Deadline() event.Time {
 	at := f.expiry()
-	if f.hold.closed {
+	if f.hold.on {
 		at = min(at, f.hold.review)
 	}
 	if f.twins.waiting != 0 {
@@ -232,14 +240,14 @@ func (f *Flow) Suspend() {
 	f.forget()
 	f.trail.Free()
 	f.client.link.Excuse() // the echoes of a suspended flow do not reach us
-	f.gate, f.holes = gate.Gate{}, nil
+	f.acks, f.gaps = acksize.Reader{}, nil
 }
 
 func (f *Flow) forget() {
-	for slot := range f.gate.Live.All() {
+	for slot := range f.acks.Live.All() {
 		f.close(slot)
 	}
-	f.open()
+	f.release()
 	f.watch.Interrupt()
 	f.endFlowlet()
 	f.trail.Trim(event.Never, 0)

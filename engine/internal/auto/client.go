@@ -3,9 +3,9 @@ package auto
 import (
 	"time"
 
+	"github.com/pemi-router/pemi-router/engine/internal/acksize"
 	"github.com/pemi-router/pemi-router/engine/internal/air"
 	"github.com/pemi-router/pemi-router/engine/internal/event"
-	"github.com/pemi-router/pemi-router/engine/internal/gate"
 	"github.com/pemi-router/pemi-router/engine/internal/locate"
 	"github.com/pemi-router/pemi-router/engine/internal/spend"
 )
@@ -29,7 +29,7 @@ type Client struct {
 	account spend.Account
 	effort  effort
 	opaque  opaque
-	spikes  gate.Spikes
+	spikes  acksize.Spikes
 	// twinLosses is how often a packet and its twin are both lost.
 	twinLosses spend.Rate
 	lastTwin   event.Time
@@ -69,12 +69,12 @@ func (c *Client) SawTCP(now event.Time, sent, lost int, rtt time.Duration) {
 // ProbeRefused says that the last ping was not sent.
 func (c *Client) ProbeRefused() { c.link.Excuse() }
 
-// forwarded takes a packet of a flow with this window.
-func (c *Client) forwarded(now event.Time, size int, window float64, twinned bool) {
+// forwarded takes a packet of a flow with this window, and bits a second.
+func (c *Client) forwarded(now event.Time, size int, window, rate float64, twinned bool) {
 	c.effort.packet(window, c.link.Doubt(), c.link.RTT())
-	c.Air.Forwarded(now, size)
+	c.Air.Forwarded(now, size, rate)
 	c.account.Packet(now, !twinned)
-	c.account.Earn(size, c.share())
+	c.account.Earn(size, c.share(now))
 	if twinned {
 		c.twinLosses.Add(1, 0)
 	}

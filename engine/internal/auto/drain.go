@@ -2,13 +2,13 @@ package auto
 
 import "github.com/pemi-router/pemi-router/engine/internal/event"
 
-// A reply that is full of old ranges shows no new hole. The receiver forgets them
-// when the sender acknowledges a reply, but some remember only their last few dozen,
+// An ACK that is full of old ranges shows no new gap. The receiver forgets them
+// when the sender acknowledges an ACK, but some remember only their last few dozen,
 // and on a fast line that news always comes too late. It is in time once the line has
-// run empty, so replies are held until the sender has used up its window.
+// run empty, so ACKs are held until the sender has used up its window.
 
 const (
-	// staleRounds is how many round trips a queue's overflow may keep the replies full by itself.
+	// staleRounds is how many round trips a queue's overflow may keep the ACKs full by itself.
 	staleRounds = 6
 	// A drain idles the line for a round trip, so each puts the next off by drainBackoff.
 	drainBackoff = 4
@@ -16,7 +16,7 @@ const (
 
 // drain is the state of that remedy.
 type drain struct {
-	// full counts the packets since the replies had room.
+	// full counts the packets since the ACKs had room.
 	full int32
 	// backoff is zero until the first drain.
 	backoff float32
@@ -36,11 +36,11 @@ func (d *drain) stale(window float64) bool {
 // draining starts, continues or ends a drain, and reports whether one is under way.
 func (f *Flow) draining(now event.Time) bool {
 	d := &f.drain
-	if d.stale(f.window()) && !f.hold.closed && f.client.MaxHold > 0 && f.watch.Bulk() && f.drainPays(now) {
+	if d.stale(f.window()) && !f.hold.on && f.client.MaxHold > 0 && f.watch.Bulk() && f.drainPays(now) {
 		*d = drain{on: true, backoff: max(d.backoff, 1) * drainBackoff}
 	}
 	if d.on && !f.holdUntil(now, max(f.hold.began(now)+f.rtt(), f.path.LastPacket+f.client.link.Lag())) {
-		f.open()
+		f.release()
 	}
 	return d.on
 }
@@ -53,5 +53,5 @@ func (f *Flow) drainPays(now event.Time) bool {
 		return false
 	}
 	unseen := account.Losses.PerPacket() * float64(f.path.Watched)
-	return account.Lossy(now) || f.drain.backoff == 0 && unseen*stake.Cut() > stake.Wait(stake.RTT)
+	return account.Suspect(now) || f.drain.backoff == 0 && unseen*stake.Cut() > stake.Wait(stake.RTT)
 }

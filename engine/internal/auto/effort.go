@@ -15,10 +15,10 @@ const (
 	sharpDoubt, blindDoubt = 2500 * time.Microsecond, 10 * time.Millisecond
 	// doubtMemory is the packets over which that time is averaged.
 	doubtMemory = 256
-	// Misses are counted among lastLosses. The first freeMisses may be bad luck, and priorLosses are taken to have been found.
-	lastLosses, freeMisses, priorLosses = 64, 1.5, 8
-	// A link is hard from a share of hardMisses on.
-	hardMisses = 0.07
+	// Misses are counted among lastLosses. One may be bad luck, so priorLosses are taken to have been found.
+	lastLosses, priorLosses = 64, 32
+	// A link is hard from a share of hardMisses on, or with plainMisses times those that its window allows.
+	hardMisses, plainMisses = 0.07, 3
 	// A window of W needs a loss rate under mathis/W² (Mathis et al., 1997).
 	mathis = 1.5
 	// Twins hide the loss that they are sent for. So for the last fadingTwins of the evidence's life, more
@@ -26,8 +26,6 @@ const (
 	fadingTwins = 5.0 / 8
 	// searchShare is the part of a budget that twins must leave to searches, and airShare the budget where air is the limit.
 	searchShare, airShare = 0.25, 1.5
-	// A thrifty search for a client that may be clean leaves out the packets with less than trialChance.
-	trialChance = 0.025
 	// A client's largest window shrinks by one with each reachMemory packets.
 	reachMemory = 400
 )
@@ -68,15 +66,18 @@ func (e *effort) missed() {
 
 // missRate is the share of the losses that thrifty searches fail to hide.
 func (e *effort) missRate() float64 {
-	return max((e.doubt-sharpDoubt.Seconds())/blindDoubt.Seconds(), (e.misses-freeMisses)/(e.losses+priorLosses), 0)
+	return max((e.doubt-sharpDoubt.Seconds())/blindDoubt.Seconds(), e.misses/(e.losses+priorLosses))
 }
 
 // hard reports that thrift does not work on this link, and that air may be spent instead.
-func (c *Client) hard() bool { return c.mostShare() > searchShare && c.effort.missRate() > hardMisses }
+func (c *Client) hard() bool {
+	e := &c.effort
+	return c.mostShare() > searchShare && (e.missRate() > hardMisses || c.account.Proven.Shown()*e.missRate()*e.reach*e.reach > plainMisses*mathis)
+}
 
 // heldBack reports that the misses would keep a sender from its window.
 func (c *Client) heldBack(now event.Time, stake spend.Stake) bool {
-	return c.account.Fresh(now) > 0 && c.hard() && c.account.Proven.Shown()*c.effort.missRate()*stake.Goal()*stake.Goal() > mathis
+	return c.account.Lossy(now) && c.hard() && c.account.Proven.Shown()*c.effort.missRate()*stake.Goal()*stake.Goal() > mathis
 }
 
 func (c *Client) mostShare() float64 {
@@ -87,22 +88,27 @@ func (c *Client) mostShare() float64 {
 }
 
 // share is the copies that a forwarded packet earns.
-func (c *Client) share() float64 {
-	if c.hard() {
-		return c.mostShare()
+func (c *Client) share(now event.Time) float64 {
+	switch {
+	case !c.hard():
+		return c.MaxCopyShare
+	case c.Air.Idle(now) == 0:
+		return searchShare
 	}
-	return c.MaxCopyShare
+	return c.mostShare()
 }
 
 // price is what a copy of so many bytes has to be worth.
-func (c *Client) price(now event.Time, stake spend.Stake, size int) float64 {
+func (c *Client) price(now event.Time, stake spend.Stake, occasion spend.Search, size int) float64 {
 	switch {
+	case c.heldBack(now, stake) && c.Air.Idle(now) > 0:
+		return spend.IdlePrice
 	case c.heldBack(now, stake):
-		return spend.AirPrice(c.Air.Idle(now))
-	case c.hard() && c.account.Fresh(now) == 0:
+		return max(c.account.Price(stake, size), spend.WantedPrice)
+	case c.hard() && !c.account.Lossy(now):
 		return spend.TrialPrice
 	case !c.account.Lossy(now):
-		return max(c.account.Price(stake, size), trialChance*stake.Cut())
+		return max(c.account.Price(stake, size), c.account.LeastChance(occasion)*stake.Cut())
 	}
 	return c.account.Price(stake, size)
 }

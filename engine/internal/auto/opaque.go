@@ -20,7 +20,7 @@ type opaque struct {
 	fell, twinned, believed bool
 }
 
-func (f *Flow) isOpaque() bool { return f.gate.Padded() || f.client.spikes.Noisy() }
+func (f *Flow) isOpaque() bool { return f.acks.Padded() || f.client.spikes.Noisy() }
 
 // watchOpaque takes a packet of such a flow, and whether its sender has just slowed down.
 func (f *Flow) watchOpaque(now event.Time, fell bool) {
@@ -35,7 +35,8 @@ func (f *Flow) watchOpaque(now event.Time, fell bool) {
 		o.lastRest = min(max(4*o.lastRest, firstRest), mostRest)
 		o.rest = o.lastRest
 		c.account.Refute()
-	case !f.twins.all() && (again || c.account.Lossy(now)):
+	case !f.twins.all() && (again || c.account.Suspect(now)):
+		c.account.Losses.Add(0, 1)
 		c.lostUnseen(now, 1)
 	}
 	o.fell, o.sinceFall, o.twinned = true, 0, true
@@ -47,7 +48,6 @@ func (c *Client) lostUnseen(now event.Time, chance float64) {
 		return
 	}
 	c.account.Lost(now)
-	c.account.Losses.Add(0, chance)
 	c.account.Proven.Add(0, chance)
 	c.opaque.believed, c.effort.misses = true, c.effort.losses+priorLosses
 }

@@ -45,15 +45,17 @@ func (f *Flow) congested(now event.Time, stake spend.Stake) bool {
 
 // slowed reports a sender that gaps keep well below what the line carries. One cut at a full queue leaves it more.
 func (f *Flow) slowed() bool {
-	return f.server.Response == event.Slows && f.window() < f.client.effort.reach*2/3
+	return f.server.Response == event.Slows && f.client.Air.Slowed(f.volume.roundTrip.Rate(f.path.LastPacket, f.rtt()))
 }
 
-// maySearch reports that the client's trial has room.
-func (f *Flow) maySearch(begun bool) bool {
-	return f.client.account.MaySearch(f.client.effort.reach, f.client.hard(), begun)
+// occasion describes a search for one of this flow's gaps. Thrifty ones would have filled one of many
+// gaps, so there only rare ones may be ours.
+func (f *Flow) occasion() spend.Search {
+	wide := f.client.hard()
+	return spend.Search{Reach: f.client.effort.reach, Wide: wide, Slowed: f.slowed() && (wide || f.foreign.Rare())}
 }
 
-// active reports that the flow's holes may be repaired.
+// active reports that the flow's gaps may be repaired.
 func (f *Flow) active(now event.Time, stake spend.Stake) bool {
 	return f.client.Acts && !f.path.Balanced() && !f.congested(now, stake) && !f.server.Spares(&f.watch)
 }
@@ -61,12 +63,12 @@ func (f *Flow) active(now event.Time, stake spend.Stake) bool {
 // Needed reports whether the flow stands to gain from being watched.
 func (f *Flow) Needed(now event.Time) bool {
 	switch {
-	case !f.client.Acts || f.hold.closed:
+	case !f.client.Acts || f.hold.on:
 		return true
 	case !f.download() || f.path.Balanced():
 		return min(f.aside, f.path.Watched) < spend.LeastProof
 	default: // a pause does not make the sender's window smaller
-		return f.client.account.Lossy(now) || float64(min(f.clean, f.path.Watched)) < spend.Proof(float64(f.volume.peak)/path.FullPacket)
+		return f.client.account.Suspect(now) || float64(min(f.clean, f.path.Watched)) < spend.Proof(float64(f.volume.peak)/path.FullPacket)
 	}
 }
 
@@ -87,7 +89,7 @@ func (f *Flow) Reason(now event.Time) event.Reason {
 		return event.Congested
 	case f.server.Response == event.Ignores && f.server.Spares(&f.watch):
 		return event.IgnoresLoss
-	case !f.maySearch(false) && f.foreign.Frequent():
+	case !account.MaySearch(f.occasion(), false) && f.foreign.Frequent():
 		return event.CopiesUseless
 	case f.lastRepair == 0 || now-f.lastRepair > helpedFor:
 		return ""

@@ -17,7 +17,7 @@ const (
 	delayMemory = 6
 )
 
-// delay is what a reply takes beyond the markers' round trip.
+// delay is what an ACK takes beyond the probes' round trip.
 type delay struct {
 	centre, spread, least time.Duration
 	repairs               int
@@ -48,7 +48,7 @@ func (d *delay) repair(now event.Time, took time.Duration) {
 }
 
 // Sample takes a round trip that was seen in passing, which matters until pings or
-// repairs say more. Many samples include a wait, and a few time the reply to an older
+// repairs say more. Many samples include a wait, and a few time the ACK to an older
 // packet. Those scatter, so the estimate is the shortest that enough others agree with.
 // Doubt is how much too long all of them may be.
 func (l *Link) Sample(rtt, doubt time.Duration) {

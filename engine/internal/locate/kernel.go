@@ -6,15 +6,15 @@ import (
 )
 
 const (
-	// A busy host keeps a receiver waiting for a time slice or more, about pause nanoseconds.
-	pause = 6e6
-	// That befalls leastPauses of the replies, and beyond that as many as have been seen to be late.
+	// A busy host keeps a receiver waiting for a time slice or more, about hostPause nanoseconds.
+	hostPause = 6e6
+	// That befalls leastPauses of the ACKs, and beyond that as many as have been seen to be late.
 	leastPauses, mostPauses = 0.06, 0.8
 	// Jitter beyond smoothJitter comes from batches.
 	smoothJitter = 500 * time.Microsecond
 )
 
-// kernel is the distribution of a reply's time after its packet was due, in
+// kernel is the distribution of an ACK's time after its packet was due, in
 // nanoseconds: Student's t with four degrees of freedom, and now and then a pause.
 type kernel struct{ centre, early, late, pauses float64 }
 
@@ -24,7 +24,7 @@ func (l *Link) kernel() kernel {
 	if l.rtt == 0 && l.receiver.repairs == 0 { // what was seen in passing is mostly too long
 		return kernel{float64(centre - spread/2), float64(spread), float64(spread), pauses}
 	}
-	// A marker that was held up makes the packets before it seem later than they were,
+	// A probe that was held up makes the packets before it seem later than they were,
 	// so the link's jitter counts mostly on the early side. Batches delay both alike.
 	jitter := l.jitter
 	if l.rtt == 0 { // without pings it shows in the repairs
@@ -37,7 +37,7 @@ func (l *Link) kernel() kernel {
 func (k kernel) at(d time.Duration) (density, below float64) {
 	x := float64(d) - k.centre
 	density, below = splitT(x, k.early, k.late)
-	paused, pausedBelow := splitT(x, k.early, k.late+pause)
+	paused, pausedBelow := splitT(x, k.early, k.late+hostPause)
 	return density + k.pauses*(paused-density), below + k.pauses*(pausedBelow-below)
 }
 

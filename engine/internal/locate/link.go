@@ -1,8 +1,8 @@
-// Package locate says which packets a hole may stand for, and when a copy should
+// Package locate says which packets a gap may stand for, and when a copy should
 // have been answered. It does not know whether a copy pays.
 //
-// Markers are pings sent in line with the data. The link keeps order, so their
-// echoes tell when each packet is due: when a reply that it drew at once would be
+// Probes are pings sent in line with the data. The link keeps order, so their
+// echoes tell when each packet is due: when an ACK that it drew at once would be
 // back. The receiver adds a delay, which is learnt from repairs. If a client
 // ignores pings, that delay stands for the whole lag.
 package locate
@@ -16,11 +16,11 @@ import (
 )
 
 const (
-	// Markers are remembered for markerLife, and maxMarkers is that at 300 Mbit/s.
-	markerLife = 400 * time.Millisecond
-	maxMarkers = 512
-	// A client is deaf once so many replies have come while an echo was overdue.
-	deafReplies = 16
+	// Probes are remembered for probeLife, and maxProbes is that at 300 Mbit/s.
+	probeLife = 400 * time.Millisecond
+	maxProbes = 512
+	// A client is deaf once so many ACKs have come while an echo was overdue.
+	deafAcks = 16
 	// A queue stands when it has been above CoDel's target for half of CoDel's
 	// interval (RFC 8289), and for so many echoes.
 	queueTarget, queueTime, queueEchoes = 5 * time.Millisecond, 50 * time.Millisecond, 3
@@ -32,34 +32,29 @@ const (
 	leastWindow = time.Minute
 )
 
-type marker struct {
-	sent event.Time
-	rtt  time.Duration
-	// place counts the datagrams that left before it.
-	place uint32
+type probe struct {
+	stamp
+	// wait is the part of rtt that it spent in the queue.
+	rtt, wait time.Duration
 	// lost says that a later one was answered first.
 	lost bool
 }
 
-// stamp says when a datagram left, and where in the line.
-type stamp struct {
-	at event.Time
-	// marker is the low bits of the number of the next marker.
-	place, marker uint32
-}
-
 // Link is the timing of the hop to one client. The zero value is ready.
 type Link struct {
-	markers ring.Ring[marker]
-	// answered is the first marker that is neither echoed nor overtaken.
+	probes ring.Ring[probe]
+	// answered is the first probe that is neither echoed nor overtaken.
 	answered, excused uint64
-	place             uint32
-	// ignored counts the replies since an echo became overdue.
+	// latest is the last datagram, and datagrams counts those since the last probe.
+	latest    stamp
+	datagrams int
+	service   service
+	// ignored counts the ACKs since an echo became overdue.
 	ignored int
 
-	// rtt is the latest echo's round trip, and jitter its usual change.
-	rtt, smoothed, jitter time.Duration
-	least                 path.RecentMin
+	// rtt is the latest echo's round trip. Without the queue it is unqueued, of which jitter is the usual change.
+	rtt, unqueued, smoothed, jitter time.Duration
+	least                           path.RecentMin
 	// The echoes from queuedFrom to lastEcho all met a queue.
 	queued               int
 	queuedFrom, lastEcho event.Time
@@ -67,110 +62,117 @@ type Link struct {
 	receiver delay
 	echoes   int
 	silences silences
-	// lateShare is the packets whose reply was later than the link's jitter explains.
+	// lateShare is the packets whose ACK was later than the link's jitter explains.
 	lateShare float64
 }
 
-func (l *Link) stamp(now event.Time) stamp {
-	l.place++
-	return stamp{now, l.place, uint32(l.markers.Next)}
-}
-
-// Mark records a ping that leaves now.
-func (l *Link) Mark(now event.Time) {
-	for l.markers.Len() >= maxMarkers || l.markers.Len() > queueEchoes && l.markers.Oldest().sent < now-markerLife {
-		l.markers.First++
+// Probe records a ping that leaves now.
+func (l *Link) Probe(now event.Time) {
+	for l.probes.Len() >= maxProbes || l.probes.Len() > queueEchoes && l.probes.Oldest().at < now-probeLife {
+		l.probes.First++
 	}
-	l.answered = max(l.answered, l.markers.First)
-	l.markers.Push(marker{sent: now, place: l.place})
+	l.answered = max(l.answered, l.probes.First)
+	s := l.stamp(now, 0)
+	l.probes.Push(probe{stamp: s, wait: l.wait(s)})
+	l.datagrams = 0
 }
 
-// SinceMark is the time and the datagrams since the last marker.
-func (l *Link) SinceMark(now event.Time) (time.Duration, int) {
-	if l.markers.Len() == 0 {
-		return event.Never, int(l.place)
+// SinceProbe is the time and the datagrams since the last probe.
+func (l *Link) SinceProbe(now event.Time) (time.Duration, int) {
+	if l.probes.Len() == 0 {
+		return event.Never, l.datagrams
 	}
-	return now - l.markers.Newest().sent, int(l.place - l.markers.Newest().place)
+	return now - l.probes.Newest().at, l.datagrams
 }
 
-// Excuse says that the markers so far may go unanswered through no fault of the link.
-func (l *Link) Excuse() { l.excused = l.markers.Next }
+// Excuse says that the probes so far may go unanswered through no fault of the link.
+func (l *Link) Excuse() { l.excused = l.probes.Next }
 
-// Echo takes an answer, and reports a marker that the link lost: a single one,
+// Echo takes an answer, and reports a probe that the link lost: a single one,
 // overtaken with no queue. A longer silence is a host that limits or ignores pings.
 func (l *Link) Echo(now, sent event.Time) (lost bool) {
 	rtt, first := now-sent, l.answered
-	for l.answered < l.markers.Next && l.markers.At(l.answered).sent <= sent {
-		m := l.markers.At(l.answered)
-		m.rtt, m.lost = rtt, m.sent != sent
+	for l.answered < l.probes.Next && l.probes.At(l.answered).at <= sent {
+		m := l.probes.At(l.answered)
+		m.rtt, m.lost = rtt, m.at != sent
 		if l.answered++; !m.lost {
 			break
 		}
 	}
-	lost = l.answered == first+2 && first >= l.excused && rtt < l.least.Value()+l.slack() && now-l.lastEcho < markerLife
+	lost = l.answered == first+2 && first >= l.excused && rtt < l.least.Value()+l.slack() && now-l.lastEcho < probeLife
 	if l.rtt == 0 {
-		l.rtt, l.smoothed, l.jitter, l.receiver = rtt, rtt, min(rtt/4, mostFirstJitter), delay{}
+		l.unqueued, l.smoothed, l.jitter, l.receiver = rtt, rtt, min(rtt/4, mostFirstJitter), delay{}
+	}
+	unqueued, unforeseen := rtt, rtt
+	if l.answered > first {
+		unforeseen -= l.probes.At(l.answered - 1).wait
+		unqueued = l.followQueue(l.answered - 1)
 	}
 	if l.echoes = min(l.echoes+1, 8); l.echoes > 1 {
-		l.jitter += (min((rtt-l.rtt).Abs(), 3*l.jitter+rtt/8) - l.jitter) / time.Duration(l.echoes)
+		l.jitter += (min((unforeseen-l.unqueued).Abs(), 3*l.jitter+unqueued/8) - l.jitter) / time.Duration(l.echoes)
 	}
-	l.smoothed += min(rtt-l.smoothed, l.jitter+l.smoothed/16) / 4
+	l.smoothed += min(unqueued-l.smoothed, l.jitter+l.smoothed/16) / 4
 	l.least.Add(now, rtt, leastWindow)
 	if l.queued++; rtt < l.least.Value()+l.slack() {
 		l.queued = 0
 	} else if l.queued == 1 {
 		l.queuedFrom = now
 	}
-	l.rtt, l.ignored, l.lastEcho = rtt, 0, now
+	l.rtt, l.unqueued, l.ignored, l.lastEcho = rtt, unqueued, 0, now
 	return lost
 }
 
-func (l *Link) reply(now event.Time) {
-	if l.answered < l.markers.Next && now > l.markers.At(l.answered).sent+2*l.Lag() {
-		l.ignored = min(l.ignored+1, deafReplies)
+func (l *Link) ack(now event.Time) {
+	if l.answered < l.probes.Next && now > l.probes.At(l.answered).at+2*l.Lag() {
+		l.ignored = min(l.ignored+1, deafAcks)
 	}
 }
 
 // hears reports that an echo that has not come is probably on its way.
-func (l *Link) hears() bool { return l.rtt != 0 && l.ignored < deafReplies }
+func (l *Link) hears() bool { return l.rtt != 0 && l.ignored < deafAcks }
 
-// Deaf reports a client that goes on replying, and has let several pings pass.
+// Deaf reports a client that goes on acknowledging, and has let several pings pass.
 func (l *Link) Deaf() bool {
-	return l.ignored == deafReplies && l.markers.Next-l.answered >= queueEchoes
+	return l.ignored == deafAcks && l.probes.Next-l.answered >= queueEchoes
 }
 
-// due is when a reply would be back if the datagram drew it at once. Pending
-// says that the marker behind the datagram is still on its way.
+// due is when an ACK would be back if the datagram drew it at once. Pending
+// says that the probe behind the datagram is still on its way.
 func (l *Link) due(s stamp) (at event.Time, pending bool) {
-	n := l.markers.Next - uint64(uint32(l.markers.Next)-s.marker)
-	pending = n >= l.answered && n < l.markers.Next && l.hears()
-	if n <= l.markers.First || l.answered <= l.markers.First {
-		return s.at + l.smoothed, pending
+	n := l.next(s)
+	pending = n >= l.answered && n < l.probes.Next && l.hears()
+	if n <= l.probes.First || l.answered <= l.probes.First {
+		return l.leaves(s) + l.smoothed, pending
 	}
-	before := l.markers.At(min(n, l.answered) - 1)
-	rtt, distance, latest := before.rtt, s.at-before.sent, event.Never
+	before := l.probes.At(min(n, l.answered) - 1)
+	rtt, distance, latest := before.rtt-before.wait, s.at-before.at, event.Never
 	if n < l.answered {
-		after := l.markers.At(n)
-		rtt += (after.rtt - rtt) * time.Duration(s.place-before.place) / time.Duration(after.place-before.place+1)
-		distance, latest = min(distance, after.sent-s.at), after.sent+after.rtt
+		after := l.probes.At(n)
+		rtt += path.Scale(after.rtt-after.wait-rtt, float64(s.place-before.place)/float64(after.place-before.place+path.FullPacket))
+		distance, latest = min(distance, after.at-s.at), after.at+after.rtt
 	}
 	rtt = l.smoothed + path.Scale(rtt-l.smoothed, float64(jitterSpan)/float64(jitterSpan+distance))
-	return min(max(s.at+rtt, before.sent+before.rtt), latest), pending
+	return min(max(l.leaves(s)+rtt, before.at+before.rtt), latest), pending
 }
 
 // RTT is the round trip to the client; zero if not known.
-func (l *Link) RTT() time.Duration {
+func (l *Link) RTT() time.Duration { return l.emptyRTT() + l.wait(l.latest) }
+
+// emptyRTT is that without the queue.
+func (l *Link) emptyRTT() time.Duration {
 	if l.rtt == 0 {
 		return l.receiver.centre
 	}
 	return l.smoothed
 }
 
-// Least is the round trip with no queue.
+// Least is the shortest round trip.
 func (l *Link) Least() time.Duration { return max(l.least.Value(), l.receiver.least) }
 
-// Lag is the time from a copy to the point where its reply is overdue.
-func (l *Link) Lag() time.Duration {
+// Lag is the time from a copy to the point where its ACK is overdue.
+func (l *Link) Lag() time.Duration { return l.emptyLag() + l.wait(l.latest) }
+
+func (l *Link) emptyLag() time.Duration {
 	k := l.kernel()
 	return l.smoothed + time.Duration(k.centre+max(k.early, k.late))
 }
@@ -182,9 +184,9 @@ func (l *Link) Doubt() time.Duration {
 }
 
 // Queue is the standing queue on the hop, or zero. A radio that queues each flow
-// apart lets markers pass it, but then it shows in the repairs.
+// apart lets probes pass it, but then it shows in the repairs.
 func (l *Link) Queue(now event.Time) time.Duration {
-	if l.queued >= queueEchoes && l.lastEcho-l.queuedFrom >= queueTime && now-l.lastEcho < markerLife {
+	if l.queued >= queueEchoes && l.lastEcho-l.queuedFrom >= queueTime && now-l.lastEcho < probeLife {
 		return l.rtt - l.least.Value()
 	}
 	if queue := l.receiver.centre - l.receiver.least; queue > queueTarget+2*l.receiver.spread && now-l.receiver.learnt < time.Second {

@@ -9,14 +9,14 @@ import (
 
 const ms, us = time.Millisecond, time.Microsecond
 
-// stream sends 100 packets, one a millisecond, with a marker behind every fourth.
+// stream sends 100 packets, one a millisecond, with a probe behind every fourth.
 func stream(rtt func(sent event.Time) time.Duration) *Trail {
 	link := &Link{}
 	trail := NewTrail(link, 0)
 	for i := range event.Time(100) {
 		trail.Add(i*ms, 1300, true, 0, 0)
 		if i%4 == 3 {
-			link.Mark(i * ms)
+			link.Probe(i * ms)
 		}
 	}
 	for sent := 3 * ms; sent < 100*ms; sent += 4 * ms {
@@ -25,21 +25,21 @@ func stream(rtt func(sent event.Time) time.Duration) *Trail {
 	return &trail
 }
 
-func shownAt(trail *Trail, previous, seen event.Time) *Hole {
-	h := &Hole{}
+func shownAt(trail *Trail, previous, seen event.Time) *Gap {
+	h := &Gap{}
 	h.Begin(previous, Sighting{At: seen})
 	h.Advance(seen, trail)
 	return h
 }
 
-func TestAHoleLiesBeforeThePacketThatDrewTheReply(t *testing.T) {
+func TestAGapLiesBeforeThePacketThatDrewTheAck(t *testing.T) {
 	trail := stream(func(event.Time) time.Duration { return 2 * ms })
 	if id, chance := shownAt(trail, 50*ms+150*us, 52*ms+150*us).Best(trail); id != 49 || chance < 0.6 {
 		t.Errorf("packet %d with chance %.2f, want 49 with 0.6", id, chance)
 	}
 }
 
-func TestMarkersPlaceAHoleWhereTheClockWouldNot(t *testing.T) {
+func TestProbesPlaceAGapWhereTheClockWouldNot(t *testing.T) {
 	trail := stream(func(sent event.Time) time.Duration {
 		if sent < 40*ms {
 			return 2 * ms
@@ -47,7 +47,7 @@ func TestMarkersPlaceAHoleWhereTheClockWouldNot(t *testing.T) {
 		return max(62*ms+(sent-40*ms)/2-sent, 2*ms) // the link stalls, then catches up
 	})
 	if id, _ := shownAt(trail, 66*ms, 67*ms+500*us).Best(trail); id < 47 || id > 51 {
-		t.Errorf("packet %d, want one between the markers behind 47 and 51; the clock says 64", id)
+		t.Errorf("packet %d, want one between the probes behind 47 and 51; the clock says 64", id)
 	}
 }
 
@@ -58,7 +58,7 @@ func TestTheSearchMovesOnAndCopiesTwiceAtMost(t *testing.T) {
 		if len(copies) < 2 && copies[id] > 0 {
 			t.Errorf("packet %d again, before a neighbour", id)
 		}
-		trail.Copy(100*ms, id)
+		trail.Retransmit(100*ms, id)
 		copies[id]++
 	}
 	if copies[49] != maxCopies || trail.Size(49) != 0 {
@@ -70,8 +70,8 @@ func TestACopyIsNotInVainUntilItsFenceIsBack(t *testing.T) {
 	trail := stream(func(event.Time) time.Duration { return 2 * ms })
 	h := shownAt(trail, 97*ms, 99*ms)
 	id, _ := h.Best(trail)
-	trail.Copy(102*ms, id)
-	trail.link.Mark(102 * ms)
+	trail.Retransmit(102*ms, id)
+	trail.link.Probe(102 * ms)
 	flying := func(now event.Time) float64 {
 		trail.Land(now)
 		h.Advance(now, trail)
@@ -98,7 +98,7 @@ func TestOnlyALastingQueueStands(t *testing.T) {
 	}
 }
 
-// A reply to an older packet must not pass for the answer to a newer one.
+// An ACK to an older packet must not pass for the answer to a newer one.
 func TestASteadyStreamDoesNotShortenTheLagOfAClientThatIgnoresPings(t *testing.T) {
 	const spacing, lag = 1050 * time.Microsecond, 2250 * time.Microsecond
 	var link Link
@@ -109,7 +109,7 @@ func TestASteadyStreamDoesNotShortenTheLagOfAClientThatIgnoresPings(t *testing.T
 			trail.Add(now, 1300, true, spacing, 2*spacing)
 		}
 		if now > lag && (now-lag)%(2*spacing) == 0 {
-			trail.Reply(now, 0.5)
+			trail.Ack(now, 0.5)
 		}
 	}
 	if got := link.RTT(); got < 1700*time.Microsecond {
@@ -150,13 +150,13 @@ func TestSamplesThatAgreeNarrowTheSearch(t *testing.T) {
 }
 
 func TestAReceiverThatOftenPausesIsSearchedFurtherBack(t *testing.T) {
-	farBack := func(gap time.Duration) (chance float64) {
+	farBack := func(pause time.Duration) (chance float64) {
 		trail := stream(func(event.Time) time.Duration { return 2 * ms })
-		trail.link.markers.First = trail.link.markers.Next // no echo breaks the silences
+		trail.link.probes.First = trail.link.probes.Next // no echo breaks the silences
 		trail.Acked(0, 1)
 		for range 10 {
-			for at := 10 * ms; at < 90*ms; at += gap {
-				trail.Silence(at, at+gap, int(gap/ms))
+			for at := 10 * ms; at < 90*ms; at += pause {
+				trail.Silence(at, at+pause, int(pause/ms))
 			}
 		}
 		h := shownAt(trail, 91*ms+150*us, 92*ms+150*us)
@@ -166,6 +166,6 @@ func TestAReceiverThatOftenPausesIsSearchedFurtherBack(t *testing.T) {
 		return chance
 	}
 	if prompt, pausing := farBack(ms), farBack(6*ms); prompt > 0.1 || pausing < 3*prompt {
-		t.Errorf("the hole is over 2 ms further back with chance %.2f, and %.2f if replies are prompt", pausing, prompt)
+		t.Errorf("the gap is over 2 ms further back with chance %.2f, and %.2f if acks are prompt", pausing, prompt)
 	}
 }

@@ -12,18 +12,18 @@ import (
 // up a frame and its receiver held back what followed. The run is at the start.
 
 const (
-	// runShare is the share of holes that are taken to come so.
+	// runShare is the share of gaps that are taken to come so.
 	runShare = 0.5
 	// frameRun is about the most packets that a radio gives up at once: an A-MSDU, and some doubt.
 	frameRun = 14
 	// The link's own silences outweigh the kernel's pauses after priorPackets, and are
 	// remembered for silenceMemory.
 	priorPackets, silenceMemory = 200, 1 << 14
-	// lateReply is beyond the wake-up of an idle host.
-	lateReply = 2 * time.Millisecond
+	// lateAck is beyond the wake-up of an idle host.
+	lateAck = 2 * time.Millisecond
 )
 
-// silences counts packets by how late their reply was, in doubling steps from a millisecond.
+// silences counts packets by how late their ACK was, in doubling steps from a millisecond.
 type silences [8]float32
 
 func step(late time.Duration) int {
@@ -38,45 +38,45 @@ func (s *silences) since(step int) (packets float64) {
 	return packets
 }
 
-// silence is the time before a reply.
+// silence is the time before an ACK.
 type silence struct {
-	// began is the last reply or echo, and late how long the reply was overdue.
+	// began is the last ACK or echo, and late how long the ACK was overdue.
 	began event.Time
 	late  time.Duration
-	// run is the chance that a hole which it shows is a run, and outage says that a marker was lost too.
+	// run is the chance that a gap which it shows is a run, and outage says that a probe was lost too.
 	run    float64
 	outage bool
 }
 
 func (s *silence) isRun() bool { return s.run > 0.5 }
 
-// Sighting is a reply, with the silence before it.
+// Sighting is an ACK, with the silence before it.
 type Sighting struct {
 	At      event.Time
 	silence silence
 }
 
-// Acked follows [Trail.Reply] and [Trail.Silence] for a reply with an ACK in it.
-func (t *Trail) Acked(now event.Time, replyRatio float64) Sighting {
-	t.cadence = 1 / min(max(replyRatio, 0.01), 1)
+// Acked follows [Trail.Ack] and [Trail.Silence] for an ACK with an ACK in it.
+func (t *Trail) Acked(now event.Time, ackRatio float64) Sighting {
+	t.cadence = 1 / min(max(ackRatio, 0.01), 1)
 	return Sighting{now, t.silence}
 }
 
-// Silence takes the time between two replies that so many packets are apart. It returns
-// the chance that a hole which the second one shows is a run that began it.
+// Silence takes the time between two ACKs that so many packets are apart. It returns
+// the chance that a gap which the second one shows is a run that began it.
 func (t *Trail) Silence(from, to event.Time, packets int) float64 {
 	t.silence = silence{began: from}
 	s, seen := &t.silence, &t.link.silences
 	if cadence := t.cadence; float64(packets) > cadence && cadence != 0 {
 		s.began, s.outage = t.link.lastHeard(from, to)
-		if owed := t.sentBy(s.began-t.link.RTT()) + uint64(math.Ceil(cadence)) - 1; t.packets.Has(owed) {
-			s.late = to - t.packets.At(owed).at - t.link.RTT()
+		if owed := t.sentBy(s.began-t.link.emptyRTT()) + uint64(math.Ceil(cadence)) - 1; t.packets.Has(owed) {
+			s.late = to - t.leaves(owed) - t.link.emptyRTT()
 		}
 	}
 	all := seen.since(0)
-	t.link.lateShare = seen.since(step(lateReply+2*t.link.jitter)) / (all + priorPackets)
-	if step(s.late) > 0 && s.late > t.link.Lag()-t.link.RTT() {
-		_, answered := t.link.kernel().at(s.late + t.link.RTT() - t.link.smoothed)
+	t.link.lateShare = seen.since(step(lateAck+2*t.link.jitter)) / (all + priorPackets)
+	if step(s.late) > 0 && s.late > t.link.emptyLag()-t.link.emptyRTT() {
+		_, answered := t.link.kernel().at(s.late + t.link.emptyRTT() - t.link.smoothed)
 		coincidence := (seen.since(step(s.late)) + priorPackets*min((1-answered)*float64(packets), 1)) / (all + priorPackets)
 		s.run = max(runShare-coincidence, 0) / (runShare + coincidence)
 	}
@@ -88,14 +88,14 @@ func (t *Trail) Silence(from, to event.Time, packets int) float64 {
 	return s.run
 }
 
-// lastHeard is when an echo last broke the silence between two replies, and
-// whether a marker was lost after that.
+// lastHeard is when an echo last broke the silence between two ACKs, and
+// whether a probe was lost after that.
 func (l *Link) lastHeard(from, to event.Time) (at event.Time, lost bool) {
-	lag := l.Lag()
-	for n := l.answered; n > l.markers.First && l.markers.At(n-1).sent > from-lag; n-- {
-		m := l.markers.At(n - 1)
-		if lost = lost || m.lost; !m.lost && m.sent+m.rtt < to-lag {
-			return max(from, m.sent+m.rtt), lost
+	lag := l.emptyLag()
+	for n := l.answered; n > l.probes.First && l.probes.At(n-1).at+l.probes.At(n-1).wait > from-lag; n-- {
+		m := l.probes.At(n - 1)
+		if lost = lost || m.lost; !m.lost && m.at+m.rtt < to-lag {
+			return max(from, m.at+m.rtt), lost
 		}
 	}
 	return from, lost

@@ -15,7 +15,7 @@ const (
 	copyLoss = 0.035
 	// twinLoss is the chance that a twin is lost with its original, in a burst.
 	twinLoss = 0.1
-	// pendingLanding bounds the chance that a copy has landed while the marker
+	// pendingLanding bounds the chance that a copy has landed while the probe
 	// behind it has not, so that a stall cannot pass for a copy in vain.
 	pendingLanding = 0.4
 )
@@ -32,7 +32,7 @@ type sentCopy struct {
 	stamp
 	id event.PacketID
 	// needed is the chance that it arrives and is the first to, if the packet was lost.
-	// landed is the chance that its reply would have come by now.
+	// landed is the chance that its ACK would have come by now.
 	needed, landed float32
 }
 
@@ -41,15 +41,15 @@ type Trail struct {
 	link    *Link
 	packets ring.Ring[packet]
 	copies  ring.Ring[sentCopy]
-	// covered is the first packet that no reply can have covered yet.
+	// covered is the first packet that no ACK can have covered yet.
 	covered uint64
-	// cadence is the packets to a reply, on average.
+	// cadence is the packets to an ACK, on average.
 	cadence float64
 	silence silence
-	// edge is the first packet after a pause, until a reply comes.
-	edge      uint64
-	hasEdge   bool
-	lastReply event.Time
+	// edge is the first packet after a pause, until an ACK comes.
+	edge    uint64
+	hasEdge bool
+	lastAck event.Time
 }
 
 // NewTrail returns a trail that numbers its packets from first on.
@@ -57,21 +57,21 @@ func NewTrail(link *Link, first event.PacketID) Trail {
 	return Trail{link: link, packets: ring.Ring[packet]{First: uint64(first), Next: uint64(first)}}
 }
 
-// Add numbers a packet. The gap before it is zero if that is not known, and usual is
-// the time between replies while packets flow.
-func (t *Trail) Add(now event.Time, size int, kept bool, gap, usual time.Duration) event.PacketID {
-	id := t.packets.Push(packet{stamp: t.link.stamp(now), size: uint16(min(size, 1<<16-1)), kept: kept})
-	if gap > t.link.smoothed && t.isIdle(now, gap, usual) {
+// Add numbers a packet. The pause before it is zero if that is not known, and usual is
+// the time between ACKs while packets flow.
+func (t *Trail) Add(now event.Time, size int, kept bool, pause, usual time.Duration) event.PacketID {
+	id := t.packets.Push(packet{stamp: t.link.stamp(now, size), size: uint16(min(size, 1<<16-1)), kept: kept})
+	if pause > t.link.smoothed && t.isIdle(now, pause, usual) {
 		t.edge, t.hasEdge = id, true
 	}
 	return event.PacketID(id)
 }
 
-// isIdle reports that no reply is still due after a pause: it was long, or the
-// replies came and stopped. Without pings, the second case lets too long a lag be corrected.
-func (t *Trail) isIdle(now event.Time, gap, usual time.Duration) bool {
-	lag, silence := t.link.Lag(), now-t.lastReply
-	return gap > 2*lag || t.link.rtt == 0 && gap > lag/2 && silence < gap && silence > max(lag/4, usual)
+// isIdle reports that no ACK is still due after a pause: it was long, or the
+// ACKs came and stopped. Without pings, the second case lets too long a lag be corrected.
+func (t *Trail) isIdle(now event.Time, pause, usual time.Duration) bool {
+	lag, silence := t.link.Lag(), now-t.lastAck
+	return pause > 2*lag || t.link.rtt == 0 && pause > lag/2 && silence < pause && silence > max(lag/4, usual)
 }
 
 // Trim forgets the packets that left before a time, and all but so many.
@@ -113,10 +113,10 @@ func need(p *packet) float32 {
 	return [maxCopies + 1]float32{1, copyLoss, 0}[p.copies]
 }
 
-// Copy records a copy that leaves now.
-func (t *Trail) Copy(now event.Time, id event.PacketID) {
+// Retransmit records a copy that leaves now.
+func (t *Trail) Retransmit(now event.Time, id event.PacketID) {
 	p := t.packets.At(uint64(id))
-	t.copies.Push(sentCopy{stamp: t.link.stamp(now), id: id, needed: need(p) * (1 - copyLoss)})
+	t.copies.Push(sentCopy{stamp: t.link.stamp(now, int(p.size)), id: id, needed: need(p) * (1 - copyLoss)})
 	p.copies++
 }
 
@@ -128,35 +128,43 @@ func (t *Trail) Twinned(id event.PacketID) bool {
 	return t.packets.Has(uint64(id)) && t.packets.At(uint64(id)).twinned
 }
 
-// sentBy returns the first packet that left after a time.
-func (t *Trail) sentBy(at event.Time) uint64 {
-	return t.packets.First + uint64(sort.Search(t.packets.Len(), func(i int) bool { return t.packets.At(t.packets.First+uint64(i)).at > at }))
+// Duplicate records a copy that is not meant to draw an ACK.
+func (t *Trail) Duplicate(now event.Time, id event.PacketID) {
+	t.link.stamp(now, t.Size(id))
+	t.link.datagrams-- // the probes keep pace with the others
 }
 
-// Reply takes a reply, and returns about how many packets it is the first to cover.
-func (t *Trail) Reply(now event.Time, replyRatio float64) int {
-	t.link.reply(now)
+func (t *Trail) leaves(n uint64) event.Time { return t.link.leaves(t.packets.At(n).stamp) }
+
+// sentBy returns the first packet that left the queue after a time.
+func (t *Trail) sentBy(at event.Time) uint64 {
+	return t.packets.First + uint64(sort.Search(t.packets.Len(), func(i int) bool { return t.leaves(t.packets.First+uint64(i)) > at }))
+}
+
+// Ack takes an ACK, and returns about how many packets it is the first to cover.
+func (t *Trail) Ack(now event.Time, ackRatio float64) int {
+	t.link.ack(now)
 	// A receiver answers the first packet or the second (RFC 9000, Section 13.2.2), unless
 	// it is sparing. Timing the first makes a sample too long, but never too short.
-	if t.hasEdge && t.packets.Has(t.edge+1) && t.packets.Has(t.edge) && replyRatio > 0.25 {
+	if t.hasEdge && t.packets.Has(t.edge+1) && t.packets.Has(t.edge) && ackRatio > 0.25 {
 		first := t.packets.At(t.edge).at
 		t.link.Sample(now-first, t.packets.At(t.edge+1).at-first)
 	}
-	t.hasEdge, t.lastReply = false, now
+	t.hasEdge, t.lastAck = false, now
 	centre, _ := t.link.receiver.estimate()
 	from := max(t.covered, t.packets.First)
-	for t.covered = from; t.covered < t.packets.Next && t.packets.At(t.covered).at+t.link.smoothed+centre <= now; {
+	for t.covered = from; t.covered < t.packets.Next && t.leaves(t.covered)+t.link.smoothed+centre <= now; {
 		t.covered++
 	}
 	return int(t.covered - from)
 }
 
-// Uncovered is the packets that no reply can have covered yet.
+// Uncovered is the packets that no ACK can have covered yet.
 func (t *Trail) Uncovered() int { return int(t.packets.Next - max(t.covered, t.packets.First)) }
 
 // Overdue is how many of those should have been by now.
 func (t *Trail) Overdue(now event.Time) int {
-	return int(int64(t.sentBy(now-t.link.Lag()) - max(t.covered, t.packets.First)))
+	return int(int64(t.sentBy(now-t.link.emptyLag()) - max(t.covered, t.packets.First)))
 }
 
 // Land brings up to date how likely each copy is to have been answered.

@@ -6,12 +6,13 @@ import "github.com/pemi-router/pemi-router/engine/internal/event"
 
 // Outbox outlives a change of policy, so that numbers and counts go on.
 type Outbox struct {
-	Actions interface{ Add(event.Action) }
+	// Actions is the caller's slice, during a call only.
+	Actions []event.Action
 	// NextPacket numbers the sender's packets.
 	NextPacket event.PacketID
 
 	Flowlets, Suspected, Copies, Repaired, Held, Probes uint64
-	// Exposed counts the holes that were left for the sender to hear of.
+	// Exposed counts the gaps that were left for the sender to hear of.
 	Exposed uint64
 	// Ahead counts the copies sent before any gap showed, and Hidden the losses expected among their originals.
 	Ahead  uint64
@@ -22,7 +23,7 @@ type Outbox struct {
 
 func (o *Outbox) add(count *uint64, a event.Action) {
 	*count++
-	o.Actions.Add(a)
+	o.Actions = append(o.Actions, a)
 }
 
 // Resend asks for a copy.
@@ -70,7 +71,7 @@ func (o *Outbox) Release(run int) {
 	for o.Holding() > 0 {
 		end := o.firstHeld + event.PacketID(min(run, o.Holding()))
 		for id := end; id > o.firstHeld; id-- {
-			o.Actions.Add(event.Action{Verb: event.Release, ID: id - 1})
+			o.Actions = append(o.Actions, event.Action{Verb: event.Release, ID: id - 1})
 		}
 		o.firstHeld = end
 	}

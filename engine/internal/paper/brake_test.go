@@ -10,16 +10,12 @@ import (
 	"github.com/pemi-router/pemi-router/engine/internal/path"
 )
 
-type actions []event.Action
-
-func (list *actions) Add(a event.Action) { *list = append(*list, a) }
-
 func connected() *Flow {
 	p := path.New(&path.Config{})
 	p.RTT[event.LAN].Add(0, 2*ms)
 	p.RTT[event.WAN].Add(0, 50*ms)
 	c := &Client{Config: Config{TimeThreshold: 9.0 / 8, PacketThreshold: 3, MaxHold: 100 * ms}}
-	return c.NewFlow(&p, &outbox.Outbox{Actions: &actions{}})
+	return c.NewFlow(&p, &outbox.Outbox{})
 }
 
 func TestCopiesStopFirstAndThenTheBrakeDoubles(t *testing.T) {
@@ -48,7 +44,7 @@ func TestBrakeDelaysAndReordersWithDoubling(t *testing.T) {
 		due := f.Deadline()
 		f.Tick(due)
 		var order []event.PacketID
-		for _, a := range *f.out.Actions.(*actions) {
+		for _, a := range f.out.Actions {
 			order = append(order, a.ID)
 		}
 		if due != want.delay || !slices.Equal(order, want.order) {

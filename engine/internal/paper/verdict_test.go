@@ -16,7 +16,7 @@ func steady() *Flow {
 	p := path.New(&path.Config{Alpha: 2, ReplyRatio: 0.6})
 	p.RTT[event.LAN].Add(0, 2*ms)
 	c := &Client{Config: Config{Beta: 0.5, WidthRatio: 0.8, MaxFlowlet: 100, MaxCopyShare: 1, CopaDelta: 0.5}}
-	f := c.NewFlow(&p, &outbox.Outbox{Actions: &actions{}})
+	f := c.NewFlow(&p, &outbox.Outbox{})
 	for at := ms; at <= 4*ms; at += ms {
 		f.Packet(at, event.Packet{}, p.Packet(at, event.Packet{}))
 	}
@@ -24,7 +24,7 @@ func steady() *Flow {
 }
 
 func resent(f *Flow) (ids []event.PacketID) {
-	for _, a := range *f.out.Actions.(*actions) {
+	for _, a := range f.out.Actions {
 		if a.Verb == event.Resend {
 			ids = append(ids, a.ID)
 		}

@@ -48,12 +48,12 @@ type Watch struct {
 
 // Packet takes a packet and the pause before it. A pause ends a burst if it is
 // long, or follows a short packet and exceeds the usual one.
-func (w *Watch) Packet(now event.Time, size int, gap time.Duration, p *path.Path, server *Server) (fell bool) {
-	if gap > p.Retention() || w.short && gap > 2*p.FlowletTimeout() {
+func (w *Watch) Packet(now event.Time, size int, pause time.Duration, p *path.Path, server *Server) (fell bool) {
+	if pause > p.Retention() || w.short && pause > 2*p.FlowletTimeout() {
 		w.Interrupt()
 	}
-	if gap > longestPacing {
-		w.paused += float32(gap)
+	if pause > longestPacing {
+		w.paused += float32(pause)
 	}
 	if size > path.MaxBarePacket {
 		w.largest = uint16(min(max(int(w.largest), size), path.FullPacket))
@@ -104,12 +104,12 @@ func (w *Watch) Bulk() bool { return w.burst > bulkPackets }
 // Asking reports that the answer to a loss is still to come.
 func (w *Watch) Asking() bool { return w.rounds > 0 }
 
-// Heard takes a hole that the sender will hear of, and whether it was likely a loss.
+// Heard takes a gap that the sender will hear of, and whether it was likely a loss.
 //
 // Keeping up the rate tells something only if losses come too thick for a sender
 // that cuts: that needs 2W²/3 packets to regain a window of W. Nor must they be the
 // numbers that a sender skips, at intervals that double. During a test no copy tells
-// one kind of hole from another, so all count; a wrong finding soon undoes itself.
+// one kind of gap from another, so all count; a wrong finding soon undoes itself.
 func (w *Watch) Heard(loss bool, window float64, server *Server) {
 	loss = loss || server.testing
 	if w.Bulk() && w.rounds == 0 {

@@ -16,8 +16,8 @@ import (
 const (
 	// maxBudget bounds the copies that can be saved up, and so a burst of them.
 	maxBudget = 400
-	// A copy costs idlePrice in air that nobody wants, and wantedPrice in air that someone does.
-	idlePrice, wantedPrice = 0.1, 4
+	// IdlePrice is what a copy costs in air that nobody wants, and WantedPrice the least in air that someone does.
+	IdlePrice, WantedPrice = 0.1, 4
 	// TrialPrice keeps a wide search for a client that may be clean to the likely packets.
 	TrialPrice = 10
 	// Within a budget it costs leastPrice. It may also
@@ -44,9 +44,6 @@ func packets(bytes int) float64 { return float64(bytes) / path.FullPacket }
 func (a *Account) Earn(size int, share float64) {
 	a.budget = min(a.budget+share*packets(size), maxBudget)
 }
-
-// AirPrice is what a copy has to be worth, given the share of the air for it that is idle.
-func AirPrice(idle float64) float64 { return idle*idlePrice + (1-idle)*wantedPrice }
 
 // Price is what a copy of so many bytes has to be worth, if the budget is all there is.
 func (a *Account) Price(s Stake, size int) float64 {

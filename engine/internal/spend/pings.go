@@ -6,14 +6,14 @@ import (
 	"github.com/pemi-router/pemi-router/engine/internal/event"
 )
 
-// pace is a marker after so many datagrams or so long, whichever comes first.
+// pace is a probe after so many datagrams or so long, whichever comes first.
 type pace struct {
 	datagrams int
 	time      time.Duration
 }
 
 var (
-	// A lossy client's markers and fences together stay within mostPings: under
+	// A lossy client's probes and fences together stay within mostPings: under
 	// 7% of its packets, or 100 a second.
 	lossyPace, mostPings = pace{20, 14 * time.Millisecond}, pace{18, 11 * time.Millisecond}
 	cleanPace            = pace{256, 50 * time.Millisecond}
@@ -37,13 +37,13 @@ func (p pace) share(since time.Duration, datagrams int) float64 {
 	return max(float64(since)/float64(p.time), float64(datagrams)/float64(p.datagrams))
 }
 
-// Ping is the occasion for a marker.
+// Ping is the occasion for a probe.
 type Ping struct {
 	// Since and Datagrams count from the last one.
 	Since     time.Duration
 	Datagrams int
 	// Fence says that copies have just left, Deaf that the client ignores pings,
-	// and Doubt that a recent hole may have been a loss.
+	// and Doubt that a recent gap may have been a loss.
 	Fence, Deaf, Doubt bool
 }
 
@@ -53,7 +53,7 @@ func (a *Account) Ping(now event.Time, ping Ping) bool {
 	switch {
 	case ping.Deaf:
 		pace, ping.Fence = deafPace, false
-	case a.Lossy(now) || p.sent < firstPings:
+	case a.Suspect(now) || p.sent < firstPings:
 		pace = lossyPace
 	case ping.Doubt && ping.Datagrams < lossyPace.datagrams:
 		pace = lossyPace // a lost ping would settle it, and the flow is slow

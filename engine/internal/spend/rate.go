@@ -42,5 +42,6 @@ func Expect(losses, foreign *Rate, packets float64) (isOurs, isForeign float64) 
 	return chance(max(losses.PerPacket(), leastOdds*foreign.PerPacket())), chance(foreign.PerPacket())
 }
 
-// Frequent reports more gaps than a sender's skipped numbers explain.
-func (r *Rate) Frequent() bool { return r.gaps > 3 && r.PerPacket() > 0.5/priorPackets }
+// Rare reports no more gaps than a sender's skipped numbers explain, and Frequent surely more.
+func (r *Rate) Rare() bool     { return r.PerPacket() < 0.5/priorPackets }
+func (r *Rate) Frequent() bool { return r.gaps > 3 && !r.Rare() }

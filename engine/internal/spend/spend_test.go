@@ -17,8 +17,8 @@ func earned(packets int) *Account {
 }
 
 // room counts the copies that the trial has left, up to a thousand.
-func room(e Evidence, reach float64, wide bool) (copies int) {
-	for ; e.MaySearch(reach, wide, false) && copies < 1000; copies++ {
+func room(e Evidence, s Search) (copies int) {
+	for ; e.MaySearch(s, false) && copies < 1000; copies++ {
 		e.Searched()
 	}
 	return copies
@@ -52,17 +52,17 @@ func TestCopiesInVainStopUntilASignOfLossOrALongWait(t *testing.T) {
 		}, 10, false},
 	} {
 		e := earned(1000).Evidence
-		for e.MaySearch(10, false, false) {
+		for e.MaySearch(Search{Reach: 10}, false) {
 			e.Searched()
 		}
-		if c.then(&e); room(e, 10, false) != c.room || e.Lossy(0) != c.lossy {
-			t.Errorf("after %s: room for %d, lossy %v", name, room(e, 10, false), e.Lossy(0))
+		if c.then(&e); room(e, Search{Reach: 10}) != c.room || e.Suspect(0) != c.lossy {
+			t.Errorf("after %s: room for %d, lossy %v", name, room(e, Search{Reach: 10}), e.Suspect(0))
 		}
 	}
 }
 
 func TestATrialGrowsWithWhatIsAtStake(t *testing.T) {
-	if small, large, slowed := room(Evidence{}, 50, false), room(Evidence{}, 200, false), room(Evidence{slowed: true}, 50, true); small != 14 || large != 84 || slowed != 84 {
+	if small, large, slowed := room(Evidence{}, Search{Reach: 50}), room(Evidence{}, Search{Reach: 200}), room(Evidence{}, Search{Reach: 50, Wide: true, Slowed: true}); small != 14 || large != 84 || slowed != 84 {
 		t.Errorf("room for %d, for %d with a large window, and for %d if the sender is held back", small, large, slowed)
 	}
 }
@@ -123,7 +123,7 @@ func TestATimeoutCostsAThinFlowNoMoreWhileItIsYoung(t *testing.T) {
 	}
 }
 
-func TestHolesAreOursAsOftenAsTheyHaveBeen(t *testing.T) {
+func TestGapsAreOursAsOftenAsTheyHaveBeen(t *testing.T) {
 	var ours, foreign Rate
 	for i := range 10_000 {
 		ours.Add(1, 0)

@@ -13,7 +13,7 @@ const (
 	// rampPackets is about a home line's window. Slow start adds one for each packet sent.
 	rampPackets = 256
 	// A wait costs waitHarm times the packets that it delays: the sender then bursts,
-	// and a second hole may come and blur the first. Fitted on the tests' model.
+	// and a second gap may come and blur the first. Fitted on the tests' model.
 	waitHarm = 3.25
 	// slightWindow is the packets a round trip up to which a flow is thin, and squeezes no one.
 	slightWindow = 4
@@ -35,7 +35,7 @@ type Stake struct {
 }
 
 // window counts a thin flow as the largest too. With a lower stake, a call spends its
-// few copies on guesses, and has none left for a hole.
+// few copies on guesses, and has none left for a gap.
 func (s Stake) window() float64 {
 	if s.Young || !s.Squeezes() {
 		return largestWindow

@@ -1,11 +1,11 @@
-// Package gate tells from the sizes of replies whether the receiver is missing
+// Package acksize tells from the sizes of ACKs whether the receiver is missing
 // something. It does not know which packet.
 //
-// A reply's size is a floor, two bytes for each open hole, and noise. A hole is
+// An ACK's size is a floor, two bytes for each open gap, and noise. A gap is
 // ours if a copy can fill it. Any other, such as a drop upstream or a number that
-// the sender skipped, is foreign, and counts as part of the floor. The gate
+// the sender skipped, is foreign, and counts as part of the floor. The reader
 // weighs the likeliest readings of all the sizes so far (a hidden Markov model).
-package gate
+package acksize
 
 import (
 	"iter"
@@ -13,7 +13,7 @@ import (
 )
 
 const (
-	// Slots bounds the holes that are followed at one time.
+	// Slots bounds the gaps that are followed at one time.
 	Slots = 16
 	// beamWidth bounds the readings that are kept, and negligible is the chance
 	// below which one is dropped.
@@ -21,7 +21,7 @@ const (
 	negligible = 2e-4
 )
 
-// Set is a set of holes, each named by its slot.
+// Set is a set of gaps, each named by its slot.
 type Set uint16
 
 // All yields the slots in the set.
@@ -40,7 +40,7 @@ func (s Set) lowest() Set { return s & -s }
 type state struct {
 	floor        int16
 	open, filled Set
-	// overflow says that a queue is dropping packets, so that holes come thick and fast.
+	// overflow says that a queue is dropping packets, so that gaps come thick and fast.
 	overflow bool
 }
 
@@ -49,9 +49,9 @@ type reading struct {
 	chance float32
 }
 
-// Prior is what is expected of a reply before its size is known.
+// Prior is what is expected of an ACK before its size is known.
 type Prior struct {
-	// Ours and Foreign are the chances that it is the first to show such a hole.
+	// Ours and Foreign are the chances that it is the first to show such a gap.
 	Ours, Foreign float64
 	// Packets is how many it newly covers, and Number is about the last of them.
 	Packets float64
@@ -63,53 +63,53 @@ type Prior struct {
 	// Spikes is shared with all of the client's flows. Twins says that they fill gaps unasked.
 	Spikes *Spikes
 	Twins  bool
-	// Fill is the chance that a copy has filled each hole since the last call.
+	// Fill is the chance that a copy has filled each gap since the last call.
 	Fill [Slots]float64
 }
 
-// Gate follows one flow's replies. The zero value is ready.
-type Gate struct {
+// Reader follows one flow's ACKs. The zero value is ready.
+type Reader struct {
 	// beam is the readings, likeliest first.
 	beam []reading
-	// Live is the holes that have been reported, and not yet closed.
+	// Live is the gaps that have been reported, and not yet closed.
 	Live Set
-	// settled is the floor when no hole was last in doubt, and lowest its recent
+	// settled is the floor when no gap was last in doubt, and lowest its recent
 	// minimum. The difference is old ranges, which the receiver may drop at any time.
 	settled, lowest float32
 	// ungrown is the floor before the packet numbers outgrew one byte. Opening says
-	// that they have yet to, and grown that a reply has come since all of them did.
+	// that they have yet to, and grown that an ACK has come since all of them did.
 	ungrown        int16
 	opening, grown bool
-	// others counts the replies before the first ACK.
+	// others counts the ACKs before the first ACK.
 	others int8
 	habits habits
 	sizes  sizes
 }
 
-// Floor is the likeliest size of a reply with none of our holes; zero at first.
-func (g *Gate) Floor() int {
+// Floor is the likeliest size of an ACK with none of our gaps; zero at first.
+func (g *Reader) Floor() int {
 	if len(g.beam) == 0 {
 		return 0
 	}
 	return int(g.beam[0].floor)
 }
 
-// HasOldRange reports that the floor includes a hole.
-func (g *Gate) HasOldRange() bool { return float32(g.Floor()) > g.lowest+1 }
+// HasOldRange reports that the floor includes a gap.
+func (g *Reader) HasOldRange() bool { return float32(g.Floor()) > g.lowest+1 }
 
 // Full reports that the floor holds as many ranges as some receivers ever list.
-func (g *Gate) Full() bool { return g.Floor() >= int(g.ungrown)+fullRanges*rangeBytes }
+func (g *Reader) Full() bool { return g.Floor() >= int(g.ungrown)+fullRanges*rangeBytes }
 
-// Readable reports that a reply may be little but an ACK frame.
-func (g *Gate) Readable(size int) bool {
+// Readable reports that an ACK may be little but an ACK frame.
+func (g *Reader) Readable(size int) bool {
 	if len(g.beam) == 0 {
-		return size <= largestFirstReply
+		return size <= largestFirstAck
 	}
-	return size <= min(g.Floor()+largestRise, largestReply)
+	return size <= min(g.Floor()+largestRise, largestAck)
 }
 
-// Read takes a readable reply, and returns the holes that it may be the first to show.
-func (g *Gate) Read(size int, prior *Prior) (born Set) {
+// Read takes a readable ACK, and returns the gaps that it may be the first to show.
+func (g *Reader) Read(size int, prior *Prior) (born Set) {
 	if len(g.beam) == 0 && !g.begin(size, prior) {
 		return 0
 	}
@@ -148,8 +148,8 @@ func (g *Gate) Read(size int, prior *Prior) (born Set) {
 	return born
 }
 
-// Silence takes a time without replies. A copy that fills a hole draws one at once.
-func (g *Gate) Silence(fill *[Slots]float64) {
+// Silence takes a time without ACKs. A copy that fills a gap draws one at once.
+func (g *Reader) Silence(fill *[Slots]float64) {
 	for i := range g.beam {
 		for slot := range g.beam[i].open.All() {
 			g.beam[i].chance *= float32(1 - fill[slot])
@@ -158,8 +158,8 @@ func (g *Gate) Silence(fill *[Slots]float64) {
 	g.keep(g.beam)
 }
 
-// Chances says how likely a hole is to be ours and open, and to have been filled.
-func (g *Gate) Chances(slot int) (open, filled float64) {
+// Chances says how likely a gap is to be ours and open, and to have been filled.
+func (g *Reader) Chances(slot int) (open, filled float64) {
 	for _, r := range g.beam {
 		if r.open&(1<<slot) != 0 {
 			open += float64(r.chance)
@@ -171,7 +171,7 @@ func (g *Gate) Chances(slot int) (open, filled float64) {
 }
 
 // Overflow is the chance that a queue is dropping packets.
-func (g *Gate) Overflow() (chance float64) {
+func (g *Reader) Overflow() (chance float64) {
 	for _, r := range g.beam {
 		if r.overflow {
 			chance += float64(r.chance)
@@ -180,21 +180,21 @@ func (g *Gate) Overflow() (chance float64) {
 	return chance
 }
 
-// Close ends the interest in a hole. If it is open, it becomes part of the floor.
-func (g *Gate) Close(slot int) {
+// Close ends the interest in a gap. If it is open, it becomes part of the floor.
+func (g *Reader) Close(slot int) {
 	var next successors
-	hole := Set(1) << slot
+	gap := Set(1) << slot
 	for _, r := range g.beam {
-		r.floor += int16(rangeBytes * (r.open & hole).len())
-		r.open, r.filled = r.open&^hole, r.filled&^hole
+		r.floor += int16(rangeBytes * (r.open & gap).len())
+		r.open, r.filled = r.open&^gap, r.filled&^gap
 		next.add(r.state, float64(r.chance))
 	}
-	g.Live &^= hole
+	g.Live &^= gap
 	g.keep(next.readings[:next.count])
 }
 
 // keep makes the likeliest of the readings the beam. They may be the beam itself.
-func (g *Gate) keep(readings []reading) {
+func (g *Reader) keep(readings []reading) {
 	var total float32
 	for i, r := range readings {
 		total += r.chance
@@ -210,7 +210,7 @@ func (g *Gate) keep(readings []reading) {
 	}
 }
 
-// successors collects the readings of the next reply.
+// successors collects the readings of the next ACK.
 type successors struct {
 	readings [4 * beamWidth]reading
 	count    int

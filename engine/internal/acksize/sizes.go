@@ -1,4 +1,4 @@
-package gate
+package acksize
 
 import (
 	"cmp"
@@ -13,7 +13,7 @@ const (
 	// Padding comes in steps of leastPadding or more.
 	leastPadding = 16
 	// A fall is unexplained if no copy had as much as a slightFill chance to cause it.
-	slightFill = 0.03
+	slightFill = 0.2
 	// Most long ACKs do not stand alone, so there are spikeRatio of them for each spike.
 	spikeRatio = 6
 	// spikeMemory is the ACKs that spikes are counted over.
@@ -66,7 +66,7 @@ func (s *sizes) add(size int16, prior *Prior) {
 }
 
 // Shrank reports that the last ACK was shorter than the one before by a range or more.
-func (g *Gate) Shrank() bool { return g.sizes.step <= -rangeBytes }
+func (g *Reader) Shrank() bool { return g.sizes.step <= -rangeBytes }
 
 // Padded reports a receiver whose ACKs are padded, so that they show no gap.
-func (g *Gate) Padded() bool { return g.sizes.padded }
+func (g *Reader) Padded() bool { return g.sizes.padded }

@@ -1,4 +1,4 @@
-package gate
+package acksize
 
 import (
 	"slices"
@@ -7,20 +7,20 @@ import (
 
 const floor = 30
 
-type reader struct {
-	Gate
+type story struct {
+	Reader
 	prior Prior
 }
 
-// settled has seen replies with no hole, on a link where holes are mostly ours.
-func settled() *reader {
-	r := &reader{prior: Prior{Spikes: &Spikes{}, Ours: 0.01, Foreign: 0.001, Packets: 2, Number: 1000}}
+// settled has seen ACKs with no gap, on a link where gaps are mostly ours.
+func settled() *story {
+	r := &story{prior: Prior{Spikes: &Spikes{}, Ours: 0.01, Foreign: 0.001, Packets: 2, Number: 1000}}
 	r.read(slices.Repeat([]int{0}, 50)...)
 	return r
 }
 
-// read takes sizes above the first floor, and returns how many holes are expected to be open.
-func (r *reader) read(extra ...int) (open float64) {
+// read takes sizes above the first floor, and returns how many gaps are expected to be open.
+func (r *story) read(extra ...int) (open float64) {
 	for _, bytes := range extra {
 		r.Read(floor+bytes, &r.prior)
 	}
@@ -31,7 +31,7 @@ func (r *reader) read(extra ...int) (open float64) {
 	return open
 }
 
-func TestSizesAreReadAsHoles(t *testing.T) {
+func TestSizesAreReadAsGaps(t *testing.T) {
 	for name, c := range map[string]struct {
 		sizes       []int
 		least, most float64
@@ -43,25 +43,25 @@ func TestSizesAreReadAsHoles(t *testing.T) {
 		"a PING frame":                     {[]int{1, 0, 1, 1, 0}, 0, 0.02},
 		"a flow-control frame":             {[]int{6, 0}, 0, 0.02},
 		"datagrams with no ACK":            {[]int{-4, -5, 0, 0}, 0, 0.02},
-		"a hole behind one with no ACK":    {[]int{-4, 2, 2}, 0.8, 1},
+		"a gap behind one with no ACK":     {[]int{-4, 2, 2}, 0.8, 1},
 		"a queue that drops every so many": {[]int{2, 4, 6, 8, 10, 12, 14}, 0, 1.5},
 	} {
 		if got := settled().read(c.sizes...); got < c.least || got > c.most+1e-6 {
-			t.Errorf("%s: %.2f holes, want %v to %v", name, got, c.least, c.most)
+			t.Errorf("%s: %.2f gaps, want %v to %v", name, got, c.least, c.most)
 		}
 	}
 }
 
-// growing is about to see packet 64, with so many packets to a reply.
-func growing(packets int) *reader {
-	r := &reader{prior: Prior{Spikes: &Spikes{}, Ours: 0.005 * float64(packets), Foreign: 0.005 * float64(packets), Packets: float64(packets)}}
+// growing is about to see packet 64, with so many packets to an ACK.
+func growing(packets int) *story {
+	r := &story{prior: Prior{Spikes: &Spikes{}, Ours: 0.005 * float64(packets), Foreign: 0.005 * float64(packets), Packets: float64(packets)}}
 	for ; r.prior.Number < 64; r.prior.Number += packets {
 		r.read(0)
 	}
 	return r
 }
 
-func TestFieldsThatGrowAreNoHole(t *testing.T) {
+func TestFieldsThatGrowAreNoGap(t *testing.T) {
 	for name, c := range map[string]struct {
 		packets int
 		sizes   []int
@@ -72,18 +72,18 @@ func TestFieldsThatGrowAreNoHole(t *testing.T) {
 	} {
 		r := growing(c.packets)
 		if open := r.read(c.sizes...); open > 0.2 || r.Floor() != floor+3 {
-			t.Errorf("%s: %.2f holes on a floor of %d, want none on %d", name, open, r.Floor(), floor+3)
+			t.Errorf("%s: %.2f gaps on a floor of %d, want none on %d", name, open, r.Floor(), floor+3)
 		}
 	}
 }
 
-func TestAHoleShowsAmongFieldsThatGrow(t *testing.T) {
+func TestAGapShowsAmongFieldsThatGrow(t *testing.T) {
 	if open := growing(2).read(3, 3); open < 0.15 {
-		t.Errorf("%.2f holes in a rise of three within two packets, want enough for a search", open)
+		t.Errorf("%.2f gaps in a rise of three within two packets, want enough for a search", open)
 	}
 }
 
-// The range above a hole takes a second byte after 64 packets.
+// The range above a gap takes a second byte after 64 packets.
 func TestALateFillTakesThreeBytesOff(t *testing.T) {
 	r := settled()
 	r.read(2, 2, 2, 2, 3, 3, 3, 3, 3, 3)
@@ -106,7 +106,7 @@ func TestAFallIsAFillOnlyIfACopyWasDue(t *testing.T) {
 	}
 }
 
-func TestASilenceAfterACopySpeaksForAForeignHole(t *testing.T) {
+func TestASilenceAfterACopySpeaksForAForeignGap(t *testing.T) {
 	r := settled()
 	before := r.read(2, 2)
 	r.Silence(&[Slots]float64{0.9})
@@ -115,12 +115,12 @@ func TestASilenceAfterACopySpeaksForAForeignHole(t *testing.T) {
 	}
 }
 
-func TestAHoleThatIsGivenUpJoinsTheFloor(t *testing.T) {
+func TestAGapThatIsGivenUpJoinsTheFloor(t *testing.T) {
 	r := settled()
 	r.read(2, 2)
 	r.Close(0)
 	if open := r.read(2, 2); open > 0.01 || r.Floor() != floor+2 {
-		t.Errorf("%.2f holes on a floor of %d", open, r.Floor())
+		t.Errorf("%.2f gaps on a floor of %d", open, r.Floor())
 	}
 }
 
@@ -128,22 +128,22 @@ func TestARiseNearPacket16384IsDoubted(t *testing.T) {
 	r := settled()
 	r.prior.Number = 16_300
 	if late, usual := r.read(2, 2), settled().read(2, 2); late > usual*3/4 {
-		t.Errorf("%.2f holes, and %.2f elsewhere", late, usual)
+		t.Errorf("%.2f gaps, and %.2f elsewhere", late, usual)
 	}
 }
 
 func TestAFloorThatHasChangedIsLearntAnew(t *testing.T) {
 	for _, change := range []int{-4, 12} {
 		opening := Opening{floor - int16(change), floor - int16(change)}
-		r := &reader{prior: Prior{Spikes: &Spikes{}, Ours: 0.01, Foreign: 0.001, Packets: 2, Number: 10, Opening: &opening}}
+		r := &story{prior: Prior{Spikes: &Spikes{}, Ours: 0.01, Foreign: 0.001, Packets: 2, Number: 10, Opening: &opening}}
 		if open := r.read(0, 0, 0, 0, 0, 0); open != 0 || r.Floor() != floor {
-			t.Errorf("after a change of %d: floor %d, and %.2f holes", change, r.Floor(), open)
+			t.Errorf("after a change of %d: floor %d, and %.2f gaps", change, r.Floor(), open)
 		}
 	}
 }
 
 // unproven is on a link that has yet to show a loss of its own.
-func unproven(r *reader) *reader {
+func unproven(r *story) *story {
 	r.prior.Ours, r.prior.Foreign = 0.003, 0.01
 	return r
 }
@@ -164,8 +164,8 @@ func TestAFillMayLengthenTheDelayField(t *testing.T) {
 }
 
 // Were they taken for an old range, each fill could be that range being dropped.
-func TestFieldsThatGrowUnderAHoleAreNoOldRange(t *testing.T) {
-	r := unproven(&reader{prior: Prior{Spikes: &Spikes{}}})
+func TestFieldsThatGrowUnderAGapAreNoOldRange(t *testing.T) {
+	r := unproven(&story{prior: Prior{Spikes: &Spikes{}}})
 	r.prior.Packets = 10
 	for _, extra := range []int{0, 0, 0, 0, 0, 2, 2, 5, 5, 5, 5} {
 		r.read(extra)

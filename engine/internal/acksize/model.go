@@ -1,13 +1,13 @@
-package gate
+package acksize
 
 // Sizes in bytes, from the format of the ACK frame (RFC 9000, Sections 16 and 19.3).
 const (
-	// rangeBytes is what a hole adds: a gap and a length, each one byte when small.
+	// rangeBytes is what a gap adds: a gap and a length, each one byte when small.
 	rangeBytes = 2
 	// Near packet number 64, up to three fields each take a second byte: the largest
 	// number, the first range and an ECN count. The handshake shifts the place a little.
 	growthFrom, growthTo, maxGrowth = 56, 100, 3
-	// At 16,384 they each take two more, just as a hole does. Packets that were
+	// At 16,384 they each take two more, just as a gap does. Packets that were
 	// dropped upstream bring that forward in our count.
 	lateGrowthFrom, lateGrowthTo = 15400, 16500
 	// fullRanges is the lowest of the stacks' limits on the ranges in one ACK frame.
@@ -16,12 +16,12 @@ const (
 	undecided = 0.2
 	// Longer datagrams are taken to carry data: the first that is read, any beyond
 	// the floor by more than fullRanges, and any with over 256 ranges.
-	largestFirstReply, largestRise, largestReply = 100, fullRanges * rangeBytes, 600
+	largestFirstAck, largestRise, largestAck = 100, fullRanges * rangeBytes, 600
 )
 
-// Chances for each reply, rounded from those of six receivers in the lab.
+// Chances for each ACK, rounded from those of six receivers in the lab.
 const (
-	// Most replies are exact. A flow-control frame, with or without an ACK, gives
+	// Most ACKs are exact. A flow-control frame, with or without an ACK, gives
 	// each other size. What is learnt as a habit is never less than rare.
 	exact, otherSize, rare = 0.8, 0.002, 0.005
 	// merge is the chance that a fill joins two ranges into one of over 64 packets.
@@ -33,44 +33,44 @@ const (
 	// A field grows somewhere within growthPackets, and is never sure to. The largest number
 	// and the ECN count are only the handshake apart, and so often grow together.
 	growthPackets, mostGrowth, together = 18, 0.7, 0.3
-	// A reply far below the lowest floor is likelier a probe with no ACK in it. Probes come
+	// An ACK far below the lowest floor is likelier a probe with no ACK in it. Probes come
 	// in pairs (RFC 9002, Section 6.2.4), so such a fall is rarer than two odd sizes in a row.
 	deepFall = otherSize * otherSize / 4
-	// overflowStart is the share of foreign holes that begin an overflow. During one,
-	// a reply shows one more hole or several with the next two chances.
-	overflowStart, overflowHole, overflowHoles = 0.08, 0.2, 0.02
+	// overflowStart is the share of foreign gaps that begin an overflow. During one,
+	// an ACK shows one more gap or several with the next two chances.
+	overflowStart, overflowGap, overflowGaps = 0.08, 0.2, 0.02
 )
 
 // usualHabits stand until a flow has shown its own. A PING frame or an unforeseen
 // wait adds a byte, and the floor drifts as the length of a range crosses 64.
-var usualHabits = habits{byteMore: 0.1, byteLess: 0.01, drift: 0.01, replies: 32}
+var usualHabits = habits{byteMore: 0.1, byteLess: 0.01, drift: 0.01, acks: 32}
 
 const (
-	// habitMemory is the replies that habits are learnt from.
+	// habitMemory is the ACKs that habits are learnt from.
 	habitMemory = 128
 	// overflowPackets is how long an overflow lasts on average.
 	overflowPackets = 40
-	// rangeMemory is the replies for which a rise of the floor may be an old range.
+	// rangeMemory is the ACKs for which a rise of the floor may be an old range.
 	rangeMemory = 512
-	// mostFills bounds the holes that one reply is tried as a fill for.
+	// mostFills bounds the gaps that one ACK is tried as a fill for.
 	mostFills = 4
 )
 
-// habits is how often a receiver's replies are a byte off, and its floor moves by one.
+// habits is how often a receiver's ACKs are a byte off, and its floor moves by one.
 type habits struct {
 	byteMore, byteLess, drift float32
-	replies, spikes           float32
+	acks, spikes              float32
 }
 
-// learn takes the likeliest noise and step of a reply.
+// learn takes the likeliest noise and step of an ACK.
 func (h *habits) learn(noise, step int, waited float64) {
 	if noise > 0 && waited > 0.5 {
 		noise--
 	}
-	h.replies = min(h.replies+1, habitMemory)
+	h.acks = min(h.acks+1, habitMemory)
 	follow := func(chance *float32, seen bool) {
-		if *chance -= *chance / h.replies; seen {
-			*chance += 1 / h.replies
+		if *chance -= *chance / h.acks; seen {
+			*chance += 1 / h.acks
 		}
 	}
 	follow(&h.byteMore, noise == 1)
@@ -78,7 +78,7 @@ func (h *habits) learn(noise, step int, waited float64) {
 	follow(&h.drift, step == 1 || step == -1)
 }
 
-// noise is how well a reply fits that is so many bytes off. With even odds
+// noise is how well an ACK fits that is so many bytes off. With even odds
 // of a wait, it fits as well with the longer delay field as without.
 func (h *habits) noise(bytes int, waited float64) float64 {
 	switch bytes {
@@ -98,9 +98,9 @@ func (h *habits) noise(bytes int, waited float64) float64 {
 	return otherSize
 }
 
-// branch adds each way in which a reading can go on to explain a reply: some of
-// its holes are filled, none to two are new, and the floor may move.
-func (g *Gate) branch(next *successors, r reading, size int, prior *Prior) {
+// branch adds each way in which a reading can go on to explain an ACK: some of
+// its gaps are filled, none to two are new, and the floor may move.
+func (g *Reader) branch(next *successors, r reading, size int, prior *Prior) {
 	var landing Set
 	for slot := range r.open.All() {
 		if prior.Fill[slot] > 0 && landing.len() < mostFills {
@@ -124,7 +124,7 @@ func (g *Gate) branch(next *successors, r reading, size int, prior *Prior) {
 		if joined := s; fills != 0 {
 			joined.floor = s.floor + 1
 			g.moveFloor(next, joined, chance*merge, size, waited, prior)
-			// Once the range above a hole has taken a second byte, the fill gives that back too.
+			// Once the range above a gap has taken a second byte, the fill gives that back too.
 			if joined.floor = s.floor - 1; float32(s.floor) > g.settled {
 				g.moveFloor(next, joined, chance, size, waited, prior)
 			}
@@ -141,7 +141,7 @@ func (g *Gate) branch(next *successors, r reading, size int, prior *Prior) {
 }
 
 // moveFloor tries the small steps, and those that would explain the size.
-func (g *Gate) moveFloor(next *successors, s state, chance float64, size int, waited float64, prior *Prior) {
+func (g *Reader) moveFloor(next *successors, s state, chance float64, size int, waited float64, prior *Prior) {
 	if chance*exact < next.best*negligible/4 {
 		return
 	}
@@ -161,7 +161,7 @@ func (g *Gate) moveFloor(next *successors, s state, chance float64, size int, wa
 
 // stepChance is how likely the floor is to move by so many bytes, and a queue
 // to be overflowing afterwards.
-func (g *Gate) stepChance(s state, step int, prior *Prior) (chance, overflow float64) {
+func (g *Reader) stepChance(s state, step int, prior *Prior) (chance, overflow float64) {
 	switch {
 	case step < -1 && float32(int(s.floor)+step) > g.lowest-1 && g.settled >= g.lowest+1:
 		return oldRangeFall * min(max(prior.Packets, 2), mostFallPackets), 0
@@ -172,17 +172,17 @@ func (g *Gate) stepChance(s state, step int, prior *Prior) (chance, overflow flo
 	case step > 0 && prior.Number >= growthFrom && prior.Number < growthTo && s.floor+int16(step) <= g.ungrown+maxGrowth:
 		return growthChance(step, prior), 0
 	case step > rangeBytes && s.overflow:
-		return overflowHoles, 1
+		return overflowGaps, 1
 	case step > rangeBytes:
 		return leap, 0.5
 	case step == rangeBytes && s.overflow:
-		return overflowHole, 1
+		return overflowGap, 1
 	case step == rangeBytes && prior.Number >= lateGrowthFrom && prior.Number < lateGrowthTo:
 		return prior.Foreign + maxGrowth*prior.Packets/(lateGrowthTo-lateGrowthFrom), 0
 	case step == rangeBytes:
 		return prior.Foreign, overflowStart
 	}
-	// With no hole there is one range, whose length is either below 64 or above.
+	// With no gap there is one range, whose length is either below 64 or above.
 	above := float32(s.floor) - g.lowest
 	switch {
 	case step == 0:
@@ -193,13 +193,13 @@ func (g *Gate) stepChance(s state, step int, prior *Prior) (chance, overflow flo
 		chance = float64(g.habits.drift) + rare
 	}
 	if s.overflow {
-		return chance * (1 - overflowHole), overflowPackets / (overflowPackets + prior.Packets)
+		return chance * (1 - overflowGap), overflowPackets / (overflowPackets + prior.Packets)
 	}
 	return chance, 0
 }
 
-// growthChance is how likely one to three fields are to grow in one reply. The fewer packets
-// it covers, the better a hole explains a rise of two or three.
+// growthChance is how likely one to three fields are to grow in one ACK. The fewer packets
+// it covers, the better a gap explains a rise of two or three.
 func growthChance(step int, prior *Prior) float64 {
 	one := min(max(prior.Packets, 1)/growthPackets, mostGrowth)
 	two := one * max(one, together)

@@ -1,19 +1,19 @@
-package gate
+package acksize
 
 const (
-	// openingRise is the most by which a flow's first ACK exceeds the floor: a few holes.
+	// openingRise is the most by which a flow's first ACK exceeds the floor: a few gaps.
 	openingRise = 4 * rangeBytes
-	// After so many replies of other sizes, it is the floor that has changed.
+	// After so many ACKs of other sizes, it is the floor that has changed.
 	openingOthers = 4
 )
 
 // Opening is the floor with which a client's last two flows to one server began. Without
-// it, a hole in a flow's first packets is in every reply, and passes for the floor.
+// it, a gap in a flow's first packets is in every ACK, and passes for the floor.
 // The zero value is ready.
 type Opening struct{ last, before int16 }
 
 // floor takes the lower one, since a skipped number may have raised the other. It
-// reports false for a reply that does not fit, such as a request.
+// reports false for an ACK that does not fit, such as a request.
 func (o *Opening) floor(size int) (floor int16, isAck bool) {
 	if o.last == 0 {
 		return int16(size), true
@@ -29,8 +29,8 @@ func (o *Opening) learn(floor int16) {
 	o.last = floor
 }
 
-// begin sets the first floor, unless this reply is not the one to do it.
-func (g *Gate) begin(size int, prior *Prior) (begun bool) {
+// begin sets the first floor, unless this ACK is not the one to do it.
+func (g *Reader) begin(size int, prior *Prior) (begun bool) {
 	floor, isAck := int16(size), true
 	if g.opening = prior.Opening != nil && prior.Number < growthFrom; g.opening {
 		if g.others == openingOthers {

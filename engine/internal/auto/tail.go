@@ -7,31 +7,31 @@ import (
 	"github.com/pemi-router/pemi-router/engine/internal/path"
 )
 
-// Some losses leave no hole to see: the last packet before a pause, and those
-// that come before the first reply. For a lossy client they are copied on spec,
+// Some losses leave no gap to see: the last packet before a pause, and those
+// that come before the first ACK. For a lossy client they are copied on spec,
 // if the loss rate times the cost of a timeout exceeds the price.
 
 const (
-	// blindPackets come before the receiver's first bare reply. A hole among them
-	// is in every reply that we see, and so passes for the floor.
+	// blindPackets come before the receiver's first bare ACK. A gap among them
+	// is in every ACK that we see, and so passes for the floor.
 	blindPackets = 3
-	// idleSilence is the chance that a reply that is owed does not come, with no loss.
+	// idleSilence is the chance that an ACK that is owed does not come, with no loss.
 	idleSilence = 0.03
 )
 
-// tail is the last packet that should draw a reply.
+// tail is the last packet that should draw an ACK.
 type tail struct {
 	id event.PacketID
 	// due is when to judge it, or zero.
 	sent, due event.Time
-	// gap is the time since the packet before.
-	gap time.Duration
+	// pause is the time since the packet before.
+	pause time.Duration
 	// shortPackets counts the first few with a short header.
 	shortPackets int
 }
 
 func (f *Flow) mayGuess(now event.Time) bool {
-	return f.client.Acts && f.client.account.Lossy(now) && !f.path.Balanced() && !f.congested(now, f.stake())
+	return f.client.Acts && f.client.account.Suspect(now) && !f.path.Balanced() && !f.congested(now, f.stake())
 }
 
 // guess copies a packet if that pays, given how likely what was seen is without a loss.
@@ -41,7 +41,7 @@ func (f *Flow) guess(now event.Time, id event.PacketID, cost, innocent float64) 
 	if loss/(loss+innocent)*cost < account.Price(f.stake(), f.trail.Size(id)) || !account.Pay(f.trail.Size(id)) {
 		return false
 	}
-	f.trail.Copy(now, id)
+	f.trail.Retransmit(now, id)
 	f.out.Resend(id)
 	return true
 }
@@ -50,20 +50,20 @@ func (f *Flow) watchTail(now event.Time, id event.PacketID, p event.Packet) {
 	if p.Size <= path.MaxBarePacket {
 		return
 	}
-	f.tail.id, f.tail.sent, f.tail.due, f.tail.gap = id, now, 0, now-f.tail.sent
-	if p.Kind == event.Short && f.client.account.Lossy(now) {
+	f.tail.id, f.tail.sent, f.tail.due, f.tail.pause = id, now, 0, now-f.tail.sent
+	if p.Kind == event.Short && f.client.account.Suspect(now) {
 		f.tail.due = now + f.client.link.Lag()*3/2
 	}
 }
 
-// checkTail runs when a prompt reply is overdue, and again when a delayed one is.
-// The reply to the copy then shows any hole before it.
+// checkTail runs when a prompt ACK is overdue, and again when a delayed one is.
+// The ACK to the copy then shows any gap before it.
 func (f *Flow) checkTail(now event.Time) {
 	t, innocent := &f.tail, 1.0
 	delayed := t.sent + f.client.link.Lag() + path.ReplyDelay*5/4
-	// A reply that comes much sooner than a quick round trip is for the packet before.
+	// An ACK that comes much sooner than a quick round trip is for the packet before.
 	quick := min(f.client.link.RTT(), f.client.link.Least()*9/8)
-	unanswered := f.path.LastReply < t.sent+quick-min(t.gap/2, quick/4)
+	unanswered := f.path.LastReply < t.sent+quick-min(t.pause/2, quick/4)
 	if unanswered && (now >= delayed || float64(f.trail.Uncovered())*f.path.ReplyRatio() >= 0.9) {
 		innocent = idleSilence
 	}
@@ -73,7 +73,7 @@ func (f *Flow) checkTail(now event.Time) {
 	}
 }
 
-// duplicate sends a packet twice at once: as the flow opens, and, on request, in a
+// guessOpening sends a packet twice at once: as the flow opens, and, on request, in a
 // flow slow enough for DuplicateRate.
 func (f *Flow) guessOpening(now event.Time, id event.PacketID, p event.Packet) {
 	opening, limit := f.path.Opening(), f.client.DuplicateRate
@@ -85,7 +85,7 @@ func (f *Flow) guessOpening(now event.Time, id event.PacketID, p event.Packet) {
 		return
 	}
 	if p.Kind == event.Short && f.volume.below(limit) && f.client.account.PayDuplicate(now, f.trail.Size(id), limit) {
-		f.trail.Copy(now, id)
+		f.trail.Retransmit(now, id)
 		f.out.Resend(id)
 	}
 }
