@@ -20,11 +20,14 @@ func (f *Flow) ack(now engine.Time, s *Segment) engine.Decision {
 	case f.unacked.Before(s.Ack):
 		// The gaps that the held ACKs show have closed, and would only mislead.
 		f.unacked, f.duplicateACKs, f.holds.first = s.Ack, 0, f.holds.next
-	case !f.sack && repeated && s.Ack != f.next: // RFC 5681
+	case !f.sack && repeated && s.Ack != f.next && s.Window > 0: // RFC 5681
 		f.duplicateACKs++
 	}
 	f.next, f.exposed, f.highest = later(f.next, f.unacked), later(f.exposed, f.unacked), later(f.highest, f.unacked)
-	f.holds.told, f.holds.lesson = later(f.holds.told, f.unacked-maxLag), later(f.holds.lesson, f.unacked-maxLag)
+	for _, seldom := range [...]*Seq{&f.holds.told, &f.holds.lesson, &f.undo.met} {
+		*seldom = later(*seldom, f.unacked-maxLag)
+	}
+	f.judgeAhead(s)
 	for _, block := range s.SACK[:s.Blocks] {
 		if f.blind || !f.next.Before(block.End) {
 			f.highest = later(f.highest, block.End)
@@ -34,7 +37,7 @@ func (f *Flow) ack(now engine.Time, s *Segment) engine.Decision {
 		f.next, f.exposed, f.undo.met = later(f.next, f.highest), later(f.exposed, f.highest), f.highest
 	}
 	f.advance(now, s, f.closeHoles(now, s))
-	urgent, needless := s.Marks != before.marks, false
+	urgent, needless := s.Marks != before.marks || before.window == 0 && s.Window > 0, false
 	if twice, ok := s.duplicate(); ok {
 		// Below told it may answer a retransmission, whose sender can then undo its cut.
 		urgent = urgent || twice.Start.Before(f.holds.told)
@@ -58,7 +61,7 @@ func (f *Flow) closeHoles(now engine.Time, s *Segment) (closed bool) {
 		if hole := &f.holes[i]; s.acknowledges(hole.Block) {
 			closed = true
 			f.delivered(now, hole)
-			f.undo.add(hole)
+			f.setAside(hole)
 		} else {
 			open = append(open, *hole)
 		}

@@ -51,6 +51,8 @@ type Flow struct {
 	next, unacked, highest Seq
 	// Until exposed is acknowledged, there is a gap that the sender must hear of.
 	exposed Seq
+	// ahead is what passed far beyond next, and is not believed yet.
+	ahead Block
 	// last is the client's latest ACK.
 	last struct {
 		window uint16
@@ -99,7 +101,7 @@ func (f *Flow) data(now engine.Time, s *Segment) engine.Decision {
 	if !f.started && s.SYN && f.called {
 		f.start(s.Seq)
 	}
-	if !f.started {
+	if !f.started || f.isProbe(s) {
 		return engine.Decision{}
 	}
 	if !f.unacked.Before(span.End) {
@@ -108,16 +110,19 @@ func (f *Flow) data(now engine.Time, s *Segment) engine.Decision {
 		}
 		return engine.Decision{}
 	}
+	if f.next.Before(span.Start) && span.Start-f.next > maxGap {
+		f.noteAhead(span)
+		return engine.Decision{}
+	}
 	e := sent{Block: span, id: f.nextID, behind: f.nextID + 1, at: now, tsval: s.TSval, kept: f.client.acts && !s.NoRoom}
 	f.nextID++
+	f.keepWithinLimit() // first, since no action may name a segment that is not stored yet
 	f.crowded = s.Crowded
 	if f.blind && !span.Start.Before(f.next) {
 		f.blind, f.undo.met = false, span.Start
 		f.expose(span.Start)
 	} else if f.next.Before(span.Start) {
-		f.undo.cancel()
-		f.counts.Upstream += uint64(f.segmentsIn(span.Start - f.next))
-		f.expose(span.Start)
+		f.lostUpstream(span.Start)
 	}
 	wait := false
 	if span.Start.Before(f.next) {
@@ -127,14 +132,25 @@ func (f *Flow) data(now engine.Time, s *Segment) engine.Decision {
 		f.flight.Push(e)
 	}
 	f.next = later(f.next, span.End)
-	f.keepWithinLimit()
 	return engine.Decision{Data: true, Keep: e.kept, Hold: wait, ID: e.id}
+}
+
+// isProbe reports a byte that only asks for an ACK: a keep-alive, or one beyond a closed window.
+func (f *Flow) isProbe(s *Segment) bool {
+	return s.Size == 1 && !s.SYN && (s.Seq+1 == f.unacked && !s.FIN || s.Seq == f.unacked && f.last.window == 0)
+}
+
+// lostUpstream takes a gap from next up to end.
+func (f *Flow) lostUpstream(end Seq) {
+	f.undo.cancel()
+	f.counts.Upstream += uint64(f.segmentsIn(end - f.next))
+	f.expose(end)
 }
 
 func (f *Flow) start(at Seq) {
 	f.started, f.blind, f.next, f.unacked, f.highest, f.exposed = true, true, at, at, at, at
 	f.holds.told, f.holds.lesson, f.holds.shown = at, at, 0
-	f.undo = undo{wanted: true, met: at}
+	f.undo, f.ahead = undo{wanted: true, met: at}, Block{}
 }
 
 // retransmitted takes a segment that is out of order. Most often it fills a gap upstream.
@@ -242,7 +258,7 @@ func (f *Flow) forget() {
 	f.holes, f.fills, f.started, f.duplicateACKs = f.holes[:0], f.fills[:0], false, 0
 }
 
-// OldestKept is the first segment that may still be resent.
+// OldestKept is the first segment that may still be resent, but for those that were [SetAside].
 func (f *Flow) OldestKept() engine.PacketID {
 	oldest := f.nextID
 	if f.flight.Len() > 0 {
@@ -252,9 +268,6 @@ func (f *Flow) OldestKept() engine.PacketID {
 		if f.holes[i].kept {
 			oldest = min(oldest, f.holes[i].id)
 		}
-	}
-	for i := range f.undo.unseen {
-		oldest = min(oldest, f.undo.unseen[i].id)
 	}
 	if len(f.waiting) > 0 {
 		oldest = min(oldest, f.waiting[0].id)

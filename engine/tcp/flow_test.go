@@ -199,7 +199,7 @@ func TestAnyStreamKeepsThePromises(t *testing.T) {
 	for seed := range uint64(300) {
 		r := rand.New(rand.NewPCG(seed, 1))
 		cfg := engine.DefaultConfig()
-		cfg.KeptLimit, cfg.HeldLimit = 16+r.IntN(400), 1+r.IntN(20)
+		cfg.KeptLimit, cfg.HeldLimit = 16+r.IntN(1+r.IntN(400)), 1+r.IntN(20)
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			l := newLedger(t, cfg, func(Segment) {})
 			now, next, acked, wild := time.Second, Seq(r.Uint32()), Seq(0), 2+r.IntN(200)
@@ -218,6 +218,9 @@ func TestAnyStreamKeepsThePromises(t *testing.T) {
 				s := Segment{
 					ACK: !rarely(), SYN: rarely() && rarely(), FIN: rarely(), RST: rarely() && rarely(),
 					NoRoom: rarely(), Crowded: rarely(), Window: 1,
+				}
+				if seed/2%2 == 1 {
+					s.TSval, s.TSecr = Seq(now/time.Millisecond), Seq(now/time.Millisecond)-20
 				}
 				if rarely() {
 					s.Marks, s.Window, s.TSval, s.TSecr = uint8(r.IntN(8)), 0, Seq(r.Uint32()), Seq(r.Uint32())
@@ -238,7 +241,7 @@ func TestAnyStreamKeepsThePromises(t *testing.T) {
 				}
 				l.segment(now, s)
 			}
-			if l.carryOut(now, l.flow.Suspend(nil)); len(l.held)+len(l.kept) > 0 {
+			if l.carryOut(now, l.flow.Suspend(nil)); len(l.held)+len(l.kept)+len(l.aside) > 0 {
 				t.Errorf("%d held and %d kept after a suspension", len(l.held), len(l.kept))
 			}
 		})

@@ -3,8 +3,9 @@
 //
 // A [Flow] has each downstream segment kept until the client acknowledges it. When a
 // later one is acknowledged first, it has the segment sent again, and meanwhile holds
-// back the ACKs that show the gap. It makes no packet and changes none. The only ones
-// that it drops are held ACKs that a later ACK has superseded.
+// back the ACKs that show the gap. It makes no packet and changes none. It drops only held
+// ACKs that a later one has superseded, and ACKs that say nothing but that a copy of
+// ours was needless (D-SACK).
 //
 // Like package engine, whose terms it uses, it has no clock and sees no payload.
 package tcp

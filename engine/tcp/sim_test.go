@@ -20,6 +20,7 @@ type ledger struct {
 	kept       map[engine.PacketID]Segment
 	held       map[engine.PacketID]heldACK
 	waiting    map[engine.PacketID]engine.Time
+	aside      map[engine.PacketID]Segment
 	oldestKept engine.PacketID
 	forward    func(Segment)
 	// latest is the client's last ACK.
@@ -33,7 +34,7 @@ type heldACK struct {
 
 func newLedger(t testing.TB, cfg engine.Config, forward func(Segment)) *ledger {
 	return &ledger{
-		TB: t, cfg: cfg, flow: NewClient(cfg).NewFlow(), forward: forward,
+		TB: t, cfg: cfg, flow: NewClient(cfg).NewFlow(), forward: forward, aside: map[engine.PacketID]Segment{},
 		kept: map[engine.PacketID]Segment{}, held: map[engine.PacketID]heldACK{}, waiting: map[engine.PacketID]engine.Time{},
 	}
 }
@@ -72,10 +73,17 @@ func (l *ledger) act(actions []engine.Action) {
 			}
 			delete(l.waiting, a.ID)
 			s, ok := l.kept[a.ID]
+			if !ok {
+				s, ok = l.aside[a.ID]
+			}
 			if !ok || s.From != engine.WAN {
 				l.Fatalf("resent %d, which is no kept download", a.ID)
 			}
 			l.forward(s)
+		case SetAside:
+			if s, ok := l.kept[a.ID]; ok {
+				l.aside[a.ID] = s
+			}
 		case engine.Release:
 			s, ok := l.held[a.ID]
 			if !ok {
@@ -91,6 +99,9 @@ func (l *ledger) carryOut(now engine.Time, actions []engine.Action) {
 	l.act(actions)
 	for ; l.oldestKept < l.flow.OldestKept(); l.oldestKept++ {
 		delete(l.kept, l.oldestKept)
+	}
+	if !l.flow.NeedsAside() {
+		clear(l.aside)
 	}
 	for id, s := range l.held {
 		if id < l.flow.OldestHeld() {

@@ -10,6 +10,11 @@ import (
 // window for them, most often in slow start, and would take seconds to recover. If the last
 // hop then proves lossy, and nothing else drops, we send the sender's retransmissions once
 // more. The client reports them as duplicates, and the sender undoes its cut (RFC 3708).
+// Nothing tells where an unseen loss happened, so a lone one of the uplink's is undone too.
+
+// SetAside asks to store a kept segment for as long as [Flow.NeedsAside], whatever
+// [Flow.OldestKept] says. An undo may wait long, and must not pin all that follows.
+const SetAside engine.Verb = Pass + 1
 
 // maxUnseen is more than chance loses in one window. So many were a queue's.
 const maxUnseen = 16
@@ -23,15 +28,22 @@ type undo struct {
 	wanted, proved bool
 }
 
-func (u *undo) add(e *sent) {
+// setAside takes a hole that has closed.
+func (f *Flow) setAside(e *sent) {
+	u := &f.undo
 	if !u.wanted || u.met.Before(e.End) || !e.retransmitted {
 		return
 	}
 	u.unseen = append(u.unseen, sent{Block: e.Block, id: e.id})
 	if !e.kept || len(u.unseen) > maxUnseen {
 		u.cancel()
+		return
 	}
+	f.act(SetAside, e.id)
 }
+
+// NeedsAside reports whether any segment that was [SetAside] may still be resent.
+func (f *Flow) NeedsAside() bool { return len(f.undo.unseen) > 0 }
 
 // weigh takes a loss of ours. Only one after the sender's cut is proof: by then a queue has room.
 func (u *undo) weigh(hole *sent) {

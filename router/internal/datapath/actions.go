@@ -29,7 +29,14 @@ func (l *loop) carryOut(f *flow, actions []engine.Action) {
 			}
 			l.tally(f, &report.Traffic{Copies: 1})
 		case tcp.Pass:
-			l.resend(f, action.ID)
+			if b := f.stored(action.ID); b != nil {
+				l.write(b.piece.Frame())
+			}
+			continue
+		case tcp.SetAside:
+			if b := f.kept.take(action.ID); b != nil {
+				f.tcp.aside = append(f.tcp.aside, shelved{action.ID, b})
+			}
 			continue
 		case engine.Release:
 			l.release(f, action.ID)
@@ -60,6 +67,9 @@ func (l *loop) noteRepair(f *flow) {
 func (l *loop) settle(f *flow) {
 	if f.kept.len() > 0 {
 		l.forgetKept(f, f.engine.OldestKept())
+	}
+	if f.tcp != nil && !f.tcp.NeedsAside() {
+		l.forgetAside(f)
 	}
 	if at, ok := f.engine.Deadline(); ok {
 		// A deadline that has passed waits for the next turn, so that an

@@ -84,10 +84,32 @@ func (l *loop) forgetKept(f *flow, before engine.PacketID) {
 	for f.kept.len() > 0 && f.kept.oldest().id < before {
 		l.giveBack(f.client, f.kept.takeOldest())
 	}
+	if before == allPackets && f.tcp != nil {
+		l.forgetAside(f)
+	}
+}
+
+func (l *loop) forgetAside(f *flow) {
+	for _, e := range f.tcp.aside {
+		l.giveBack(f.client, e.buffer)
+	}
+	f.tcp.aside = nil
+}
+
+// stored returns the packet that was kept under this ID, or nil.
+func (f *flow) stored(id engine.PacketID) *buffer {
+	if f.tcp != nil {
+		for _, e := range f.tcp.aside {
+			if e.id == id {
+				return e.buffer
+			}
+		}
+	}
+	return f.kept.find(id)
 }
 
 func (l *loop) resend(f *flow, id engine.PacketID) bool {
-	b := f.kept.find(id)
+	b := f.stored(id)
 	if b == nil {
 		return false
 	}

@@ -19,6 +19,8 @@ type tcpFlow struct {
 	*tcp.Flow
 	// reported is the counts as they last went into the client's.
 	reported tcp.Counts
+	// aside is the few segments that outlast their turn among the kept.
+	aside []shelved
 	// first is the downstream sequence number at which the flow was met.
 	first  tcp.Seq
 	closed bool
@@ -83,6 +85,7 @@ func (l *loop) followTCP(f *flow) {
 	case f.traffic.PacketsDown > 0 && f.traffic.PacketsUp > 0:
 		l.confirm(f)
 	case l.now-f.created >= oneWayTime && (f.tcp.first + oneWayBytes).Before(reached):
+		f.tcp.first = reached - 2*oneWayBytes // or it would wrap around to the future
 		l.sawOneWay(f)
 	}
 }

@@ -132,6 +132,54 @@ func TestAGapBringsTCPInAndItsLossesAreRepaired(t *testing.T) {
 	}
 }
 
+func TestAPendingUndoKeepsOnlyItsOwnSegment(t *testing.T) {
+	for _, proof := range []bool{false, true} {
+		inRig(t, nil, func(r *rig) {
+			d := r.sample(host(1), 1)
+			r.inject(d.data(-2, -1))
+			r.sleep(time.Millisecond)
+			r.inject(d.ack(0))
+			d.clean(3200)
+			if got := r.path.Status().BufferedBytes; got != bufferSizes[1] {
+				r.Fatalf("%d bytes are stored, want one segment", got)
+			}
+			if n := d.next; proof {
+				r.inject(d.data(n, n+4))
+				r.sleep(time.Millisecond)
+				r.output()
+				r.inject(d.ack(n+1, n+2, n+4))
+				d.wantWritten("the copy, and the retransmission again", d.data(n+1, n+2), d.data(-2, -1))
+				r.inject(d.ack(n+4, -2, -1))
+			} else {
+				r.sleep(keptTimeout + time.Second)
+			}
+			if got := r.path.Status().BufferedBytes; got != 0 {
+				r.Errorf("%d bytes are left", got)
+			}
+		})
+	}
+}
+
+func TestARetransmissionThatWaitedIsNoCopy(t *testing.T) {
+	inRig(t, nil, func(r *rig) {
+		d := r.sample(host(1), 1)
+		stamped := func(n int) tunnel.Frame {
+			t := packet.TCP{Src: d.ends.Remote, Dst: d.ends.Client, Flags: packet.ACK, Seq: sequence(n), Payload: make([]byte, mss)}
+			t.TSval, t.TSecr = 10, 1
+			return tunnel.Frame{Packet: packet.AppendTCP(nil, &t)}
+		}
+		r.inject(stamped(0), stamped(-2))
+		d.wantWritten("it waits", stamped(0))
+		r.inject(d.ack(-2, -1, 1))
+		d.wantWritten("it goes on", stamped(-2), d.ack(-2, -1, 1))
+		r.path.do(func(l *loop) {
+			if billed := l.table.byAddr[host(1)].metering.CopiedBytes; billed != 0 || l.share.copies != 0 {
+				r.Errorf("%d bytes are billed to the client, and %d to the link", billed, l.share.copies)
+			}
+		})
+	})
+}
+
 func TestTCPGoesBackWhenNothingIsLost(t *testing.T) {
 	inRig(t, nil, func(r *rig) {
 		for _, rest := range []time.Duration{time.Second, 2 * time.Second} {
