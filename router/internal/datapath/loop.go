@@ -8,6 +8,7 @@ import (
 
 	"github.com/pemi-router/pemi-router/engine"
 	"github.com/pemi-router/pemi-router/netstack/steer"
+	"github.com/pemi-router/pemi-router/netstack/tunnel"
 )
 
 const (
@@ -89,7 +90,7 @@ func (l *loop) run() error {
 	for l.now < l.stopAt {
 		drained, err := l.readFrames()
 		if err != nil {
-			return fmt.Errorf("read %s: %w", l.opts.TUN, err)
+			return err
 		}
 		l.fireTimers()
 		l.completeHandOvers(drained)
@@ -106,6 +107,16 @@ func (l *loop) run() error {
 		}
 		l.readClock(wait)
 	}
+	return l.drain()
+}
+
+// drain forwards what a stop finds in the queue. It ends even if the host keeps sending into the TUN.
+func (l *loop) drain() error {
+	for range tunnel.QueueLength / framesPerTurn {
+		if drained, err := l.readFrames(); drained {
+			return err
+		}
+	}
 	return nil
 }
 
@@ -113,9 +124,12 @@ func (l *loop) run() error {
 func (l *loop) readFrames() (drained bool, err error) {
 	for range framesPerTurn {
 		frame, ok, err := l.device.Read()
+		if err != nil {
+			return true, fmt.Errorf("read %s: %w", l.opts.TUN, err)
+		}
 		if !ok {
 			l.load.caughtUp()
-			return true, err
+			return true, nil
 		}
 		l.readClock(0)
 		l.receive(frame)
@@ -163,13 +177,13 @@ func (l *loop) doChores() {
 // pause leaves all traffic to the kernel until the given time.
 func (l *loop) pause(until engine.Time) {
 	l.load.pausedUntil = max(l.load.pausedUntil, until)
+	l.steering.Pause() // first, or the queue would fill meanwhile
 	l.suspendAll()
-	l.steering.Pause()
 }
 
 func (l *loop) beginStop() {
 	l.pause(never)
-	l.stopAt = l.now + drainTime
+	l.stopAt = time.Since(l.origin) + drainTime
 }
 
 func (l *loop) finish() {

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/pemi-router/pemi-router/engine"
+	"github.com/pemi-router/pemi-router/netstack/tunnel"
 	"github.com/pemi-router/pemi-router/router/internal/reporting/report"
 )
 
@@ -116,6 +117,21 @@ func TestTapFollowsOneFlowAndNeverBlocks(t *testing.T) {
 		}
 		if _, open := <-tap.Events(); open || action.Type != ActionTaken || tap.Dropped() != 2*reviewEvery {
 			r.Errorf("second event: %+v; %d dropped", action, tap.Dropped())
+		}
+	})
+}
+
+func TestAStopForwardsAllThatIsQueued(t *testing.T) {
+	inRig(t, nil, func(r *rig) {
+		c := r.connect(host(1), 1)
+		r.kernel.with(func() {
+			r.kernel.readTime = time.Millisecond
+			for range tunnel.QueueLength {
+				r.kernel.queue = append(r.kernel.queue, c.down(c.server.Short(1200)))
+			}
+		})
+		if err := r.path.Close(); err != nil || len(r.output()) != tunnel.QueueLength {
+			r.Errorf("%d frames are left, with the error %v", len(r.kernel.queue), err)
 		}
 	})
 }
