@@ -129,6 +129,9 @@ func (o *Options) steering() steer.Config {
 		cfg.TCP = cfg.TCP || outer.watchesTCP()
 		// Steering knows no exceptions to an exclusion, so the loop sorts those.
 		hasException := slices.ContainsFunc(o.Overrides, func(inner Override) bool {
+			if !inner.Prefix.IsValid() { // a device may take any address
+				return !inner.Exclude && !outer.Prefix.IsSingleIP()
+			}
 			return !inner.Exclude && inner.Prefix.Bits() > outer.Prefix.Bits() && outer.Prefix.Overlaps(inner.Prefix)
 		})
 		if outer.Exclude && outer.Prefix.IsValid() && !hasException {
