@@ -166,9 +166,14 @@ func (d *Device) Write(f Frame) error { return d.frames.write(f) }
 
 // Close removes the device. No other call may be under way, but Wake.
 func (d *Device) Close() error {
-	waiting, err := d.close(), d.tun.Close()
-	if errors.Is(err, os.ErrClosed) { // wireguard-go's listener may close its pipe first
-		err = nil
+	return errors.Join(d.close(), unlessListenerLeft(d.tun.Close()))
+}
+
+// unlessListenerLeft excuses wireguard-go's Close, which wakes its listener through a pipe
+// of which the listener may have just closed one end or both.
+func unlessListenerLeft(err error) error {
+	if errors.Is(err, os.ErrClosed) || errors.Is(err, unix.EPIPE) {
+		return nil
 	}
-	return errors.Join(waiting, err)
+	return err
 }
