@@ -54,7 +54,6 @@ type link struct {
 	framing      framing
 	master       int
 	mac          net.HardwareAddr
-	mtu          int
 	addrs        []netip.Prefix
 	// routes holds those of the main table that lead out by this link.
 	routes []route
@@ -104,7 +103,7 @@ func readLinksOnce(routes *netlink.Handle) (*host, error) {
 	for _, l := range links {
 		a := l.Attrs()
 		found := &link{
-			device: device{a.Name, a.Index}, master: a.MasterIndex, mtu: a.MTU, framing: framingOf(l),
+			device: device{a.Name, a.Index}, master: a.MasterIndex, framing: framingOf(l),
 			up: a.Flags&net.FlagUp != 0, bridge: l.Type() == "bridge", steersInto: a.Alias == tunAlias,
 		}
 		if found.framing == ethernet {

@@ -9,7 +9,6 @@ import (
 	"github.com/cilium/ebpf"
 	"github.com/google/nftables"
 	"github.com/vishvananda/netlink"
-	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
 
 	"github.com/pemi-router/pemi-router/netstack/steer/internal/bpf"
@@ -65,23 +64,14 @@ func (k *kernel) open(tun string) (err error) {
 	return k.hooks.open(k.routes, k.tun, k.programs.Back)
 }
 
-// survey reads the host, and brings the TUN up if it is down.
+// survey reads the host.
 func (k *kernel) survey() (*host, error) {
 	h, err := readLinks(k.routes)
 	if err != nil {
 		return nil, err
 	}
-	tun := h.indexed(k.tun.index)
-	if tun == nil {
+	if h.indexed(k.tun.index) == nil {
 		return nil, fmt.Errorf("the device %s is gone", k.tun.name)
-	}
-	if !tun.up {
-		// With no link-local address the device sends nothing of its own. This
-		// fails on a host without IPv6, where there is no need.
-		_ = k.routes.LinkSetIP6AddrGenMode(tun.link(), nl.IN6_ADDR_GEN_MODE_NONE)
-		if err := k.routes.LinkSetUp(tun.link()); err != nil {
-			return nil, fmt.Errorf("bring %s up: %w", tun.name, err)
-		}
 	}
 	h.offloadedBy = flowtableOwner(k.firewall)
 	return h, k.hooks.inspect(h)
@@ -136,8 +126,6 @@ func (k *kernel) syncPlaces(want places) error {
 
 func (k *kernel) close() error {
 	if k.tun != (device{}) {
-		// Without our program, a late write would enter the host from the TUN.
-		_ = k.routes.LinkSetDown(k.tun.link())
 		_ = k.routes.LinkSetAlias(k.tun.link(), "")
 	}
 	err := k.hooks.sync(nil)

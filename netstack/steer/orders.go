@@ -58,17 +58,15 @@ func (s *Steering) lease(d time.Duration) {
 	put(s.kernel.programs.Lease, &o.slot, &o.until)
 }
 
-// Bypass leaves a flow to the kernel for d, and returns d. If too many are, the one
+// Bypass leaves a flow to the kernel for d. If too many are, the one
 // that has been silent for longest comes back sooner.
-func (s *Steering) Bypass(flow Flow, d time.Duration) time.Duration {
+func (s *Steering) Bypass(flow Flow, d time.Duration) {
 	s.bypass(flow, bpf.SteerBypass{Until: after(d)})
-	return d
 }
 
 // BypassQUIC is like Bypass, and has the flow counted as QUIC meanwhile.
-func (s *Steering) BypassQUIC(flow Flow, d time.Duration) time.Duration {
+func (s *Steering) BypassQUIC(flow Flow, d time.Duration) {
 	s.bypass(flow, bpf.SteerBypass{Until: after(d), Quic: 1})
-	return d
 }
 
 // Reclaim ends a flow's bypass.
@@ -83,9 +81,8 @@ func (s *Steering) bypass(flow Flow, value bpf.SteerBypass) {
 }
 
 // BypassClient is like Bypass for all flows of one client, new ones included. A d of 0 ends it.
-func (s *Steering) BypassClient(client netip.Addr, d time.Duration) time.Duration {
+func (s *Steering) BypassClient(client netip.Addr, d time.Duration) {
 	s.forClient(s.kernel.programs.Shed, client, d)
-	return d
 }
 
 // SteerTCP diverts a client's TCP for d from now, but for its bypassed flows. A d of 0 ends it.

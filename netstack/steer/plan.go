@@ -60,7 +60,7 @@ func (p *plan) attach(h *host, name string) (LAN, Warning) {
 	if master := h.indexed(l.master); master != nil && master.bridge {
 		l = master
 	}
-	lan.Device, lan.MTU, lan.Tunnel = l.name, l.mtu, l.framing == bare
+	lan.Device, lan.Tunnel = l.name, l.framing == bare
 	prefixes := subnets(l.addrs)
 	routed := h.routed(l, prefixes)
 	rival := slices.IndexFunc(p.edges, func(e edge) bool { return e.device != l.device && overlap(e.prefixes, prefixes) })

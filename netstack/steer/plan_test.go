@@ -21,7 +21,7 @@ func homeHost() *host {
 func (h *host) add(name string, addrs ...string) *link {
 	index := len(h.links) + 1
 	l := &link{
-		device: device{name, index}, up: true, framing: ethernet, mtu: 1500,
+		device: device{name, index}, up: true, framing: ethernet,
 		mac: net.HardwareAddr{2, 0, 0, 0, 0, byte(index)}, addrs: mustPrefixes(addrs...),
 	}
 	h.links = append(h.links, l)
@@ -103,16 +103,16 @@ func TestOnlyClientsAndFarEndsAreSteered(t *testing.T) {
 		return p.places.of(addr, addr.BitLen())
 	}
 	for addr, want := range map[string]bool{
-		"192.168.4.10": false, "192.168.4.130": false,
-		"192.168.4.1": true, "192.168.4.2": true, "192.168.4.9": true, "192.168.4.255": true, "fd04::a": true, "192.168.5.1": true,
+		"192.168.4.10": false, "192.168.4.130": false, "192.168.5.1": false,
+		"192.168.4.1": true, "192.168.4.2": true, "192.168.4.9": true, "192.168.4.255": true, "fd04::a": true, "192.169.5.1": true,
 	} {
 		if place := placeOf(addr); (place.Lan == 0 || place.Excluded != 0) != want {
 			t.Errorf("%s excluded as a client: %v, want %v", addr, !want, want)
 		}
 	}
 	for addr, want := range map[string]bool{
-		"198.51.100.8": false, "192.168.5.1": false, "64:ff9b::1": false,
-		"198.51.100.7": true, "192.168.4.10": true, "255.255.255.255": true, "224.0.0.251": true, "ff02::fb": true, "fe80::9": true,
+		"198.51.100.8": false, "192.169.5.1": false, "64:ff9b::1": false,
+		"198.51.100.7": true, "192.168.4.10": true, "192.168.5.1": true, "255.255.255.255": true, "224.0.0.251": true, "ff02::fb": true, "fe80::9": true,
 	} {
 		if (placeOf(addr).Inside != 0) != want {
 			t.Errorf("%s excluded as a far end: %v, want %v", addr, !want, want)
@@ -145,6 +145,21 @@ func TestARouteThatCoversAnotherLANBringsNoClients(t *testing.T) {
 		if lan, _ := view.Locate(netip.MustParseAddr(addr)); (lan == nil) != (want == "") || lan != nil && lan.Name != want {
 			t.Errorf("%s is on %+v, want %q", addr, lan, want)
 		}
+	}
+}
+
+func TestARouteThatCoversTheLANsOwnSubnetBringsClients(t *testing.T) {
+	h := homeHost()
+	wlan := h.named("wlan0")
+	wlan.routes = routesTo("192.168.4.0/24", "192.168.4.128/25", "192.168.0.0/20", "fd04::/64", "fd04::/48")
+	p, view := planFor(h, "wlan0")
+	for _, client := range mustPrefixes("192.168.7.9/32", "192.168.4.200/32", "fd04:0:0:7::9/128") {
+		if lan, _ := view.Locate(client.Addr()); lan == nil || p.places.of(client.Addr(), client.Bits()).Lan != uint32(wlan.index) {
+			t.Errorf("%s is no client", client.Addr())
+		}
+	}
+	if routed := p.edges[0].routed; len(routed) != 2 {
+		t.Errorf("routes within the subnets count against the bound: %v", routed)
 	}
 }
 

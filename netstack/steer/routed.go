@@ -24,7 +24,8 @@ func (h *host) routed(l *link, subnets []netip.Prefix) (routes []route) {
 		return nil
 	}
 	for _, r := range l.routes {
-		if !r.prefix.Addr().IsGlobalUnicast() || slices.ContainsFunc(subnets, r.prefix.Overlaps) || h.carvedUp(l, r.prefix) {
+		covers := func(subnet netip.Prefix) bool { return subnet.Bits() <= r.prefix.Bits() && subnet.Overlaps(r.prefix) }
+		if !r.prefix.Addr().IsGlobalUnicast() || slices.ContainsFunc(subnets, covers) || h.carvedUp(l, r.prefix) {
 			continue
 		}
 		// With proxied neighbours, the LAN may have no address of the family.

@@ -56,7 +56,7 @@ type Steering struct {
 	closed bool
 }
 
-// Start attaches to the named TUN, after clearing leftovers; call [Check] first for
+// Start attaches to the named TUN, which must be up, after clearing leftovers; call [Check] first for
 // plainer errors. It waits for LANs that are not ready, which [View] reports. Nothing is
 // diverted until [Steering.Renew]. If it fails, the host is as it was.
 func Start(tun string, cfg Config) (*Steering, error) {
@@ -107,8 +107,8 @@ func (s *Steering) Reconfigure(cfg Config) error {
 	return nil
 }
 
-// Close withdraws everything and takes the TUN down. To lose no packet, first
-// call Pause and write back what the TUN still holds.
+// Close withdraws everything. To lose no packet, first call Pause and write back what
+// the TUN still holds. Write nothing later: it would enter the host from the TUN.
 func (s *Steering) Close() error {
 	s.mu.Lock()
 	closed := s.closed

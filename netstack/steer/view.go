@@ -33,7 +33,6 @@ type LAN struct {
 	Device string
 	// Prefixes holds our own addresses on the LAN, each with its prefix length.
 	Prefixes []netip.Prefix
-	MTU      int
 	// Tunnel says that the link has no Ethernet header.
 	Tunnel bool
 

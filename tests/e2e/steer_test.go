@@ -37,7 +37,9 @@ func startBareSteering(t *testing.T, cfg steer.Config) *bareSteering {
 			Flags: netlink.TUNTAP_NO_PI, NonPersist: true, Queues: 1,
 		}
 		if err = netlink.LinkAdd(device); err == nil {
-			s.tun = device.Fds[0]
+			s.tun, err = device.Fds[0], netlink.LinkSetUp(device)
+		}
+		if err == nil {
 			s.Steering, err = steer.Start(device.Name, cfg)
 		}
 		return err

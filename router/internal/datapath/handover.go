@@ -177,7 +177,9 @@ func (l *loop) giveToKernel(f *flow, why motive) {
 	if f.confirmed && !f.ends.TCP {
 		bypass = l.steering.BypassQUIC
 	}
-	h.until = l.now + bypass(f.ends, h.away.next(l.now, limit))
+	away := h.away.next(l.now, limit)
+	bypass(f.ends, away)
+	h.until = l.now + away
 	l.counters.handOvers++
 	l.awayUntil.Store(max(l.awayUntil.Load(), int64(h.until)))
 }

@@ -105,8 +105,9 @@ func (l *loop) shedClient(c *client) {
 	}
 	c.excusePings()
 	away := c.shed.next(l.now, maxShedTime)
+	c.inKernelUntil = l.now + away
 	for _, addr := range c.addrs {
-		c.inKernelUntil = l.now + l.steering.BypassClient(addr, away)
+		l.steering.BypassClient(addr, away)
 	}
 }
 

@@ -37,12 +37,12 @@ type steering interface {
 	Reconfigure(steer.Config) error
 	Renew()
 	Pause()
-	Bypass(steer.Flow, time.Duration) time.Duration
-	BypassQUIC(steer.Flow, time.Duration) time.Duration
+	Bypass(steer.Flow, time.Duration)
+	BypassQUIC(steer.Flow, time.Duration)
 	SteerTCP(netip.Addr, time.Duration)
 	MAC(netip.Addr) ([6]byte, bool)
 	Counts() map[netip.Addr]steer.Count
-	BypassClient(netip.Addr, time.Duration) time.Duration
+	BypassClient(netip.Addr, time.Duration)
 	Reclaim(steer.Flow)
 	Close() error
 }

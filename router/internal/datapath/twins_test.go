@@ -109,12 +109,11 @@ func (k *kernel) Wake() {
 	}
 }
 
-func (k *kernel) Bypass(ends steer.Flow, d time.Duration) time.Duration {
+func (k *kernel) Bypass(ends steer.Flow, d time.Duration) {
 	k.with(func() { k.bypassed[ends], k.overtaken = time.Now().Add(d), k.overtaken+len(k.queue) })
-	return d
 }
 
-func (k *kernel) BypassQUIC(ends steer.Flow, d time.Duration) time.Duration { return k.Bypass(ends, d) }
+func (k *kernel) BypassQUIC(ends steer.Flow, d time.Duration) { k.Bypass(ends, d) }
 
 func (k *kernel) SteerTCP(addr netip.Addr, d time.Duration) {
 	k.with(func() { k.watched[addr] = time.Now().Add(d) })
@@ -130,9 +129,8 @@ func (k *kernel) Counts() (counts map[netip.Addr]steer.Count) {
 	return counts
 }
 
-func (k *kernel) BypassClient(addr netip.Addr, d time.Duration) time.Duration {
+func (k *kernel) BypassClient(addr netip.Addr, d time.Duration) {
 	k.with(func() { k.bypassed[addr] = time.Now().Add(d) })
-	return d
 }
 
 func (k *kernel) Reclaim(ends steer.Flow)        { k.with(func() { delete(k.bypassed, ends) }) }
