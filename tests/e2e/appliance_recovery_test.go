@@ -10,6 +10,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/google/nftables"
+	"github.com/google/nftables/expr"
 	"github.com/vishvananda/netlink"
 
 	"github.com/pemi-router/pemi-router/tests/internal/testbed"
@@ -79,6 +81,41 @@ func TestFlowsThatBeganWithoutNATRecover(t *testing.T) {
 		})
 		n.expectWiredService()
 	}
+}
+
+func TestAChangeRightAfterOursIsNotTakenForOurs(t *testing.T) {
+	t.Parallel()
+	needProgram(t, "nft")
+	n := newBareHost(t)
+	n.router = n.Up(t, wiredRouter)
+	n.expectWiredService()
+	conn, err := nftables.New(nftables.WithNetNSFd(int(n.Router.Namespace)), nftables.AsLasting())
+	noError(t, err)
+	defer conn.CloseLasting()
+	table := &nftables.Table{Family: nftables.TableFamilyIPv4, Name: "pemi_ap"}
+	chain := &nftables.Chain{Table: table, Name: "postrouting"}
+	standsOnce := func() bool {
+		rules, _ := conn.GetRules(table, chain)
+		return len(rules) == 1
+	}
+	for range 3 {
+		conn.DelTable(table)
+		noError(t, conn.Flush())
+		// With no pause, so as to come before the router reads its rules back.
+		for began := time.Now(); !standsOnce(); {
+			if time.Since(began) > time.Minute {
+				t.Fatal("the rules are not put back")
+			}
+		}
+		conn.AddRule(&nftables.Rule{Table: table, Chain: chain, Exprs: []expr.Any{&expr.Masq{}}})
+		noError(t, conn.Flush())
+		n.eventually("our rules stand once", standsOnce)
+	}
+	n.eventually("the router leaves them alone", func() bool {
+		before := n.shell("nft --handle list ruleset")
+		time.Sleep(time.Second)
+		return n.shell("nft --handle list ruleset") == before
+	})
 }
 
 func TestAFailedUndoIsTriedAgain(t *testing.T) {

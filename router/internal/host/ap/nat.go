@@ -49,10 +49,14 @@ func (last *installed) ensure(r ruleSet, log logrus.FieldLogger) error {
 	now := installed{r, groups, r.list(), last.sweeps}
 	stale := now.listing == nil || !reflect.DeepEqual(now, *last)
 	if stale {
+		before := generation()
 		if err := r.install(groups); err != nil {
 			return fmt.Errorf("cannot set up NAT, which needs the kernel's nft_masq, nft_chain_nat and nft_ct: %w", err)
 		}
-		now.listing = r.list()
+		// Another's change beside ours would pass for ours, so the next round starts afresh.
+		if now.listing = r.list(); generation() != before+1 {
+			now.listing = nil
+		}
 	}
 	if stale || marked {
 		// The second, which our own change brings about, finds the packets that were on their way.
