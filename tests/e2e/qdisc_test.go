@@ -88,6 +88,19 @@ func TestIngressQdiscOnTheLANWorksOrIsNamed(t *testing.T) {
 	n.awaitService(n.Client)
 }
 
+func TestIngressQdiscCanBeAddedOnceOurClsactIsDeleted(t *testing.T) {
+	t.Parallel()
+	needProgram(t, "tc")
+	n := newNetwork(t, testbed.Options{})
+	n.up().awaitService(n.Client)
+	if n.usesClsact() {
+		noError(t, n.router.Stop())
+		n.shell("tc qdisc del dev lan0 clsact")
+	}
+	n.shell("tc qdisc add dev lan0 ingress")
+	n.download(n.Client, false, 30_000)
+}
+
 func TestNothingOfAKilledRouterStopsTraffic(t *testing.T) {
 	t.Parallel()
 	n := newNetwork(t, testbed.Options{})
@@ -124,7 +137,7 @@ func TestAsOnLinux61(t *testing.T) {
 	tests := []string{
 		t.Name(), "TestWorksBesideShapersWhicheverCameFirst", "TestIngressQdiscOnTheLANWorksOrIsNamed", "TestNothingOfAKilledRouterStopsTraffic",
 		"TestStoppingLeavesNothing", "TestHostSeesEachPacketOnceOnItsRealInterface", "TestRoutedBridge", "TestFollowsNewAddresses",
-		"TestLANWithoutAnEthernetHeader",
+		"TestLANWithoutAnEthernetHeader", "TestIngressQdiscCanBeAddedOnceOurClsactIsDeleted",
 	}
 	cmd := exec.CommandContext(t.Context(), self, "-test.v", "-test.run", "^("+strings.Join(tests, "|")+")$")
 	cmd.Env = append(os.Environ(), "PEMI_ROUTER="+binary, withoutTCX+"=1")
