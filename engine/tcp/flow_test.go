@@ -204,8 +204,9 @@ func TestAnyStreamKeepsThePromises(t *testing.T) {
 			l := newLedger(t, cfg, func(Segment) {})
 			now, next, acked, wild := time.Second, Seq(r.Uint32()), Seq(0), 2+r.IntN(200)
 			rarely := func() bool { return r.IntN(wild) == 0 }
+			veryRarely := func() bool { return r.IntN(wild*wild) == 0 }
 			around := func(at Seq) Seq {
-				if rarely() && rarely() {
+				if veryRarely() {
 					return Seq(r.Uint32())
 				}
 				return at + Seq(r.IntN(12)-8)*mss/2
@@ -216,7 +217,7 @@ func TestAnyStreamKeepsThePromises(t *testing.T) {
 				l.runUntil(now, now+step)
 				now += step
 				s := Segment{
-					ACK: !rarely(), SYN: rarely() && rarely(), FIN: rarely(), RST: rarely() && rarely(),
+					ACK: !rarely(), SYN: veryRarely(), FIN: rarely(), RST: veryRarely(),
 					NoRoom: rarely(), Crowded: rarely(), Window: 1,
 				}
 				if seed/2%2 == 1 {
@@ -317,7 +318,7 @@ func TestGapsAreShownWhereHoldingStallsASenderThatLearns(t *testing.T) {
 			t.Fatal("shown, though repairs are quick")
 		}
 	}
-	if lose(10*time.Millisecond) || lose(10*time.Millisecond) || !lose(0) {
+	if first := lose(10 * time.Millisecond); first || lose(10*time.Millisecond) || !lose(0) {
 		t.Fatal("want gaps shown after two long stalls, and not after one")
 	}
 	for lessons := 0; lose(0); lessons++ {

@@ -69,7 +69,7 @@ func (t *TCP) Parse(b []byte) bool {
 		Flags:   Flags(tcp[header.TCPDataOffset]&1)*AE | Flags(tcp.Flags()),
 		Headers: b[:start], Payload: b[start:min(n.size, len(b))], Size: size,
 	}
-	t.Options.parse(b[options:start])
+	t.parse(b[options:start])
 	return true
 }
 

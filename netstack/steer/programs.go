@@ -89,5 +89,5 @@ func (p *programs) keepOnly(inUse map[constants]bool) {
 
 func (p *programs) close() {
 	p.keepOnly(nil)
-	_, _ = p.Back.Close(), p.SteerMaps.Close()
+	_, _ = p.Back.Close(), p.Close()
 }

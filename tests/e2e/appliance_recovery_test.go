@@ -91,7 +91,7 @@ func TestAChangeRightAfterOursIsNotTakenForOurs(t *testing.T) {
 	n.expectWiredService()
 	conn, err := nftables.New(nftables.WithNetNSFd(int(n.Router.Namespace)), nftables.AsLasting())
 	noError(t, err)
-	defer conn.CloseLasting()
+	defer func() { noError(t, conn.CloseLasting()) }()
 	table := &nftables.Table{Family: nftables.TableFamilyIPv4, Name: "pemi_ap"}
 	chain := &nftables.Chain{Table: table, Name: "postrouting"}
 	standsOnce := func() bool {

@@ -291,6 +291,17 @@ func TestSeeingOneDirectionIsAWarning(t *testing.T) {
 	}
 }
 
+func TestOneDirectionIsSeenAllRoundTheSequence(t *testing.T) {
+	inRig(t, nil, func(r *rig) {
+		d := r.sample(host(1), 2)
+		r.sleep(oneWayTime)
+		for i := range 20 {
+			r.inject(d.ack((i + 1) * (1 << 28 / mss)))
+		}
+		r.wantCount(report.OneWay, 20)
+	})
+}
+
 func TestSegmentsAllocateNothing(t *testing.T) {
 	skipUnderRace(t)
 	m, d := newTreadmill(engine.Auto, 1), downloadTo(host(1), 1)
