@@ -36,6 +36,8 @@ type Evidence struct {
 	// A bulk flow is one whose sender has more to send. Rounds counts their round trips,
 	// and Untimed their packets while the length of one was a guess.
 	BulkPackets, Rounds, Untimed float64
+	// swiftRounds is Rounds had each been its flow's shortest, with no queue on the way.
+	swiftRounds float64
 	// Slowing and Ignoring count the bulk packets by their sender's response to loss.
 	Slowing, Ignoring float64
 
@@ -46,11 +48,11 @@ type Evidence struct {
 	span time.Duration
 }
 
-func (e *Evidence) counts() [24]*float64 {
+func (e *Evidence) counts() [25]*float64 {
 	return [...]*float64{
 		&e.Packets, &e.Bytes, &e.UploadBytes, &e.TwoWayBytes, &e.Read, &e.Repairs, &e.Exposed, &e.Skips, &e.Copies,
 		&e.Pings, &e.LostPings, &e.Echoes, &e.QueuedEchoes, &e.BulkPackets, &e.Rounds, &e.Untimed, &e.Slowing, &e.Ignoring,
-		&e.TCPBytes, &e.Segments, &e.LostSegments, &e.DroppedSegments, &e.Quiet, &e.tcpPackets,
+		&e.TCPBytes, &e.Segments, &e.LostSegments, &e.DroppedSegments, &e.Quiet, &e.tcpPackets, &e.swiftRounds,
 	}
 }
 

@@ -23,6 +23,9 @@ func (e *Evidence) bulk() bool { return e.BulkPackets > e.Packets/2 }
 
 func (e *Evidence) window() float64 { return e.BulkPackets / e.Rounds }
 
+// timed reports that the window does not rest on a guess at the round trip.
+func (e *Evidence) timed() bool { return e.Untimed < e.BulkPackets/10 }
+
 // overLaw is the window, over that of a sender which cuts at each loss.
 func (e *Evidence) overLaw(loss float64) float64 { return e.window() * math.Sqrt(loss/gentleC2) }
 
@@ -37,7 +40,7 @@ func (e *Evidence) repaired(loss float64) bool {
 // shrugs reports senders that this loss does not slow. The engine sees that after
 // single losses, unless the rate swings for other reasons; the window shows it then.
 func (e *Evidence) shrugs(loss float64) bool {
-	defies := !e.repaired(loss) && e.Untimed < e.BulkPackets/10 && e.overLaw(e.events(loss)) > defiance
+	defies := !e.repaired(loss) && e.timed() && e.overLaw(e.events(loss)) > defiance
 	return e.bulk() && (e.Ignoring > e.Slowing || defies)
 }
 
@@ -76,11 +79,17 @@ func (e *Evidence) gain(loss float64) (speedup float64, gains bool) {
 // speedups is the range of the gain of bulk traffic, by a formula. A gain to come is never
 // more than would take downloads to the best speed seen. One that repairs have made is the
 // measured speed over what the senders would get without: least if a cut follows only each
-// burst of losses, and most if each loss halves the window.
+// burst of losses, and most if each loss halves the window. It takes a known round trip.
 func (e *Evidence) speedups(loss rate) (low, high float64) {
 	const burst = 4
 	if e.repaired(loss.best) {
-		return max(e.overLaw(loss.low/burst), 1), max(e.overLaw(loss.best)*math.Sqrt(gentleC2/renoC2), 1)
+		if !e.timed() {
+			return 0, 0
+		}
+		// The part of a window that waits in a queue is more than the line carries.
+		carried := e.Rounds / e.swiftRounds
+		high = max(carried*e.overLaw(e.events(loss.best))*math.Sqrt(gentleC2/renoC2), 1)
+		return min(max(carried*e.overLaw(loss.low/burst), 1), high), high
 	}
 	low, _ = e.gain(loss.low / burst)
 	high, _ = e.gain(loss.high)

@@ -52,7 +52,7 @@ func (m Mix) part(bytes float64) (share float64, ok bool) {
 // Judge gives the verdict on one client.
 func Judge(e *Evidence, mix Mix) report.Judgement {
 	loss, source, proven := e.lastHop()
-	j := report.Judgement{Loss: loss.best, LossLow: loss.low, LossHigh: loss.high, LossFrom: source, LossKnown: loss.known(proven), Seconds: math.Ceil(e.span.Seconds())}
+	j := report.Judgement{Loss: loss.best, LossLow: loss.low, LossHigh: loss.high, LossFrom: source, LossKnown: loss.known(source, proven), Seconds: math.Ceil(e.span.Seconds())}
 	say := func(verdict report.Verdict, reason, format string, args ...any) report.Judgement {
 		j.Verdict, j.Reason, j.Explanation = verdict, reason, fmt.Sprintf(format, args...)
 		return j
@@ -120,7 +120,7 @@ func benefit(j report.Judgement, are, bound string) string {
 	case j.Speedup == 0:
 		return "lost packets " + are + " replaced without a wait for the server"
 	case j.SpeedupLow == j.SpeedupHigh:
-		return fmt.Sprintf("downloads %s an estimated %.1f times as fast or more%s", are, j.SpeedupLow, bound)
+		return fmt.Sprintf("downloads %s an estimated %.1f times as fast%s", are, j.SpeedupLow, bound)
 	}
 	return fmt.Sprintf("downloads %s an estimated %.1f to %.1f times as fast%s", are, j.SpeedupLow, j.SpeedupHigh, bound)
 }
@@ -137,6 +137,9 @@ func Unrepaired(j report.Judgement) report.Judgement {
 func Suffers(j report.Judgement) bool {
 	return j.Verdict == report.Gain || j.Loss >= delayingLoss && j.LossLow > 0
 }
+
+// Unplaced reports a loss that would be worth repairing, but may be the uplink's.
+func Unplaced(j report.Judgement) bool { return j.Verdict == report.Gain && j.LossFrom == fromHoles }
 
 // Proves reports that so many repairs of QUIC are more than chance.
 func Proves(repairs uint64) bool { return repairs >= proof }

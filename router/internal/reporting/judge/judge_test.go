@@ -26,6 +26,8 @@ type story struct {
 	queue, length         time.Duration
 	// stall holds the packets up for so long each second, and then lets them go at once.
 	stall time.Duration
+	// farRTT, if set, is what the engine takes for the round trip to the server after two seconds.
+	farRTT *time.Duration
 }
 
 func (s story) tell(seed uint64) (log *Log) {
@@ -46,6 +48,9 @@ func (s story) tell(seed uint64) (log *Log) {
 			if s.repairs {
 				status.Copies += 5
 			}
+		}
+		if s.farRTT != nil && now > 3*time.Second {
+			status.RTT[engine.WAN] = *s.farRTT
 		}
 		seen := max(now, now.Truncate(time.Second)+s.stall)
 		if log.Packet(seen, packetSize); witness.Due(seen) {
@@ -219,5 +224,27 @@ func TestAHandfulOfRepairsInALongDownloadIsNoGain(t *testing.T) {
 	e.Repairs, e.Exposed, e.LostPings = 12, 100, 3
 	if got := Judge(&e, Mix{}); got.Reason != FullLink {
 		t.Errorf("got %+v", got)
+	}
+}
+
+func TestNeitherAQueueNorAGuessedRoundTripPassesForSpeed(t *testing.T) {
+	s := story{low: 10, high: 10, lastHop: 0.01, repairs: true}
+	want := Judge(&s.tell(1).Total, Mix{})
+	s.farRTT = new(150 * ms)
+	if j := Judge(&s.tell(1).Total, Mix{}); j.SpeedupHigh != want.SpeedupHigh {
+		t.Errorf("up to %v times as fast behind a queue, and %v without", j.SpeedupHigh, want.SpeedupHigh)
+	}
+	*s.farRTT = 0
+	if j := Judge(&s.tell(1).Total, Mix{}); j.Reason != Helping || j.SpeedupHigh != 0 {
+		t.Errorf("with no round trip known: %+v", j)
+	}
+}
+
+func TestHolesAloneAreNoLossOfTheWiFi(t *testing.T) {
+	for _, uplink := range []float64{0, 0.001, 0.033} {
+		log := story{low: 2, high: 6, uplink: uplink, deaf: true, length: 40 * time.Second}.tell(1)
+		if _, lost := log.Tally(41 * time.Second); lost != 0 || Judge(&log.Total, Mix{}).LossKnown != (uplink == 0) {
+			t.Errorf("an uplink that loses %v: %d are stored as lost, and %+v", uplink, lost, Judge(&log.Total, Mix{}))
+		}
 	}
 }

@@ -65,6 +65,7 @@ type Witness struct {
 	packets, bytes, replyBytes uint64
 	exposed, repaired, copies  uint32
 	segments, lost, dropped    uint32
+	leastRTT                   time.Duration
 }
 
 // Due reports whether it is time for another sample.
@@ -106,6 +107,10 @@ func (l *Log) sample(now engine.Time, w *Witness, s *engine.Status, readsHoles b
 		at: now, packets: s.Datagrams[engine.WAN], bytes: s.Bytes[engine.WAN], replyBytes: s.Bytes[engine.LAN],
 		exposed: uint32(s.Exposed), repaired: uint32(s.Repaired + s.Hidden), copies: uint32(s.Copies),
 	}
+	rtt := cmp.Or(s.RTT[engine.WAN], usualRTT) + s.RTT[engine.LAN]
+	if s.RTT[engine.WAN] > 0 {
+		w.leastRTT = min(cmp.Or(before.leastRTT, rtt), rtt)
+	}
 	packets := float64(w.packets - before.packets)
 	if bytes = w.bytes - before.bytes; bytes > 0 {
 		took = min(now-before.at, 2*slot)
@@ -129,7 +134,8 @@ func (l *Log) sample(now engine.Time, w *Witness, s *engine.Status, readsHoles b
 	if s.Bulk {
 		l.bulkUntil = now + 2*slot
 		e.BulkPackets += packets
-		e.Rounds += float64(took) / float64(cmp.Or(s.RTT[engine.WAN], usualRTT)+s.RTT[engine.LAN])
+		e.Rounds += float64(took) / float64(rtt)
+		e.swiftRounds += float64(took) / float64(cmp.Or(w.leastRTT, rtt))
 		if s.RTT[engine.WAN] == 0 {
 			e.Untimed += packets
 		}

@@ -29,8 +29,14 @@ const (
 // rate is an estimate, and a range that should hold the truth 19 times in 20.
 type rate struct{ low, best, high float64 }
 
-// known reports a range that tells a lossy link from a good one.
-func (r rate) known(proven bool) bool { return proven || r.high < 2*delayingLoss }
+// known reports a range that tells a lossy link from a good one. Holes alone prove
+// nothing of the last hop, since they may be the uplink's.
+func (r rate) known(source string, proven bool) bool {
+	if proven {
+		return source != fromHoles
+	}
+	return r.high < 2*delayingLoss
+}
 
 // poisson is the rate of so many events, by the square-root approximation.
 func poisson(events, trials float64) rate {

@@ -81,7 +81,7 @@ func (l *Log) Tally(now engine.Time) (observed, lost uint64) {
 		recent := l.Recent(now)
 		// Packets wait for an estimate while the evidence for one may still come.
 		waiting := min(quic-t.packets, recent.Packets-recent.tcpPackets)
-		if loss, _, proven := recent.lastHop(); loss.known(proven) {
+		if loss, source, proven := recent.lastHop(); loss.known(source, proven) {
 			t.observed, t.lost, t.packets = t.observed+waiting, t.lost+waiting*loss.best, quic
 		}
 	}

@@ -19,7 +19,7 @@ type Judgement struct {
 	// Seconds is the span that it covers, back from now. An assessment has its own.
 	Seconds float64 `json:"seconds,omitzero"`
 	// Speedup estimates how many times as fast downloads are with repairs, and is the
-	// middle of a range. All are zero unless they gain.
+	// middle of a range. All are zero unless they gain, and the round trip is known.
 	Speedup     float64 `json:"speedup"`
 	SpeedupLow  float64 `json:"speedup_low"`
 	SpeedupHigh float64 `json:"speedup_high"`
@@ -28,7 +28,7 @@ type Judgement struct {
 	Loss     float64 `json:"loss"`
 	LossLow  float64 `json:"loss_low"`
 	LossHigh float64 `json:"loss_high"`
-	// LossKnown says that the range is narrow enough to show Loss to people.
+	// LossKnown says that the range is narrow enough to show Loss to people, and is the last hop's.
 	LossKnown bool `json:"loss_known"`
 	// LossFrom is "tcp", "pings", "repairs", or "holes", which may also be the uplink's.
 	LossFrom string `json:"loss_from"`
