@@ -23,8 +23,9 @@ const (
 	// for no less than leastTiming and, for their sake alone, no more than slowTiming.
 	leastTiming, slowTiming = 4 * time.Second, 8 * time.Second
 	enoughBytes             = 2e6
-	// Under busyRate, in bytes a second, nothing is being downloaded.
-	busyRate = 10e3
+	// Under busyRate, in bytes a second, nothing is being downloaded. Nor is it under
+	// trickle of the speed of the last turn of the same kind.
+	busyRate, trickle = 10e3, 1.0 / 20
 	// A stall is the sender's wait for a timeout, and counts. Once as long as a gap, it is
 	// the end of a download, and the turn starts again with the next.
 	gap = 3 * time.Second
@@ -55,8 +56,9 @@ type Stopwatch struct {
 	speeds []float64 // in Mbit/s; the even ones are with repair
 	ended  string
 
-	last sample
-	// busyAt is when bytes last came, and timedAt when the last turn ended.
+	// A rate is taken from lull, the last sample that was busy or ended a gap, since a trickle comes in lumps.
+	last, lull sample
+	// busyAt is when the download last moved, and timedAt when the last turn ended.
 	busyAt, timedAt time.Duration
 	// turn is empty while there is no download. Its timing begins at turn[settled], if that is not 0.
 	turn    []sample
@@ -72,9 +74,12 @@ func (s *Stopwatch) Repair() bool { return len(s.speeds)%2 == 0 || len(s.turn) =
 // Step takes the time since the start, and the bytes that have gone to the device since then.
 func (s *Stopwatch) Step(at time.Duration, bytes uint64) {
 	now := sample{at, bytes}
-	busy := rate(s.last, now) >= busyRate
+	busy := rate(s.lull, now) >= s.leastRate()
 	if s.last = now; busy {
 		s.busyAt = at
+	}
+	if busy || at-s.lull.at >= gap {
+		s.lull = now
 	}
 	switch {
 	case len(s.turn) == 0 && at-s.timedAt >= Patience:
@@ -89,6 +94,13 @@ func (s *Stopwatch) Step(at time.Duration, bytes uint64) {
 			s.time(now)
 		}
 	}
+}
+
+func (s *Stopwatch) leastRate() float64 {
+	if n := len(s.speeds); n >= 2 {
+		return max(busyRate, trickle*s.speeds[n-2]*1e6/8)
+	}
+	return busyRate
 }
 
 // steady reports that the speed has stopped rising since repair came on, or falling since it went off.

@@ -150,3 +150,23 @@ func TestVideoInChunksEndsTheWaitInTime(t *testing.T) {
 		}
 	}
 }
+
+func TestTrickleIsNotTakenForTheDownload(t *testing.T) {
+	for _, c := range []struct {
+		end, every time.Duration
+		lump       uint64
+	}{{10 * time.Second, time.Second, 5000}, {25 * time.Second, 2 * time.Second, 10_000}, {32 * time.Second, Interval, 6000}} {
+		s, bytes := New(DefaultTurns), uint64(0)
+		for at := Interval; s.ended == ""; at += Interval {
+			if at <= c.end {
+				bytes += 200_000
+			} else if at%c.every == 0 {
+				bytes += c.lump
+			}
+			s.Step(at, bytes)
+		}
+		if got := s.Result(); got.Ended != DownloadEnded || got.With.Mbit != 8 || len(got.Without.Turns) > 0 && got.Without.Mbit != 8 {
+			t.Errorf("%+v: %+v", c, got)
+		}
+	}
+}
