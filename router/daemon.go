@@ -83,7 +83,7 @@ func serve(ctx context.Context, opts Options, visiting chan<- struct{}, hangups 
 	signal.Ignore(syscall.SIGPIPE)
 
 	d := &daemon{opts: opts, visiting: visiting, log: logrus.New(), stopped: make(chan struct{}), problems: map[string][]report.Warning{}}
-	d.status, d.clients, d.roster = shared.New(d.takeStatus), shared.New(d.takeClients), shared.New(d.takeRoster)
+	d.status, d.clients, d.roster = shared.Part(d.takeStatus), shared.Part(d.takeClients), shared.Part(d.takeRoster)
 	logged := spool.New(os.Stderr, func(lines int) {
 		d.log.WithField("lines", lines).Warn("the log's reader stalled, and lines were lost")
 	})

@@ -16,6 +16,7 @@ import (
 	"github.com/pemi-router/pemi-router/router/internal/analysis/recorder"
 	"github.com/pemi-router/pemi-router/router/internal/reporting/control"
 	"github.com/pemi-router/pemi-router/router/internal/reporting/report"
+	"github.com/pemi-router/pemi-router/router/internal/reporting/shared"
 	"github.com/pemi-router/pemi-router/router/internal/trace"
 )
 
@@ -33,9 +34,14 @@ var contentTypes = map[string]string{
 
 func (s *Server) routes() http.Handler {
 	mux := http.NewServeMux()
+	status := shared.New(s.source.Status)
+	scraped := shared.New(func() snapshot {
+		now := s.source.Status()
+		return snapshot{Status: now, Healthy: now.Fault() == nil, Known: s.source.Clients()}
+	})
 	mux.HandleFunc("GET /", serveFile)
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) {
-		if fault := s.fault(); fault != "" {
+		if fault := s.fault(status); fault != "" {
 			http.Error(w, fault, http.StatusServiceUnavailable)
 			return
 		}
@@ -45,8 +51,7 @@ func (s *Server) routes() http.Handler {
 		if !s.source.Alive() {
 			return snapshot{}
 		}
-		status := s.source.Status()
-		return snapshot{Status: status, Healthy: status.Fault() == nil, Known: s.source.Clients()}
+		return scraped.Get()
 	}))
 	mux.Handle("GET /page/state", control.Shared(s.privileged, func(privileged bool) control.Encoded { return control.Encode(s.state(privileged)) }))
 	for _, span := range []string{report.Live, report.Hour, report.Day, report.Month} {
@@ -79,11 +84,11 @@ const stalled = "the packet loop is not running"
 
 // fault says why the router is doing nothing at all, or "" if it is healthy.
 // A stalled loop is not asked for its status, which it could not give.
-func (s *Server) fault() string {
+func (s *Server) fault(status *shared.Snapshot[report.Status]) string {
 	if !s.source.Alive() {
 		return stalled
 	}
-	if warning := new(s.source.Status()).Fault(); warning != nil {
+	if warning := new(status.Get()).Fault(); warning != nil {
 		return warning.Message
 	}
 	return ""

@@ -19,11 +19,13 @@ const (
 // No more than two exist at a time: while a slow reader keeps the previous one, the
 // latest is handed out again, however old.
 type Snapshot[T any] struct {
-	take func() T
+	take  func() T
+	rests bool
 
 	begun            atomic.Uint64 // how many have been begun
 	mu               sync.Mutex
 	latest, previous *generation[T]
+	takenAt          time.Time
 	restUntil        time.Time
 }
 
@@ -33,8 +35,23 @@ type generation[T any] struct {
 	readers atomic.Int64
 }
 
-// New returns a snapshot that calls take, never twice at once.
-func New[T any](take func() T) *Snapshot[T] { return &Snapshot[T]{take: take} }
+// New returns a snapshot that calls take, never twice at once, and rests in between.
+func New[T any](take func() T) *Snapshot[T] { return &Snapshot[T]{take: take, rests: true} }
+
+// Part is [New] for a snapshot that others are made of. It never rests: they would count
+// that as their own work, and rest nine times as long.
+func Part[T any](take func() T) *Snapshot[T] { return &Snapshot[T]{take: take} }
+
+// Within is [Snapshot.Get] for readers to whom one of that age will do.
+func (s *Snapshot[T]) Within(age time.Duration) T {
+	s.mu.Lock()
+	latest, takenAt := s.latest, s.takenAt
+	s.mu.Unlock()
+	if latest != nil && time.Since(takenAt) <= age {
+		return latest.value
+	}
+	return s.Get()
+}
 
 // Get is for readers that are soon done with the value.
 func (s *Snapshot[T]) Get() T {
@@ -69,5 +86,7 @@ func (s *Snapshot[T]) renew() {
 	s.latest = nil
 	number, began := s.begun.Add(1), time.Now()
 	s.latest = &generation[T]{value: s.take(), number: number}
-	s.restUntil = time.Now().Add(min(restFactor*time.Since(began), maxRest))
+	if s.takenAt = time.Now(); s.rests {
+		s.restUntil = s.takenAt.Add(min(restFactor*s.takenAt.Sub(began), maxRest))
+	}
 }

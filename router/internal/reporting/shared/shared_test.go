@@ -3,6 +3,8 @@ package shared
 import (
 	"sync"
 	"testing"
+	"testing/synctest"
+	"time"
 )
 
 func counter() *Snapshot[int] {
@@ -39,4 +41,18 @@ func TestSlowReadersKeepAtMostTwo(t *testing.T) {
 	if releaseFirst(); s.Get() != 3 {
 		t.Error("no new snapshot once the first was released")
 	}
+}
+
+func TestRestsDoNotMultiply(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		const work = 10 * time.Millisecond
+		inner := Part(func() int { time.Sleep(work); return 1 })
+		middle := Part(func() int { return inner.Get() + inner.Within(time.Second) })
+		outer := New(func() int { return middle.Get() + middle.Get() })
+		outer.Get()
+		began := time.Now()
+		if outer.Get(); time.Since(began) != (restFactor+1)*2*work {
+			t.Errorf("two takes of %v, and the rest before them, took %v", work, time.Since(began))
+		}
+	})
 }
