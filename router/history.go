@@ -1,6 +1,7 @@
 package router
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -8,7 +9,6 @@ import (
 	"io/fs"
 	"maps"
 	"net/http"
-	"slices"
 	"time"
 
 	"github.com/pemi-router/pemi-router/router/internal/config"
@@ -55,23 +55,19 @@ func (r Remote) History(ctx context.Context, w io.Writer, opts HistoryOptions) e
 		spans = []string{opts.Span}
 	}
 	for _, span := range spans {
-		var part report.History
-		err := r.client.Get(ctx, historyRoute+"?span="+span, &part)
-		if errors.Is(err, control.ErrNotRunning) {
-			part, err = storedHistory(opts.ConfigPath, span)
-		}
+		part, err := r.span(ctx, opts.ConfigPath, span)
 		if err != nil {
 			return err
 		}
 		maps.Copy(all.Spans, part.Spans)
-		all.Comparisons = part.Comparisons
+		all.Comparisons, all.Problem = part.Comparisons, cmp.Or(all.Problem, part.Problem)
 	}
 	if opts.Device != "" {
-		id, err := r.findInHistory(ctx, all, opts.Device)
+		ids, err := r.findInHistory(ctx, opts)
 		if err != nil {
 			return err
 		}
-		all = all.Only(id)
+		all = all.Only(ids...)
 	}
 	if opts.JSON {
 		writeJSON(w, all, true)
@@ -79,6 +75,13 @@ func (r Remote) History(ctx context.Context, w io.Writer, opts HistoryOptions) e
 		display.History(w, all, opts.Span != "")
 	}
 	return nil
+}
+
+func (r Remote) span(ctx context.Context, configPath, span string) (h report.History, err error) {
+	if err = r.client.Get(ctx, historyRoute+"?span="+span, &h); errors.Is(err, control.ErrNotRunning) {
+		return storedHistory(configPath, span)
+	}
+	return h, err
 }
 
 func storedHistory(configPath, span string) (stored report.History, err error) {
@@ -92,17 +95,24 @@ func storedHistory(configPath, span string) (stored report.History, err error) {
 	return stored, err
 }
 
-// findInHistory knows the devices that are connected, and those that have left.
-func (r Remote) findInHistory(ctx context.Context, h report.History, typed string) (id string, err error) {
+// findInHistory knows the devices that are connected, and those of the last month. A name may
+// mean several, as when a phone has changed its MAC address.
+func (r Remote) findInHistory(ctx context.Context, opts HistoryOptions) (ids []string, err error) {
 	var known clientList
 	_ = r.client.Get(ctx, clientsRoute, &known) // none, if no router runs
-	for _, span := range Spans {
-		for _, device := range h.Spans[span].Devices {
-			if !slices.ContainsFunc(known.Clients, func(c report.Client) bool { return c.ID == device.ID }) {
-				known.Clients = append(known.Clients, report.Client{Device: report.Device{ID: device.ID}, Name: device.Name})
-			}
-		}
+	month, err := r.span(ctx, opts.ConfigPath, report.Month)
+	if err != nil {
+		return nil, err
 	}
-	found, err := household.Find(known.Clients, typed)
-	return found.ID, err
+	for _, device := range month.Spans[report.Month].Devices {
+		known.Clients = append(known.Clients, report.Client{Device: report.Device{ID: device.ID}, Name: device.Name})
+	}
+	found, err := household.FindAll(known.Clients, opts.Device)
+	for _, c := range found {
+		ids = append(ids, c.ID)
+	}
+	if err != nil && month.Problem != "" {
+		err = fmt.Errorf("%w; %s", err, month.Problem)
+	}
+	return ids, err
 }

@@ -51,6 +51,11 @@ func air(t report.Totals) string {
 
 // History writes each span by device and, in detail, by period too.
 func History(w io.Writer, h report.History, detail bool) {
+	none := ": no traffic.\n\n"
+	if h.Problem != "" {
+		none = ": unknown.\n\n"
+		fmt.Fprintf(w, "Problem: %s.\n\n", text.Plain(h.Problem))
+	}
 	for _, s := range []struct{ name, title, layout string }{
 		{report.Hour, "The last hour", "15:04"}, {report.Day, "The last 24 hours", "Mon 15:04"}, {report.Month, "The last 30 days", "Mon 2 Jan"},
 	} {
@@ -60,7 +65,7 @@ func History(w io.Writer, h report.History, detail bool) {
 		}
 		fmt.Fprintf(w, "%s, since %s", s.title, span.From.Format(s.layout))
 		if len(span.Devices) == 0 {
-			fmt.Fprint(w, ": no traffic.\n\n")
+			fmt.Fprint(w, none)
 			continue
 		}
 		fmt.Fprintln(w)

@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"maps"
 	"os"
 	"os/exec"
@@ -24,8 +25,9 @@ import (
 const (
 	examineVariable = "PEMI_EXAMINE_HISTORY"
 	examineMemory   = 64 << 20
-	examinePatience = 30 * time.Second
-	damagedSuffix   = ".damaged"
+	// A slow disk takes time but no work, and so is not taken for pages in a loop.
+	examineWork, examinePatience = 15 * time.Second, 30 * time.Second
+	damagedSuffix                = ".damaged"
 )
 
 func init() {
@@ -34,17 +36,23 @@ func init() {
 		return
 	}
 	go func() {
-		for memory := new(runtime.MemStats); memory.HeapInuse+memory.StackInuse < examineMemory; runtime.ReadMemStats(memory) {
+		for memory := new(runtime.MemStats); memory.HeapInuse+memory.StackInuse < examineMemory && workDone() < examineWork; runtime.ReadMemStats(memory) {
 			time.Sleep(10 * time.Millisecond)
 		}
 		os.Exit(1)
 	}()
 	err := transact(path, false, checkWhole)
 	_, refused := errors.AsType[*os.PathError](err)
-	if err == nil || refused || errors.Is(err, errNewer) || errors.Is(err, bolterrors.ErrTimeout) {
+	if err == nil || refused && !errors.Is(err, unix.EIO) || errors.Is(err, errNewer) || errors.Is(err, bolterrors.ErrTimeout) {
 		os.Exit(0) // whatever is wrong, it is not damage, and the router will meet it too
 	}
 	os.Exit(1)
+}
+
+func workDone() time.Duration {
+	var used unix.Rusage
+	_ = unix.Getrusage(unix.RUSAGE_SELF, &used) // cannot fail
+	return time.Duration(used.Utime.Nano())
 }
 
 func checkWhole(tx *bolt.Tx) error {
@@ -78,11 +86,8 @@ func (f *file) examine() error {
 	cmd := exec.CommandContext(ctx, "/proc/self/exe")
 	cmd.Env = []string{examineVariable + "=" + f.path}
 	cmd.SysProcAttr = &unix.SysProcAttr{Setpgid: true} // out of reach of Ctrl-C
-	if _, failed := errors.AsType[*exec.ExitError](cmd.Run()); !failed {
-		if cmd.ProcessState == nil {
-			return errors.New("no process could be started to examine it")
-		}
-		return nil
+	if damaged, err := finding(cmd); !damaged {
+		return err
 	}
 	if f.readOnly {
 		return fmt.Errorf("%w, and the router will mend it when it starts", errDamaged)
@@ -94,10 +99,44 @@ func (f *file) examine() error {
 	return nil
 }
 
+// finding runs an examiner. One that never ran, or was killed, has found nothing.
+func finding(examiner *exec.Cmd) (damaged bool, err error) {
+	err = examiner.Run()
+	if state := examiner.ProcessState; state != nil && state.Exited() {
+		return !state.Success(), nil
+	}
+	return false, fmt.Errorf("%w: %w", errUnexamined, err)
+}
+
+// readable returns a file's bytes, with zeros for the blocks that the disk cannot give.
+func readable(from io.ReaderAt) (content []byte, err error) {
+	const block = 4096
+	for {
+		next := make([]byte, block)
+		switch n, err := from.ReadAt(next, int64(len(content))); {
+		case err == nil, errors.Is(err, unix.EIO):
+			content = append(content, next...)
+		case errors.Is(err, io.EOF):
+			return append(content, next[:n]...), nil
+		default:
+			return nil, err
+		}
+	}
+}
+
 // mend replaces the file with one that has every record that can still be read. The
 // old one is kept beside it, and is not touched until the new one is safe.
 func (f *file) mend() error {
-	content, err := os.ReadFile(f.path)
+	old, err := os.Open(f.path)
+	if err != nil {
+		return err
+	}
+	defer old.Close()
+	info, err := old.Stat()
+	if err != nil {
+		return err
+	}
+	content, err := readable(io.NewSectionReader(old, 0, info.Size()))
 	if err != nil {
 		return err
 	}

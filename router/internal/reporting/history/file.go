@@ -11,6 +11,7 @@ import (
 	"path/filepath"
 	"runtime/debug"
 	"slices"
+	"syscall"
 	"time"
 
 	bolt "go.etcd.io/bbolt"
@@ -33,8 +34,9 @@ const (
 var (
 	formatBucket, versionKey = []byte("format"), []byte("version")
 
-	errDamaged = errors.New("it is damaged")
-	errNewer   = errors.New("it was written by a later release")
+	errDamaged    = errors.New("it is damaged")
+	errUnexamined = errors.New("it could not be examined")
+	errNewer      = errors.New("it was written by a later release")
 )
 
 // file is the store. It is open only while in use, so it takes no memory in between.
@@ -43,6 +45,8 @@ type file struct {
 	readOnly bool
 	// sound says that the file has been examined, and has shown no damage since.
 	sound bool
+	// unreadable is why an examination did not help. Readers get it until the next save tries again.
+	unreadable error
 	// mendedAt is when a damaged file was last replaced.
 	mendedAt time.Time
 }
@@ -53,28 +57,37 @@ func fileIn(dir string) file { return file{path: filepath.Join(dir, "history.db"
 type change struct {
 	add, remove []row
 	comparisons []report.Comparison
+	// afterBoot says that the clock may yet be set, while minutes from before the boot still count.
+	afterBoot bool
 }
 
 // use runs a transaction, mending the file first if it has to.
 func (f *file) use(writable bool, work func(*bolt.Tx) error) error {
 	if _, err := os.Stat(f.path); errors.Is(err, fs.ErrNotExist) {
-		if f.sound = true; !writable {
+		if f.sound, f.unreadable = true, nil; !writable {
 			return nil
 		}
 		if err := os.MkdirAll(filepath.Dir(f.path), 0o700); err != nil {
 			return err
 		}
 	}
-	if !f.sound {
+	if f.unreadable != nil {
+		return f.unreadable
+	}
+	suspect := !f.sound
+	if suspect {
 		if err := f.examine(); err != nil {
-			return fmt.Errorf("%s: %w", f.path, err)
+			f.unreadable = fmt.Errorf("%s: %w", f.path, err)
+			return f.unreadable
 		}
 	}
 	err := transact(f.path, writable, work)
 	if _, named := errors.AsType[*fs.PathError](err); err != nil && !named {
 		err = fmt.Errorf("%s: %w", f.path, err)
 	}
-	f.sound = err == nil
+	if f.sound = err == nil; suspect && !writable {
+		f.unreadable = err
+	}
 	return err
 }
 
@@ -105,8 +118,10 @@ func transact(path string, writable bool, work func(*bolt.Tx) error) (err error)
 		return err
 	}
 	defer tx.Rollback() //nolint:errcheck // fails only after the commit
-	if format := tx.Bucket(formatBucket); format != nil && string(format.Get(versionKey)) != formatVersion {
-		return errNewer
+	if format := tx.Bucket(formatBucket); format != nil {
+		if err := checkVersion(format.Get(versionKey)); err != nil {
+			return err
+		}
 	}
 	if err := work(tx); err != nil || !writable {
 		return err
@@ -167,7 +182,7 @@ func (f *file) write(c change, now time.Time) error {
 			body, encodeErr := json.Marshal(comparison)
 			err = cmp.Or(err, encodeErr, put(tx, record{tier: comparisons, key: keyOf(comparison.Start, comparison.ID), body: body}))
 		}
-		return cmp.Or(err, prune(tx, now))
+		return cmp.Or(err, prune(tx, now, c.afterBoot))
 	}
 	err := f.use(true, apply)
 	if errors.Is(err, errDamaged) { // since it was examined
@@ -185,7 +200,7 @@ func prepare(tx *bolt.Tx) error {
 			return err
 		}
 	}
-	return tx.Bucket(formatBucket).Put(versionKey, []byte(formatVersion))
+	return tx.Bucket(formatBucket).Put(versionKey, checksummed([]byte(formatVersion)))
 }
 
 func put(tx *bolt.Tx, r record) error {
@@ -223,11 +238,11 @@ func subtract(from *report.Usage, part report.Usage) {
 }
 
 // prune keeps the newest records that fit the bounds.
-func prune(tx *bolt.Tx, now time.Time) error {
+func prune(tx *bolt.Tx, now time.Time, afterBoot bool) error {
 	var days, count int
 	var day time.Time
 	for t, expired := range map[tier]func(start time.Time) bool{
-		minutes:     func(start time.Time) bool { return now.Sub(start).Abs() > minutesKept },
+		minutes:     func(start time.Time) bool { return !afterBoot && now.Sub(start).Abs() > minutesKept },
 		comparisons: func(time.Time) bool { count++; return count > maxComparisons },
 		hours: func(start time.Time) bool {
 			if day.IsZero() || start.Before(day) {
@@ -262,10 +277,15 @@ func (f *file) warning(writeErr, readErr error) *report.Warning {
 			Code: "history-unsaved", Message: fmt.Sprintf("the history is not being saved: %v", err),
 			Remedy: "install that release again, or move the file away",
 		}
+	case errors.Is(err, syscall.EIO), errors.Is(err, errUnexamined):
+		return &report.Warning{
+			Code: "history-unsaved", Message: fmt.Sprintf("the history is not being saved: %v", err),
+			Remedy: "check the disk or SD card, and the free memory; the router keeps the history in memory and tries again",
+		}
 	case err != nil:
 		return &report.Warning{
 			Code: "history-unsaved", Message: fmt.Sprintf("the history is not being saved: %v", err),
-			Remedy: "make room on that disk, make it writable, or set state_dir; the router keeps the history in memory and tries again",
+			Remedy: "make room on that disk, make it writable, or set state_dir and add it to the unit's ReadWritePaths; the router keeps the history in memory and tries again",
 		}
 	case !f.mendedAt.IsZero() && time.Since(f.mendedAt) < 24*time.Hour:
 		return &report.Warning{

@@ -198,6 +198,8 @@ func (r *Recorder) save() {
 	r.mu.Unlock()
 
 	_, uptime := r.clock()
+	now := boot.Add(uptime)
+	change.afterBoot, r.file.unreadable = uptime < time.Hour, nil
 	minuteOf := func(e *entry) time.Time { return boot.Add(e.at).Truncate(time.Minute) }
 	for _, e := range entries {
 		if minute := minuteOf(e); !minute.Equal(e.filed) {
@@ -206,13 +208,19 @@ func (r *Recorder) save() {
 			}
 		}
 	}
-	err := r.file.write(change, boot.Add(uptime))
-	var today []row
-	readErr := r.file.rows(hours, midnight, midnight.AddDate(0, 0, 1), func(stored row) { today = append(today, stored) })
+	err := r.file.write(change, now)
+	var past, toCome []row // the latter, while the clock is behind
+	readErr := r.file.rows(hours, midnight, midnight.AddDate(0, 0, 1), func(stored row) {
+		if stored.start.After(now) {
+			toCome = append(toCome, stored)
+		} else {
+			past = append(past, stored)
+		}
+	})
 
 	r.mu.Lock()
 	if readErr == nil && midnight.Equal(r.midnight) {
-		r.storedToday = byDevice(today)
+		r.storedToday = append(byDevice(past), toCome...)
 	}
 	if err == nil {
 		for _, e := range entries {

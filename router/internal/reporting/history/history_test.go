@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -317,7 +318,19 @@ func TestDamagedFileIsKeptAndWhatCanBeReadLivesOn(t *testing.T) {
 	page := os.Getpagesize()
 	noise := func(b []byte) { _, _ = rand.NewChaCha8([32]byte{1}).Read(b) }
 	var root int
-	noError(t, whole.file.use(false, func(tx *bolt.Tx) error { root = int(tx.Bucket(hours.bucket()).Root()); return nil }))
+	var anHour []byte
+	noError(t, whole.file.use(false, func(tx *bolt.Tx) error {
+		bucket := tx.Bucket(hours.bucket())
+		root, anHour = int(bucket.Root()), bytes.Clone(bucket.Get(keyOf(whole.now.Add(-100*time.Hour), whole.devices[7].ID)))
+		return nil
+	}))
+	// Where bbolt puts a value, and which old copies it leaves, differs from run to run.
+	flip := func(value []byte, at int, bit byte) func([]byte) []byte {
+		flipped := bytes.Clone(value)
+		flipped[at] ^= bit
+		return func(b []byte) []byte { return bytes.ReplaceAll(b, value, flipped) }
+	}
+	version := append(bytes.Clone(versionKey), checksummed([]byte(formatVersion))...)
 	for name, c := range map[string]struct {
 		damage func([]byte) []byte
 		least  uint64
@@ -328,9 +341,11 @@ func TestDamagedFileIsKeptAndWhatCanBeReadLivesOn(t *testing.T) {
 			binary.NativeEndian.PutUint64(b[root*page+16+8:], uint64(root))
 			return b
 		}, 2400},
-		"one bit": {func(b []byte) []byte { b[bytes.LastIndex(b, []byte("device7"))+8] ^= 4; return b }, 2399},
-		"cut off": {func(b []byte) []byte { return b[:len(bytes.TrimRight(b, "\x00"))/2] }, 800},
-		"noise":   {func(b []byte) []byte { noise(b); return b }, 0},
+		"one bit":             {flip(anHour, len(anHour)-6, 4), 2399},
+		"the format's number": {flip(version, len(versionKey), 2), 2400},
+		"the format's key":    {flip(version, 0, 2), 2400},
+		"cut off":             {func(b []byte) []byte { return b[:len(bytes.TrimRight(b, "\x00"))/2] }, 800},
+		"noise":               {func(b []byte) []byte { noise(b); return b }, 0},
 	} {
 		for _, running := range []bool{false, true} {
 			if running && strings.Contains(name, "itself") {
@@ -366,7 +381,7 @@ func TestFileOfALaterReleaseIsLeftAlone(t *testing.T) {
 	h := newHome(t)
 	h.download(0, 1)
 	h.save()
-	noError(t, h.file.use(true, func(tx *bolt.Tx) error { return tx.Bucket(formatBucket).Put(versionKey, []byte("2")) }))
+	noError(t, h.file.use(true, func(tx *bolt.Tx) error { return tx.Bucket(formatBucket).Put(versionKey, checksummed([]byte("2"))) }))
 	before := h.content()
 	h.reboot()
 	h.download(0, 5)
@@ -374,6 +389,72 @@ func TestFileOfALaterReleaseIsLeftAlone(t *testing.T) {
 	h.wantWarning("history-unsaved", "later release")
 	if h.want(5, 5, 5); !bytes.Equal(h.content(), before) {
 		t.Error("the file was changed")
+	}
+	if problem := h.History(report.Day).Problem; !strings.Contains(problem, "later release") {
+		t.Errorf("the history's problem is %q", problem)
+	}
+	noError(t, os.WriteFile(h.file.path, []byte("an examination would mend this"), 0o600))
+	if h.History(report.Day); !h.file.mendedAt.IsZero() {
+		t.Error("a reader had the file examined again")
+	}
+	if h.save(); h.History(report.Day).Problem != "" {
+		t.Error("a save did not try again")
+	}
+}
+
+func TestWrongClockAtBootKeepsTheMinutesAndTodayAgreesWithTheDay(t *testing.T) {
+	for _, off := range []time.Duration{-3 * time.Hour, 3 * time.Hour} {
+		h := newHome(t)
+		h.download(0, 1000)
+		h.save()
+		h.now = noon.Add(off)
+		h.reboot()
+		h.download(0, 10)
+		h.save()
+		if today, _ := h.Today(); today.Totals != h.span(report.Day).Totals {
+			t.Errorf("%v off, today has %d bytes and the day %d", off, today.Down(), h.span(report.Day).Down())
+		}
+		h.now = noon.Add(5 * time.Minute)
+		h.sample()
+		h.save()
+		h.want(1010, 1010, 1010)
+	}
+}
+
+// badSector cannot be read from 8 KiB to 12 KiB.
+type badSector struct{ *bytes.Reader }
+
+func (b badSector) ReadAt(p []byte, at int64) (int, error) {
+	if at < 12<<10 && at+int64(len(p)) > 8<<10 {
+		return 0, &os.PathError{Op: "read", Err: unix.EIO}
+	}
+	return b.Reader.ReadAt(p, at)
+}
+
+func TestUnreadableSectorCostsOnlyItself(t *testing.T) {
+	want := bytes.Repeat([]byte{1}, 20_000)
+	got, err := readable(badSector{bytes.NewReader(want)})
+	if clear(want[8<<10 : 12<<10]); err != nil || !bytes.Equal(got, want) {
+		t.Errorf("read %d bytes, and %v", len(got), err)
+	}
+}
+
+func TestKilledExaminerHasFoundNoDamage(t *testing.T) {
+	if damaged, err := finding(exec.Command("sh", "-c", "kill -KILL $$")); damaged || err == nil {
+		t.Errorf("damaged = %v, with %v", damaged, err)
+	}
+}
+
+func TestDeviceWithTwoMACAddressesHasOneHistory(t *testing.T) {
+	h := newHome(t)
+	h.download(2, 100)
+	h.download(1, 10)
+	h.wait(time.Hour)
+	h.download(0, 1)
+	h.download(1, 10)
+	own := h.History(report.Day).Only(h.devices[0].ID, h.devices[1].ID).Spans[report.Day]
+	if own.Down() != 21 || len(own.Devices) != 2 || len(own.Periods) != 2 || own.Periods[1].Down() != 11 || *own.Periods[1].LossShare != 0.0005 {
+		t.Errorf("got %+v", own)
 	}
 }
 

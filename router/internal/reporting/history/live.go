@@ -61,7 +61,9 @@ func (l *live) span(boot time.Time) report.Span {
 // Rates are a device's mean speeds in the last few seconds, beside its totals.
 type Rates struct {
 	DownMbit, UpMbit float64
-	Totals           report.Totals
+	// TCPMbit and OtherMbit are parts of DownMbit.
+	TCPMbit, OtherMbit float64
+	Totals             report.Totals
 }
 
 // Recent gives each device's rates over the last span, as nearly as the steps allow, by its ID.
@@ -74,6 +76,7 @@ func (r *Recorder) Recent(span time.Duration) map[string]Rates {
 		steps = steps[1:]
 	}
 	micros := float64(max(r.live.sampled-steps[0].from, time.Second).Microseconds())
+	mbit := func(bytes uint64) float64 { return math.Round(8000*float64(bytes)/micros) / 1000 }
 	rates := make(map[string]Rates, len(r.previous))
 	for id, totals := range r.previous {
 		var passed report.Totals
@@ -82,7 +85,7 @@ func (r *Recorder) Recent(span time.Duration) map[string]Rates {
 				passed.Add(device.Totals)
 			}
 		}
-		rates[id] = Rates{math.Round(8000*float64(passed.Down())/micros) / 1000, math.Round(8000*float64(passed.Up())/micros) / 1000, totals}
+		rates[id] = Rates{mbit(passed.Down()), mbit(passed.Up()), mbit(passed.TCP.Down), mbit(passed.Other.Down), totals}
 	}
 	return rates
 }

@@ -4,13 +4,15 @@ import (
 	"bytes"
 	"encoding/binary"
 	"hash/crc32"
+	"slices"
 	"time"
 
 	"github.com/pemi-router/pemi-router/router/internal/reporting/report"
 )
 
-// Format 1 is a bbolt file. Its bucket "format" has the key "version", and a bucket for
-// each tier holds records. A record's key is the Unix time of its start, in 8 bytes, and
+// Format 1 is a bbolt file. Its bucket "format" has the key "version", whose value ends
+// in a CRC-32, and a bucket for each tier holds records.
+// A record's key is the Unix time of its start, in 8 bytes, and
 // the device's ID. Its value is
 //
 //	"PEH1", tier (1 byte), transaction (8), key's length (2), body's length (2), key, body, CRC-32 (4)
@@ -54,7 +56,22 @@ func (r record) seal() []byte {
 	value = binary.BigEndian.AppendUint16(value, uint16(len(r.key)))
 	value = binary.BigEndian.AppendUint16(value, uint16(len(r.body)))
 	value = append(append(value, r.key...), r.body...)
-	return binary.BigEndian.AppendUint32(value, crc32.ChecksumIEEE(value))
+	return checksummed(value)
+}
+
+func checksummed(value []byte) []byte {
+	return binary.BigEndian.AppendUint32(slices.Clip(value), crc32.ChecksumIEEE(value))
+}
+
+// checkVersion tells another format from damage to the value that names it.
+func checkVersion(value []byte) error {
+	switch version := value[:max(len(value)-crc32.Size, 0)]; {
+	case len(version) == 0 || !bytes.Equal(value, checksummed(version)):
+		return errDamaged
+	case string(version) != formatVersion:
+		return errNewer
+	}
+	return nil
 }
 
 // unseal reads the record at the start of data, and borrows from it.

@@ -2,6 +2,8 @@ package history
 
 import (
 	"cmp"
+	"errors"
+	"fmt"
 	"slices"
 	"time"
 
@@ -32,40 +34,47 @@ func periods(span string, now time.Time) (starts []time.Time, from tier) {
 	return starts, from
 }
 
-// History returns a span up to this moment. What the file cannot give is left out, and
-// is a standing problem.
+// History returns a span up to this moment. What the file cannot give is left out, with the cause.
 func (r *Recorder) History(span string) report.History {
 	r.disk.Lock()
 	defer r.disk.Unlock()
 	now := r.sample()
-	comparisons, _ := r.file.comparisons()
-	starts, tier := periods(span, now)
-	sum := newSum(starts, now)
-	if span != report.Live {
-		_ = r.file.rows(tier, starts[0], now, sum.add)
+	sum, comparisons, err := r.file.read(span, now)
+	if errors.Is(err, errDamaged) { // since it was examined
+		sum, comparisons, err = r.file.read(span, now)
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	for _, unsaved := range r.comparisons {
 		comparisons = slices.Insert(comparisons, 0, unsaved)
 	}
-	r.addUnsaved(sum)
 	if span == report.Live {
 		return report.History{Spans: map[string]report.Span{span: r.live.span(r.boot)}, Comparisons: comparisons}
 	}
-	return report.History{Spans: map[string]report.Span{span: sum.span()}, Comparisons: comparisons}
+	r.addUnsaved(sum)
+	h := report.History{Spans: map[string]report.Span{span: sum.span()}, Comparisons: comparisons}
+	if err != nil {
+		h.Problem = fmt.Sprintf("what was stored is missing here, since it cannot be read: %v", err)
+	}
+	return h
+}
+
+// read gives as much as it got, even with an error.
+func (f *file) read(span string, now time.Time) (*sum, []report.Comparison, error) {
+	starts, tier := periods(span, now)
+	sum := newSum(starts, now)
+	comparisons, err := f.comparisons()
+	if err == nil && span != report.Live {
+		err = f.rows(tier, starts[0], now, sum.add)
+	}
+	return sum, comparisons, err
 }
 
 // Read returns a span from the file in dir, for when no router runs. It changes nothing.
 func Read(dir, span string, now time.Time) (report.History, error) {
 	f := fileIn(dir)
 	f.readOnly = true
-	starts, tier := periods(span, now)
-	sum := newSum(starts, now)
-	if err := f.rows(tier, starts[0], now, sum.add); err != nil {
-		return report.History{}, err
-	}
-	comparisons, err := f.comparisons()
+	sum, comparisons, err := f.read(span, now)
 	return report.History{Spans: map[string]report.Span{span: sum.span()}, Comparisons: comparisons}, err
 }
 
@@ -76,7 +85,9 @@ func (r *Recorder) Today() (today report.Span, sinceStart report.Totals) {
 	defer r.mu.Unlock()
 	sum := newSum([]time.Time{r.midnight}, now)
 	for _, stored := range r.storedToday {
-		sum.add(stored)
+		if !stored.start.After(now) {
+			sum.add(stored)
+		}
 	}
 	r.addUnsaved(sum)
 	today = sum.span()
@@ -122,10 +133,8 @@ func newSum(starts []time.Time, now time.Time) *sum {
 	return s
 }
 
-func startsAt(p report.Period, t time.Time) int { return p.Start.Compare(t) }
-
 func (s *sum) add(r row) {
-	i, exact := slices.BinarySearchFunc(s.whole.Periods, r.start, startsAt)
+	i, exact := slices.BinarySearchFunc(s.whole.Periods, r.start, report.Period.Compare)
 	if !exact {
 		i--
 	}
@@ -141,29 +150,15 @@ func (s *sum) add(r row) {
 		s.devices[r.ID] = device
 	}
 	merge(&device.Usage, r.Usage)
-	if i, exact = slices.BinarySearchFunc(device.Periods, period.Start, startsAt); !exact {
-		device.Periods = slices.Insert(device.Periods, i, report.Period{Start: period.Start})
-	}
-	device.Periods[i].Add(r.Totals)
-}
-
-// fillLosses gives each period its loss, and returns that of their whole.
-func fillLosses(whole report.Totals, periods []report.Period) *float64 {
-	for i := range periods {
-		periods[i].LossShare = fillLosses(periods[i].Totals, nil)
-	}
-	if loss, known := whole.Loss(); known {
-		return &loss
-	}
-	return nil
+	report.PeriodAt(&device.Periods, period.Start).Add(r.Totals)
 }
 
 func (s *sum) span() report.Span {
 	span := s.whole
 	span.Devices = make([]report.DeviceSpan, 0, len(s.devices))
-	span.LossShare = fillLosses(span.Totals, span.Periods)
+	span.LossShare = report.FillLosses(span.Totals, span.Periods)
 	for _, device := range s.devices {
-		device.LossShare = fillLosses(device.Totals, device.Periods)
+		device.LossShare = report.FillLosses(device.Totals, device.Periods)
 		span.Devices = append(span.Devices, *device)
 	}
 	slices.SortFunc(span.Devices, func(a, b report.DeviceSpan) int {

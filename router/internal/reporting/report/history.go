@@ -66,21 +66,50 @@ func (u Usage) Label() string { return cmp.Or(u.Name, u.ID) }
 type History struct {
 	Spans       map[string]Span `json:"spans"`
 	Comparisons []Comparison    `json:"comparisons"`
+	// Problem says why what was stored is missing, if it is.
+	Problem string `json:"problem,omitempty"`
 }
 
-// Only returns one device's part.
-func (h History) Only(id string) History {
-	part := History{Spans: map[string]Span{}}
-	part.Comparisons = slices.DeleteFunc(slices.Clone(h.Comparisons), func(c Comparison) bool { return c.ID != id })
+// Only returns the part of some devices.
+func (h History) Only(ids ...string) History {
+	part := History{Spans: map[string]Span{}, Problem: h.Problem}
+	part.Comparisons = slices.DeleteFunc(slices.Clone(h.Comparisons), func(c Comparison) bool { return !slices.Contains(ids, c.ID) })
 	for name, span := range h.Spans {
-		own := Span{From: span.From, To: span.To, Devices: []DeviceSpan{}}
-		if i := slices.IndexFunc(span.Devices, func(d DeviceSpan) bool { return d.ID == id }); i >= 0 {
-			device := span.Devices[i]
-			own.Totals, own.LossShare, own.Periods, own.Devices = device.Totals, device.LossShare, device.Periods, []DeviceSpan{device}
+		own := Span{From: span.From, To: span.To}
+		own.Devices = slices.DeleteFunc(slices.Clone(span.Devices), func(d DeviceSpan) bool { return !slices.Contains(ids, d.ID) })
+		for _, device := range own.Devices {
+			own.Add(device.Totals)
+			for _, p := range device.Periods {
+				PeriodAt(&own.Periods, p.Start).Add(p.Totals)
+			}
 		}
+		own.LossShare = FillLosses(own.Totals, own.Periods)
 		part.Spans[name] = own
 	}
 	return part
+}
+
+// Compare orders a period by its start.
+func (p Period) Compare(t time.Time) int { return p.Start.Compare(t) }
+
+// PeriodAt finds a period among sorted ones, or adds it.
+func PeriodAt(periods *[]Period, start time.Time) *Period {
+	i, found := slices.BinarySearchFunc(*periods, start, Period.Compare)
+	if !found {
+		*periods = slices.Insert(*periods, i, Period{Start: start})
+	}
+	return &(*periods)[i]
+}
+
+// FillLosses gives each period its loss, and returns that of their whole.
+func FillLosses(whole Totals, periods []Period) *float64 {
+	for i := range periods {
+		periods[i].LossShare = FillLosses(periods[i].Totals, nil)
+	}
+	if loss, known := whole.Loss(); known {
+		return &loss
+	}
+	return nil
 }
 
 // The outcomes of a comparison.
