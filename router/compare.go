@@ -10,6 +10,7 @@ import (
 	"net/http"
 	"slices"
 	"strconv"
+	"sync/atomic"
 	"time"
 
 	"github.com/pemi-router/pemi-router/engine"
@@ -80,7 +81,7 @@ func (d *daemon) comparable(r *http.Request) (report.Client, error) {
 	if clients := d.Clients(); len(clients) > 0 {
 		device = slices.MaxFunc(clients, func(a, b report.Client) int { return cmp.Compare(a.DownMbit, b.DownMbit) })
 	}
-	if device.ID == "" || device.Link == report.LinkIdle {
+	if device.ID == "" || !device.InUse() {
 		return device, errors.New("no device is downloading: start a download that takes three minutes or more, and try again")
 	}
 	return device, unrepaired(device)
@@ -107,15 +108,22 @@ func (d *daemon) takeTurns(ctx context.Context, device report.Client, turns int,
 		c.ID, c.Name, c.Start, c.Ended = device.ID, device.Name, began.Truncate(time.Second), cmp.Or(c.Ended, ended)
 		return c
 	}
+	// Listing the devices may take longer than a withholding lasts.
+	var switchedOff atomic.Bool
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	go every(ctx, time.Second, func() {
+		if now, err := household.Find(d.Clients(), device.ID); err == nil && unrepaired(now) != nil {
+			switchedOff.Store(true)
+		}
+	})
 	previous, bytes := d.totalsOf(device.ID), uint64(0)
 	for step, withheld := 0, false; ; step++ {
-		if step%int(time.Second/compare.Interval) == 0 {
-			if now, err := household.Find(d.Clients(), device.ID); err == nil && unrepaired(now) != nil {
-				return result(endedPaused)
-			}
-			if !send(result("")) {
-				return result(endedInterrupted)
-			}
+		if switchedOff.Load() {
+			return result(endedPaused)
+		}
+		if step%int(time.Second/compare.Interval) == 0 && !send(result("")) {
+			return result(endedInterrupted)
 		}
 		select {
 		case <-ticker.C:

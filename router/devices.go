@@ -5,6 +5,7 @@ import (
 	"net"
 	"net/netip"
 	"slices"
+	"time"
 
 	"github.com/pemi-router/pemi-router/router/internal/config"
 	"github.com/pemi-router/pemi-router/router/internal/datapath"
@@ -12,6 +13,9 @@ import (
 	"github.com/pemi-router/pemi-router/router/internal/reporting/household"
 	"github.com/pemi-router/pemi-router/router/internal/reporting/report"
 )
+
+// nameAge lets the parts of one report share a roster.
+const nameAge = 100 * time.Millisecond
 
 // roster is who is connected now, by device ID.
 type roster map[string]devices.Device
@@ -46,8 +50,14 @@ func (d *daemon) takeClients() []report.Client {
 		names[c.ID] = c.Name
 		c.Totals = recent[c.ID].Totals
 		// Behind a LAN that has gone, the last seconds' traffic is no sign of life.
-		if slices.ContainsFunc(lans, func(lan report.LAN) bool { return lan.Attached && lan.Name == c.LAN }) {
-			c.DownMbit, c.UpMbit = recent[c.ID].DownMbit, recent[c.ID].UpMbit
+		served := slices.ContainsFunc(lans, func(lan report.LAN) bool { return lan.Attached && lan.Name == c.LAN })
+		if _, listed := connected[c.ID]; !served || !listed && c.IdleSeconds >= household.Quiet.Seconds() {
+			c.Link = report.LinkGone
+			continue
+		}
+		rates := recent[c.ID]
+		if c.DownMbit, c.UpMbit, c.UnwatchedMbit = rates.DownMbit, rates.UpMbit, rates.OtherMbit; c.TCPOff {
+			c.UnwatchedMbit += rates.TCPMbit
 		}
 	}
 	d.lastNames = names
@@ -59,7 +69,7 @@ func (d *daemon) takeClients() []report.Client {
 func (d *daemon) usage() []report.Usage {
 	usage := d.path.Usage()
 	if len(usage) > 0 {
-		connected := d.roster.Get()
+		connected := d.roster.Within(nameAge)
 		for i := range usage {
 			usage[i].Name = connected[usage[i].ID].Name
 		}

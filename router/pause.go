@@ -33,6 +33,12 @@ type chosen struct {
 
 func (c chosen) String() string { return text.Plain(cmp.Or(c.Name, c.ID, "all devices")) }
 
+// paused says how long a pause lasts, which a pause of all may draw out. Zero is until a resume.
+type paused struct {
+	chosen
+	Seconds float64 `json:"paused_seconds"`
+}
+
 // device returns the client that a request names, or the zero value if it names none.
 func (d *daemon) device(r *http.Request) (report.Client, error) {
 	if query := r.URL.Query(); query.Has("device") {
@@ -51,9 +57,9 @@ func (d *daemon) pause(r *http.Request) (any, error) {
 	if err != nil {
 		return nil, err
 	}
-	d.path.Pause(c.ID, length)
+	length = d.path.Pause(c.ID, length)
 	d.log.WithField("device", cmp.Or(c.ID, "all")).WithField("for", length).Info("paused")
-	return chosen{c.ID, c.Name}, nil
+	return paused{chosen{c.ID, c.Name}, length.Seconds()}, nil
 }
 
 func (d *daemon) resume(r *http.Request) (any, error) {
@@ -79,13 +85,15 @@ func (r Remote) Pause(ctx context.Context, w io.Writer, device string, length ti
 	query, until := forDevice(device), "`pemi-router resume` or a restart"
 	if length != 0 {
 		query.Set("for", length.String())
-		if until = time.Now().Add(length).Format(time.TimeOnly); length >= 24*time.Hour {
-			until = time.Now().Add(length).Format(time.DateTime)
-		}
 	}
-	var who chosen
+	var who paused
 	if err := r.client.Post(ctx, pauseRoute+"?"+query.Encode(), &who); err != nil {
 		return err
+	}
+	if left := time.Duration(who.Seconds * float64(time.Second)); left >= 24*time.Hour {
+		until = time.Now().Add(left).Format(time.DateTime)
+	} else if left > 0 {
+		until = time.Now().Add(left).Format(time.TimeOnly)
 	}
 	fmt.Fprintf(w, "Repair is paused for %s until %s. Traffic flows as it would without the router.\n", who, until)
 	return nil

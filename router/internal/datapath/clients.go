@@ -73,13 +73,13 @@ func (p *Path) Clients(neighbours ...Neighbour) []report.Client {
 	var paused pauses
 	var now engine.Time
 	p.do(func(l *loop) {
-		opts, paused, now = l.opts, pauses{all: l.pauses.all, byOwner: maps.Clone(l.pauses.byOwner)}, l.now
+		opts, paused, now = l.opts, pauses{all: l.pauses.all, byOwner: maps.Clone(l.pauses.byOwner), withheld: maps.Clone(l.pauses.withheld)}, l.now
 	})
 	for id, c := range byID {
 		c.describe(p, &opts)
 		var left time.Duration
 		c.Paused, left = remaining(paused.until(id), now)
-		c.ID, c.PausedSeconds = id, seconds(left)
+		c.ID, c.PausedSeconds, c.Withheld = id, seconds(left), now < paused.withheld[id]
 	}
 	clients := make([]report.Client, 0, len(byID))
 	for _, c := range slices.SortedFunc(maps.Values(byID), func(a, b *clientState) int {
@@ -135,7 +135,14 @@ func (c *clientState) describe(p *Path, opts *Options) {
 	if !c.id.addr.IsValid() {
 		c.MAC = c.id.String()
 	}
+	// An entry for a subnet may leave out only some of its addresses.
 	settings := opts.settingsFor(first, c.id)
+	for _, addr := range c.addrs {
+		if settings.Exclude && !addr.IsLinkLocalUnicast() {
+			settings = opts.settingsFor(addr, c.id)
+		}
+	}
+	c.TCPOff = !settings.watchesTCP()
 	if c.Profile, c.Excluded = string(settings.Engine.Profile), settings.Exclude; c.Excluded {
 		c.Profile = "off"
 	}

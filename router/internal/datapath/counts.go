@@ -22,7 +22,7 @@ type passage struct {
 }
 
 // SetStationRates names the source of each client's Wi-Fi rate, in bits a second or zero.
-// It is asked only about clients that receive UDP, and never from the packet loop.
+// It is asked only about clients that receive something, and never from the packet loop.
 func (p *Path) SetStationRates(rate func(netip.Addr) float64) { p.stationRate.Store(&rate) }
 
 // followCounts tells the loop of the traffic that it does not see, until it stops.
@@ -52,7 +52,7 @@ func (p *Path) followCounts() {
 
 func (p *Path) passages(now, before map[netip.Addr]steer.Count, took time.Duration) (passages []passage) {
 	view, rate, perLAN := p.loop.steering.View(), p.stationRate.Load(), map[*steer.LAN]uint64{}
-	perDevice := map[identity]uint64{}
+	perDevice, rates := map[identity]uint64{}, map[identity]float64{}
 	for addr, count := range now {
 		passed := since(count, before[addr])
 		down := passed.Down
@@ -61,14 +61,15 @@ func (p *Path) passages(now, before map[netip.Addr]steer.Count, took time.Durati
 			continue
 		}
 		news := passage{addr, identify(p.loop.steering, addr), lan, down.Total(), passed.Segments, engine.Link{Tunnel: lan.Tunnel}}
-		if rate != nil && down.UDP+down.QUIC > 0 {
-			news.link.Rate = (*rate)(addr)
+		if rate != nil && rates[news.id] == 0 { // the radio may not know all of a device's addresses
+			rates[news.id] = (*rate)(addr)
 		}
 		passages, perLAN[lan] = append(passages, news), perLAN[lan]+news.bytes
 		perDevice[news.id] += news.bytes
 	}
 	for i := range passages {
 		news := &passages[i]
+		news.link.Rate = rates[news.id]
 		news.link.Others = 8 * float64(perLAN[news.lan]-min(perDevice[news.id], perLAN[news.lan])) / took.Seconds()
 	}
 	return passages
@@ -85,8 +86,8 @@ func (l *loop) notePassage(news *passage, took time.Duration) {
 			return
 		}
 	}
-	if c.engine != nil {
-		c.engine.SetLink(news.link)
+	if c.engine != nil || c.watch.on {
+		c.engineClient().SetLink(news.link)
 	}
 	if news.segments == 0 || !c.settings.watchesTCP() {
 		return

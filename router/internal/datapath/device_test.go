@@ -8,6 +8,7 @@ import (
 
 	"github.com/pemi-router/pemi-router/engine"
 	"github.com/pemi-router/pemi-router/netstack/steer"
+	"github.com/pemi-router/pemi-router/router/internal/reporting/household"
 	"github.com/pemi-router/pemi-router/router/internal/reporting/report"
 )
 
@@ -158,9 +159,55 @@ func TestPausesEndAsTheyWereToldTo(t *testing.T) {
 		r.path.Withhold(tabletID, time.Second)
 		r.path.Withhold(phoneID, time.Second)
 		want("while both are withheld", engine.Observe, engine.Observe)
+		if listed := r.listed(phoneID); !listed.Withheld || listed.Paused {
+			t.Errorf("the phone is %+v", listed)
+		}
 		r.sleep(time.Second + steer.RenewEvery)
 		want("when that has lapsed", engine.Auto, engine.Observe)
 		r.path.Resume("")
 		want("after all resume", engine.Auto, engine.Auto)
+
+		r.path.Pause(tabletID, time.Hour)
+		r.path.Pause("", 2*time.Second)
+		if left := r.path.Pause(phoneID, time.Second); left != 2*time.Second {
+			t.Errorf("under a pause of all for 2 s, the phone's is said to last %v", left)
+		}
+		r.sleep(2*time.Second + steer.RenewEvery)
+		want("when the shorter pause of all is over", engine.Auto, engine.Observe)
+	})
+}
+
+func TestPauseLeavesAnIdleFlowItsResult(t *testing.T) {
+	inRig(t, nil, func(r *rig) {
+		r.connect(phone4, 1).wantHelped("at first")
+		r.sleep(household.Quiet)
+		before := r.path.Flows()[0].Reason
+		if r.path.Pause("", 0); r.path.Flows()[0].Reason != before {
+			t.Errorf("%q became %q", before, r.path.Flows()[0].Reason)
+		}
+	})
+}
+
+func TestDeviceIsLeftOutOnlyIfAllItsAddressesAre(t *testing.T) {
+	inRig(t, func(o *Options) {
+		o.Overrides = []Override{{Prefix: netip.MustParsePrefix("10.1.0.0/24"), Exclude: true}}
+	}, func(r *rig) {
+		for other, want := range map[netip.Addr]bool{phone6: false, netip.MustParseAddr("fe80::1"): true} {
+			if c := r.listed(phoneID, Neighbour{MAC: phone, Addresses: []netip.Addr{phone4, other}}); c.Excluded != want {
+				t.Errorf("with %v too, the phone is %+v", other, c)
+			}
+		}
+	})
+}
+
+func TestStationRateHoldsForAllOfADevicesTraffic(t *testing.T) {
+	inRig(t, nil, func(r *rig) {
+		r.holds(phone, phone4, host(2))
+		r.path.SetStationRates(func(addr netip.Addr) float64 { return map[netip.Addr]float64{phone4: 50e6}[addr] })
+		tcpOnly := steer.Count{Down: steer.Bytes{TCP: 9000}, Segments: 6}
+		passages := r.path.passages(map[netip.Addr]steer.Count{phone4: tcpOnly, host(2): tcpOnly}, nil, time.Second)
+		if len(passages) != 2 || passages[0].link.Rate != 50e6 || passages[1].link.Rate != 50e6 {
+			t.Errorf("got %+v", passages)
+		}
 	})
 }

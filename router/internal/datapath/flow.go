@@ -59,6 +59,8 @@ type flow struct {
 	publishedRTT [2]time.Duration
 	// Where the flow is in the table's list and in its client's.
 	slot, clientSlot int
+
+	result result
 }
 
 // client is one device. It outlives its flows, and so does what the

@@ -10,6 +10,7 @@ import (
 	"github.com/pemi-router/pemi-router/engine/tcp"
 	"github.com/pemi-router/pemi-router/netstack/quic"
 	"github.com/pemi-router/pemi-router/netstack/steer"
+	"github.com/pemi-router/pemi-router/router/internal/reporting/household"
 	"github.com/pemi-router/pemi-router/router/internal/reporting/report"
 )
 
@@ -76,15 +77,26 @@ func walk[T, C any](p *Path, list *slots[T], copyOut func(*loop, *T) (C, bool), 
 
 func (p *Path) eachFlow(use func(*flowState)) { walk(p, &p.loop.table.flows, (*loop).flowState, use) }
 
-func (l *loop) flowState(f *flow) (flowState, bool) {
-	if !f.confirmed {
-		return flowState{}, false
+// A result is a flow's reason as a pause began or ended. It stands if the flow was done by then.
+type result struct {
+	reason engine.Reason
+	at     engine.Time
+}
+
+func (l *loop) keepResult(f *flow) {
+	if f.confirmed && (f.result.reason == "" || f.lastSeen > f.result.at) {
+		f.result = result{l.flowStatus(f).Reason, l.now}
 	}
+}
+
+func (l *loop) flowStatus(f *flow) engine.Status {
 	status := l.engineStatus(f)
 	inKernel := l.now < l.inKernelUntil(f)
 	switch handedOver := l.now < f.handOver.until; {
 	case f.broken:
 		status.Reason = reasonFault
+	case f.result.reason != "" && f.lastSeen <= f.result.at && (f.closed() || l.idleTime(f) >= household.Quiet):
+		status.Reason = f.result.reason
 	case f.client.paused:
 		status.Reason = reasonPaused
 	case handedOver && f.handOver.motive == fast:
@@ -94,7 +106,14 @@ func (l *loop) flowState(f *flow) (flowState, bool) {
 	case status.Reason == engine.Helping && !f.client.evidence().Repairing(l.now):
 		status.Reason = reasonCopying
 	}
-	direction := "none"
+	return status
+}
+
+func (l *loop) flowState(f *flow) (flowState, bool) {
+	if !f.confirmed {
+		return flowState{}, false
+	}
+	status, direction := l.flowStatus(f), "none"
 	if status.HasSender {
 		direction = [...]string{engine.LAN: "upload", engine.WAN: "download"}[status.Sender]
 	}
@@ -115,7 +134,8 @@ func (l *loop) flowState(f *flow) (flowState, bool) {
 		Reason:      string(status.Reason),
 		Explanation: explain(status.Reason),
 		Response:    response(&status),
-		InKernel:    inKernel,
+		InKernel:    l.now < l.inKernelUntil(f),
+		Closed:      f.closed(),
 		LANRTTMs:    report.Milliseconds(status.RTT[engine.LAN]),
 		WANRTTMs:    report.Milliseconds(status.RTT[engine.WAN]),
 		ReplyRatio:  status.ReplyRatio,

@@ -2,6 +2,7 @@ package dashboard
 
 import (
 	"net/http"
+	"slices"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
@@ -40,6 +41,7 @@ func (take collector) Collect(ch chan<- prometheus.Metric) {
 	if s.Version == "" {
 		return // the loop has stalled, and counters of zero would pass for a restart
 	}
+	s.Known = slices.DeleteFunc(slices.Clone(s.Known), func(c report.Client) bool { return c.Link == report.LinkGone })
 	collectState(sink(ch), &s)
 	collectTotals(sink(ch), s.Totals)
 	collectTCP(sink(ch), &s.Counters.TCP)
@@ -87,7 +89,7 @@ func collectCounters(out sink, c *report.Counters) {
 	bytes(float64(c.QUIC.BytesDown), "down")
 	bytes(float64(c.QUIC.BytesUp), "up")
 	out.counter("forwarded_packets_total", "Packets that crossed the TUN, QUIC or not.")(float64(c.Forwarded))
-	out.counter("suspected_lost_packets_total", "Packets that repair took for lost. For a loss rate, see pemi_lost_packets_total.")(float64(c.SuspectedLost))
+	out.counter("suspected_lost_packets_total", "QUIC datagrams that repair took for lost. For a loss rate, see pemi_lost_packets_total.")(float64(c.QUIC.SuspectedLost))
 	out.counter("repaired_packets_total", "Lost packets that a copy replaced; for QUIC an estimate.")(float64(c.Repaired))
 	out.counter("copied_packets_total", "Packets sent a second time.")(float64(c.Copies))
 	out.counter("held_replies_total", "Replies that were held back.")(float64(c.Held))
@@ -127,7 +129,7 @@ func collectTCP(out sink, t *report.TCP) {
 func activeRTT(clients []report.Client) float64 {
 	var sum, n float64
 	for _, c := range clients {
-		if c.RTTMs > 0 && c.Link != report.LinkIdle {
+		if c.RTTMs > 0 && c.InUse() {
 			sum, n = sum+c.RTTMs, n+1
 		}
 	}
@@ -143,10 +145,10 @@ func collectDevices(out sink, clients []report.Client) {
 	air := out.gauge("device_copy_air_ratio", "The share of the air that the device's copies take now, if known.", "station")
 	var paused float64
 	for i, c := range clients {
-		if paused += oneIf(c.Paused); i >= maxStations || c.MAC == "" || c.Link == report.LinkIdle {
+		if paused += oneIf(c.Paused); i >= maxStations || c.MAC == "" || !c.InUse() {
 			continue
 		}
-		if c.Link != report.LinkUnknown {
+		if c.Judged() {
 			loss(c.Loss, c.MAC)
 		}
 		if c.CopyAir > 0 {

@@ -26,9 +26,9 @@ func scrape() string {
 		Warnings: []report.Warning{{Code: "lan-down", Message: "one"}, {Code: "lan-down", Message: "another"}},
 		Counters: report.Counters{
 			Traffic: report.Traffic{
-				PacketsDown: 99, SuspectedLost: 14, Repaired: 15, Copies: 16, Held: 17, Probes: 18,
+				PacketsDown: 99, SuspectedLost: 98, Repaired: 15, Copies: 16, Held: 17, Probes: 18,
 			},
-			QUIC:      report.Traffic{PacketsDown: 10, PacketsUp: 11, BytesDown: 12, BytesUp: 13},
+			QUIC:      report.Traffic{PacketsDown: 10, PacketsUp: 11, BytesDown: 12, BytesUp: 13, SuspectedLost: 14},
 			TCP:       report.TCP{Segments: 40, Lost: 41, Dropped: 42, Repaired: 43, Upstream: 44, Needless: 45},
 			Forwarded: 19, FlowsSeen: 20, Echoes: 21, HandOvers: 22, Events: map[report.Cause]uint64{report.FlowLimit: 23},
 		},
@@ -39,6 +39,7 @@ func scrape() string {
 		{Device: report.Device{MAC: phone.Station, Link: report.LinkLossy}, Radio: phone, RTTMs: 2.5, CopyAir: 0.1, Judgement: report.Judgement{Verdict: report.Gain, Loss: 0.02}},
 		{Device: report.Device{MAC: silent.Station, Link: report.LinkUnknown, Paused: true}, Radio: silent},
 		{Device: report.Device{MAC: "02:00:00:00:00:03", Link: report.LinkIdle}, Radio: phone, RTTMs: 90},
+		{Device: report.Device{MAC: "02:00:00:00:00:04", Link: report.LinkGone, Paused: true}, RTTMs: 90, Judgement: report.Judgement{Verdict: report.Gain}},
 	}
 	w := httptest.NewRecorder()
 	metricsHandler(func() snapshot { return s }).ServeHTTP(w, httptest.NewRequest(http.MethodGet, "/metrics", nil))

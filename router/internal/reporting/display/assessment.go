@@ -101,7 +101,7 @@ func clientAnswers(w io.Writer, clients []report.Client) {
 	var rows [][]string
 	for _, c := range clients {
 		label := identity(c.Address, c.Name)
-		if c.Link != report.LinkIdle && c.Reason != judge.NoQUIC {
+		if c.InUse() && c.Reason != judge.NoQUIC {
 			for _, line := range text.Wrap(answer(c.Judgement), lineWidth) {
 				rows, label = append(rows, []string{label, line}), ""
 			}

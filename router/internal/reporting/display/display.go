@@ -70,7 +70,7 @@ func Clients(w io.Writer, clients []report.Client) {
 		if i == 0 && c.Link == report.LinkLossy {
 			mark = "! "
 		}
-		if c.Link != report.LinkIdle {
+		if c.InUse() {
 			speed = mbit(c.DownMbit)
 		}
 		rows = append(rows, []string{
@@ -79,12 +79,12 @@ func Clients(w io.Writer, clients []report.Client) {
 		})
 	}
 	table(w, rows)
-	fmt.Fprintln(w, "\n! loses most. SPEED is of the last 10 s, and all from DOWN on is since the router started.\n"+totalsNote)
+	fmt.Fprintln(w, "\n! loses most. SPEED is of the last 10 s. All from DOWN on is since the router started,\nor since the device was last silent for an hour.\n"+totalsNote)
 	clientAnswers(w, clients)
 }
 
 func link(c *report.Client) string {
-	if c.Link == report.LinkLossy || c.Link == report.LinkGood {
+	if c.Judged() {
 		return fmt.Sprintf("%s: %s in %s", c.Link, text.Percent(c.Loss), text.Seconds(c.Seconds))
 	}
 	return c.Link
@@ -98,6 +98,8 @@ func repair(c *report.Client) string {
 		return "paused, " + text.Seconds(c.PausedSeconds) + " more"
 	case c.Paused:
 		return "paused"
+	case c.Withheld:
+		return "measuring"
 	}
 	return c.Profile
 }
@@ -112,7 +114,9 @@ func Flows(w io.Writer, flows []report.Flow) {
 	note := "Counts are since each flow began. For QUIC, RTT, RESENT and SENDER are estimates."
 	for _, f := range flows {
 		result, helped := household.Result(&f)
-		if !household.Active(&f) {
+		if f.Closed {
+			result = "closed, " + result
+		} else if !household.Active(&f) {
 			result = "idle for " + text.Seconds(f.IdleSeconds) + ", " + result
 		} else if result = "no: " + result; helped {
 			result = "yes"

@@ -28,7 +28,7 @@ func Review(clients []report.Client) {
 		}
 		c.Link = link(c)
 	}
-	order := []string{report.LinkLossy, report.LinkGood, report.LinkUnknown, report.LinkIdle}
+	order := []string{report.LinkLossy, report.LinkGood, report.LinkUnknown, report.LinkUnwatched, report.LinkIdle, report.LinkGone}
 	lossIfLossy := func(c report.Client) float64 {
 		if c.Link == report.LinkLossy {
 			return c.Loss
@@ -43,10 +43,15 @@ func Review(clients []report.Client) {
 func link(c *report.Client) string {
 	// Less is the chatter of a device that nobody uses.
 	const busyMbit = 0.02
+	const mostly = 0.9
 	switch {
+	case c.Link == report.LinkGone:
+		return c.Link
 	case c.DownMbit+c.UpMbit < busyMbit:
 		return report.LinkIdle
-	case c.Excluded || !c.LossKnown:
+	case c.Excluded, !c.LossKnown && c.UnwatchedMbit > mostly*c.DownMbit:
+		return report.LinkUnwatched
+	case !c.LossKnown:
 		return report.LinkUnknown
 	case judge.Suffers(c.Judgement):
 		return report.LinkLossy
@@ -56,6 +61,9 @@ func link(c *report.Client) string {
 
 // Summarise speaks for the clients that [Review] has seen.
 func Summarise(s *report.Status, clients []report.Client) {
+	if gone := slices.IndexFunc(clients, func(c report.Client) bool { return c.Link == report.LinkGone }); gone >= 0 {
+		clients = clients[:gone]
+	}
 	var weighed []judge.Weighed
 	links := map[string]int{}
 	for _, c := range clients {
@@ -71,21 +79,36 @@ func Summarise(s *report.Status, clients []report.Client) {
 		s.Worst, s.Headline = clients[0].ID, aboutWorst(&clients[0], links[report.LinkLossy]-1)
 		return
 	}
+	unplaced := slices.IndexFunc(clients, func(c report.Client) bool { return c.Link == report.LinkUnknown && judge.Unplaced(c.Judgement) })
 	switch good, unknown := links[report.LinkGood], links[report.LinkUnknown]; {
 	case len(clients) > 0 && !slices.ContainsFunc(clients, func(c report.Client) bool { return !c.Paused }):
 		s.Headline = report.Headline{Title: "Paused", Text: "nothing is resent until `pemi-router resume`" + pauseLeft(&clients[0])}
+	case unplaced >= 0:
+		s.Headline = report.Headline{Title: "Cannot tell yet", Text: "packets for " + clients[unplaced].Label() + " go missing, either on the Wi-Fi or before they reach the router"}
 	case good > 0:
 		s.Headline = report.Headline{Title: "All is well", Text: "no device's Wi-Fi is losing enough to need repair"}
-		if unknown > 0 {
-			s.Headline.Text = fmt.Sprintf("the Wi-Fi is good for %s, and not yet known for %d more", text.Count(good, "device"), unknown)
+		if more := unknown + links[report.LinkUnwatched]; more > 0 {
+			s.Headline.Text = fmt.Sprintf("the Wi-Fi is good for %s, and not known for %d more", text.Count(good, "device"), more)
 		}
 	case unknown > 0:
 		s.Headline = report.Headline{Title: "Cannot tell yet", Text: "too little has been downloaded to judge the Wi-Fi; " + judge.HowToGetTraffic}
+	case links[report.LinkUnwatched] > 0:
+		s.Headline = report.Headline{Title: "Not watched", Text: whyUnwatched(&clients[0])}
 	case len(clients) > 0:
 		s.Headline = report.Headline{Title: "Idle", Text: "no device is downloading now"}
 	default:
 		s.Headline = report.Headline{Title: "Idle", Text: "no device is connected"}
 	}
+}
+
+func whyUnwatched(c *report.Client) string {
+	switch {
+	case c.Excluded:
+		return c.Label() + " is in use, but is left out under [clients]"
+	case c.TCPOff:
+		return c.Label() + " is downloading, but not over QUIC, and its settings leave TCP alone"
+	}
+	return c.Label() + " is downloading over neither TCP nor QUIC, as through a VPN, which the router cannot repair"
 }
 
 func pauseLeft(c *report.Client) string {
@@ -106,6 +129,8 @@ func aboutWorst(c *report.Client, others int) report.Headline {
 	switch {
 	case c.Paused:
 		h.Title, h.Text = "Paused", h.Text+", and nothing is resent until `pemi-router resume`"+pauseLeft(c)
+	case c.Withheld:
+		h.Title, h.Text = "Measuring", h.Text+", and `pemi-router compare` has switched repair off for a turn"
 	case c.Profile == string(engine.Observe):
 		h.Text += ", and its profile, observe, resends nothing"
 	case c.Verdict == report.NoGain:
@@ -127,7 +152,7 @@ func Helped(c *report.Client) bool {
 }
 
 func repairs(c *report.Client) bool {
-	return !c.Paused && !c.Excluded && c.Profile != string(engine.Observe)
+	return !c.Paused && !c.Withheld && !c.Excluded && c.Profile != string(engine.Observe)
 }
 
 // Result says in a few words what the router does for a flow or, once that is idle, did.
@@ -146,4 +171,4 @@ func Result(f *report.Flow) (words string, helped bool) {
 }
 
 // Active reports a flow that may still carry packets.
-func Active(f *report.Flow) bool { return f.InKernel || f.IdleSeconds < Quiet.Seconds() }
+func Active(f *report.Flow) bool { return !f.Closed && (f.InKernel || f.IdleSeconds < Quiet.Seconds()) }

@@ -29,16 +29,22 @@ func TestHeadlineSpeaksForTheHouseholdAndOnlyOfNow(t *testing.T) {
 	shrugs := func(c *report.Client) { c.Verdict, c.Reason = report.NoGain, "ignores-loss" }
 	for want, devices := range map[string]clients{
 		"Helping: phone lost 7.8% of its packets on the Wi-Fi in the last 55 s, the most of 2": {busy("tv", 90, 0), busy("laptop", 50, 0.01), busy("phone", 1, 0.078)},
-		"Little to gain: phone lost 5%":             {busy("laptop", 50, 0.01), busy("phone", 1, 0.05, shrugs)},
-		"Helping: phone lost 2%":                    {busy("phone", 5, 0.02, func(c *report.Client) { c.Verdict, c.Reason, c.FlowsHelped = report.Unknown, judge.TooShort, 1 })},
-		"Would help: phone lost 1%":                 {busy("phone", 5, 0.01, observed)},
-		"Paused: phone lost 1%":                     {busy("phone", 5, 0.01, paused)},
-		"Paused: nothing is resent":                 {busy("phone", 0, 0.01, paused)},
-		"All is well: no device's":                  {busy("phone", 0, 0.05), busy("tv", 9, 0)},
-		"All is well: the Wi-Fi is good for 1 devi": {busy("phone", 1, 0, unknown), busy("tv", 9, 0)},
-		"Cannot tell yet":                           {busy("phone", 1, 0, unknown)},
-		"Idle: no device is downloading":            {busy("phone", 0, 0.05)},
-		"Idle: no device is connected":              nil,
+		"Measuring: phone lost 1%":                       {busy("phone", 5, 0.01, func(c *report.Client) { c.Withheld = true })},
+		"Cannot tell yet: packets for phone go missing":  {busy("tv", 9, 0), busy("phone", 5, 0.03, func(c *report.Client) { c.LossKnown, c.LossFrom = false, "holes" })},
+		"Not watched: phone is in use, but is left out":  {busy("tv", 0, 0), busy("phone", 5, 0, unknown, func(c *report.Client) { c.Excluded = true })},
+		"Not watched: phone is downloading over neither": {busy("phone", 5, 0, unknown, func(c *report.Client) { c.UnwatchedMbit = 4.9 })},
+		"Not watched: phone is downloading, but not":     {busy("phone", 5, 0, unknown, func(c *report.Client) { c.UnwatchedMbit, c.TCPOff = 5, true })},
+		"Idle: no device is conn":                        {busy("phone", 0, 0.05, func(c *report.Client) { c.Link = report.LinkGone })},
+		"Little to gain: phone lost 5%":                  {busy("laptop", 50, 0.01), busy("phone", 1, 0.05, shrugs)},
+		"Helping: phone lost 2%":                         {busy("phone", 5, 0.02, func(c *report.Client) { c.Verdict, c.Reason, c.FlowsHelped = report.Unknown, judge.TooShort, 1 })},
+		"Would help: phone lost 1%":                      {busy("phone", 5, 0.01, observed)},
+		"Paused: phone lost 1%":                          {busy("phone", 5, 0.01, paused)},
+		"Paused: nothing is resent":                      {busy("phone", 0, 0.01, paused)},
+		"All is well: no device's":                       {busy("phone", 0, 0.05), busy("tv", 9, 0)},
+		"All is well: the Wi-Fi is good for 1 devi":      {busy("phone", 1, 0, unknown), busy("tv", 9, 0)},
+		"Cannot tell yet":                                {busy("phone", 1, 0, unknown)},
+		"Idle: no device is downloading":                 {busy("phone", 0, 0.05)},
+		"Idle: no device is connected":                   nil,
 	} {
 		s := report.Status{LANs: []report.LAN{{Attached: true}}}
 		Review(devices)
@@ -64,9 +70,12 @@ func TestEndedFlowKeepsItsTrueResult(t *testing.T) {
 		{report.Flow{Reason: judge.Clean, TCP: &report.TCP{Repaired: 1}}, "was helped"},
 		{report.Flow{Reason: "upload", Explanation: "an upload"}, "was not helped: an upload"},
 	} {
-		c.flow.IdleSeconds = 90
-		if got, helped := Result(&c.flow); got != c.want || helped != (got == "was helped") {
-			t.Errorf("%+v: %q", c.flow, got)
+		idle, closed := c.flow, c.flow
+		idle.IdleSeconds, closed.Closed = 90, true
+		for _, f := range []report.Flow{idle, closed} {
+			if got, helped := Result(&f); got != c.want || helped != (got == "was helped") {
+				t.Errorf("%+v: %q", f, got)
+			}
 		}
 	}
 }
@@ -74,13 +83,17 @@ func TestEndedFlowKeepsItsTrueResult(t *testing.T) {
 func TestDeviceIsFoundAsPeopleWriteIt(t *testing.T) {
 	clients := []report.Client{
 		{Name: "10.0.0.2", Device: report.Device{ID: "impostor"}},
+		{Name: "Anna's phone", Device: report.Device{ID: "before", Addresses: []string{"10.0.0.2"}, Link: report.LinkGone}},
 		{Name: "Anna's phone", Device: report.Device{ID: "02:ab:00:00:00:01", Addresses: []string{"10.0.0.2", "fd00::a"}}},
 		{Name: "tv", Device: report.Device{ID: "one"}}, {Name: "TV", Device: report.Device{ID: "two"}},
 	}
 	for _, typed := range []string{"anna's PHONE", "02-AB-00-00-00-01", "10.0.0.2", "FD00:0::A"} {
-		if c, err := Find(clients, typed); c.Name != "Anna's phone" {
+		if c, err := Find(clients, typed); c.ID != "02:ab:00:00:00:01" {
 			t.Errorf("%s: %v, %v", typed, c.ID, err)
 		}
+	}
+	if all, _ := FindAll(clients, "Anna's phone"); len(all) != 2 {
+		t.Errorf("a phone that has changed its MAC address is %+v", all)
 	}
 	for typed, want := range map[string]string{"tv": "one, two", "": "no device", "\x1b[2J": `\x1b[2J`} {
 		if _, err := Find(clients, typed); err == nil || !strings.Contains(err.Error(), want) {

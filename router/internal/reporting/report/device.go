@@ -15,13 +15,19 @@ type Device struct {
 	// zero means until `resume`.
 	Paused        bool    `json:"paused"`
 	PausedSeconds float64 `json:"paused_seconds"`
+	// Withheld says that `compare` has switched its repair off for a turn.
+	Withheld bool `json:"withheld"`
+	// TCPOff says that its settings leave TCP alone.
+	TCPOff bool `json:"tcp_off"`
 
 	// Link says how its last hop does now.
 	Link string `json:"link"`
-	// DownMbit and UpMbit are of the last 10 s, and Totals since the router met the device.
-	DownMbit float64 `json:"down_mbit"`
-	UpMbit   float64 `json:"up_mbit"`
-	Totals   Totals  `json:"totals"`
+	// The speeds are of the last 10 s, and UnwatchedMbit is the part of DownMbit whose loss cannot
+	// be seen. Totals are since the router started, or the device's last silent hour.
+	UnwatchedMbit float64 `json:"unwatched_mbit"`
+	DownMbit      float64 `json:"down_mbit"`
+	UpMbit        float64 `json:"up_mbit"`
+	Totals        Totals  `json:"totals"`
 }
 
 // The states of a device's link.
@@ -30,7 +36,16 @@ const (
 	LinkGood    = "good"
 	LinkUnknown = "unknown"
 	LinkIdle    = "idle" // it carries nothing to judge by
+	// The router does not look at this device, or at its kind of traffic.
+	LinkUnwatched = "unwatched"
+	LinkGone      = "gone" // it has left, or its LAN is down
 )
+
+// InUse reports a device that has traffic now.
+func (d *Device) InUse() bool { return d.Link != LinkIdle && d.Link != LinkGone }
+
+// Judged reports a device whose loss is known, and is of now.
+func (d *Device) Judged() bool { return d.Link == LinkLossy || d.Link == LinkGood }
 
 // Label is the client's name, or else its address.
 func (c *Client) Label() string { return cmp.Or(c.Name, c.Address, c.ID) }

@@ -23,6 +23,7 @@ type Status struct {
 	Offload bool  `json:"offload"`
 	LANs    []LAN `json:"lans"`
 
+	// Clients counts the devices that are connected.
 	Clients int `json:"clients"`
 	// Flows counts QUIC and TCP flows, which FlowsByReason sorts by [Flow.Reason].
 	Flows         int            `json:"flows"`
@@ -35,7 +36,7 @@ type Status struct {
 	BufferedBytes int `json:"buffered_bytes"`
 	HeldReplies   int `json:"held_replies"`
 
-	// Overall says whether the router helps, for the clients of the last minute or two.
+	// Overall says whether the router helps, going by the last minute.
 	Overall Judgement `json:"overall"`
 
 	Counters Counters  `json:"counters"`
@@ -127,7 +128,7 @@ const (
 	ProtocolTCP  = "tcp"
 )
 
-// Client is one LAN address. Its traffic includes flows that have ended.
+// Client is one device, with all its addresses. Its traffic includes flows that have ended.
 type Client struct {
 	Device
 	Address string `json:"address"`
@@ -148,7 +149,7 @@ type Client struct {
 	// SendingAhead says that packets are sent twice before any is missed.
 	CopyAir      float64 `json:"copy_air"`
 	SendingAhead bool    `json:"sending_ahead"`
-	// Judgement covers the last minute or two.
+	// Judgement covers the last minute, or the time since the link changed.
 	Judgement
 	// Radio is nil unless the client is a station of ours.
 	Radio *Radio `json:"radio,omitempty"`
@@ -181,6 +182,8 @@ type Flow struct {
 	Response string `json:"response"`
 	// InKernel says that the kernel forwards the flow alone for now.
 	InKernel bool `json:"in_kernel"`
+	// Closed says that a TCP connection has ended.
+	Closed bool `json:"closed"`
 
 	// Round trips from the router to each end; zero if not known.
 	LANRTTMs   float64 `json:"lan_rtt_ms"`

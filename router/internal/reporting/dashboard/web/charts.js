@@ -14,6 +14,7 @@ export const spans = {
 
 // What the charts show now. The last period is at x = 0, and the others before it.
 let kind = spans.live;
+let label = kind.label;
 let periods = [];
 
 const timeAt = (x) => {
@@ -51,7 +52,7 @@ const specs = [
     line: true,
     series: [["lost", "red", (p, t) => t.loss ?? null]],
     whole: (t) => [loss(t)],
-    texts: (t) => ({ total: loss(t), beside: t.loss == null ? "too little was downloaded to tell" : `${count(t.lost)} of ${count(t.observed)} packets` }),
+    texts: (t) => ({ total: loss(t), beside: t.loss == null ? "too little was seen to tell" : `${count(t.lost)} of ${count(t.observed)} packets` }),
   },
   {
     id: "resent",
@@ -94,7 +95,7 @@ const charts = specs.map((spec) =>
       axis({ size: spec.id === "traffic" ? 66 : 48, space: 32, gap: 3, values: (chart, ticks) => ticks.map((n) => (n ? spec.format(n).replace(/\.0+ /, " ") : "0")) }),
     ],
     series: [
-      { label: "", value: (chart, x) => (x == null ? kind.label : timeAt(x)) },
+      { label: "", value: (chart, x) => (x == null ? label : timeAt(x)) },
       ...spec.series.map(([label, name]) => ({
         label,
         value: (chart, value, i, index) => legendValue(spec, chart, i, index),
@@ -109,9 +110,11 @@ const charts = specs.map((spec) =>
 /** @param {?string} name that of the chosen device */
 export function showCharts(view, name) {
   const { span } = view;
-  byId("history").hidden = !span;
-  if (!span) return;
+  const known = span && !(view.problem && span.devices.length === 0);
+  byId("history").hidden = !known;
+  if (!known) return;
   kind = spans[view.spanName];
+  label = view.label;
   const own = view.chosen ? view.totalsOf(view.chosen) : span;
   const byStart = new Map(own?.periods?.map((period) => [period.start, period]));
   whole = own ?? nothing;
@@ -119,7 +122,7 @@ export function showCharts(view, name) {
   // A period that has only just begun has no speed yet.
   if (kind === spans.live && periods.at(-1)?.seconds < 1) periods.pop();
   setText(byId("history-of"), name ?? "All devices");
-  setText(byId("history-span"), `the last ${kind.label}, ${kind.each}`);
+  setText(byId("history-span"), `the last ${label}, ${kind.each}`);
   const xs = periods.map((period, i) => i + 1 - periods.length);
   specs.forEach((spec, i) => {
     fill(byId(spec.id), spec.texts(whole));

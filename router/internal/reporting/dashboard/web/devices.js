@@ -7,12 +7,13 @@ import { bytes, clockParts, cost, count, dayParts, down, duration, figure, join,
 function describeLink(device) {
   if (device.link === "lossy" || device.link === "good")
     return { linkLabel: `Wi-Fi, last ${duration(device.seconds)}`, link: `${device.link === "good" ? "Good" : "Lossy"}: ${percent(device.loss)} lost` };
-  return { linkLabel: "Wi-Fi, now", link: { unknown: "Not known yet", idle: "Idle", gone: "Not connected" }[device.link] };
+  return { linkLabel: "Wi-Fi, now", link: { unknown: "Not known yet", unwatched: "Not watched", idle: "Idle", gone: "Not connected" }[device.link] };
 }
 
 function describeRepair(device) {
   if (device.excluded) return "Left out";
   if (device.paused) return device.paused_seconds ? `Paused, ${duration(device.paused_seconds)} more` : "Paused";
+  if (device.withheld) return "Off for a measurement";
   if (device.profile === "observe") return "Only watched";
   return device.helped ? "Being helped" : "";
 }
@@ -47,7 +48,7 @@ function updateFlow(element, flow, device, run) {
   const age = duration(flow.age_seconds);
   fill(element, {
     remote: `${flow.protocol.toUpperCase()} ${flow.remote ? `with ${flow.remote}` : `connection ${flow.id}`}`,
-    result: join(!flow.active && `idle for ${duration(flow.idle_seconds)}`, flow.result),
+    result: join(flow.closed ? "closed" : !flow.active && `idle for ${duration(flow.idle_seconds)}`, flow.result),
     downLabel: `Down, in ${age}`,
     down: bytes(flow.bytes_down),
     resentLabel: `Resent, in ${age}`,
@@ -64,7 +65,7 @@ function updateDevice(element, device, state, view) {
   const [row, details] = element.children;
   const totals = view.totalsOf(device.id);
   const open = view.chosen === device.id;
-  const nothing = view.span ? "none" : "…";
+  const nothing = !view.span ? "…" : view.problem ? "unknown" : "none";
   element.dataset.link = device.link;
   fill(row, {
     ...describeLink(device),
@@ -91,14 +92,14 @@ function updateDevice(element, device, state, view) {
 
 /** Lists the connected devices, and then those that the span remembers. */
 export function showDevices(state, view) {
-  const connected = state.devices ?? [];
-  const more = state.status.clients > connected.length;
-  const gone = more ? [] : (view.span?.devices ?? []).filter(({ id }) => !connected.some((device) => device.id === id)).slice(0, 100);
-  const all = [...connected, ...gone.map(({ id, name }) => ({ id, name, link: "gone" }))];
+  const listed = state.devices ?? [];
+  const more = state.status.clients > listed.length;
+  const gone = more ? [] : (view.span?.devices ?? []).filter(({ id }) => !listed.some((device) => device.id === id)).slice(0, 100);
+  const all = [...listed, ...gone.map(({ id, name }) => ({ id, name, link: "gone" }))];
   showList(byId("devices"), "device", all, (device) => device.id, (element, device) => updateDevice(element, device, state, view));
   setText(byId("device-count"), `${state.status.clients} connected`);
   let note = "Choose a device for its own charts and connections.";
-  if (more) note = `These are the ${connected.length} whose Wi-Fi is worst. “pemi-router clients” lists all.`;
+  if (more) note = `These are the ${listed.length} whose Wi-Fi is worst. “pemi-router clients” lists all.`;
   else if (all.length === 0) note = "No device has joined yet.";
   else if (all.find((device) => device.id === view.chosen)?.listed) note = "Choose a connection to see its packets.";
   else if (view.chosen) note = "Choose the device again for the charts of all.";

@@ -24,6 +24,12 @@ function showHeadline({ title, text }) {
   setText(box.lastChild, `: ${text}.`);
 }
 
+// The live span starts again with the router.
+function labelOf(span) {
+  const seconds = span && (Date.parse(span.to) - Date.parse(span.from)) / 1000;
+  return spanName() === "live" && seconds < 290 ? duration(Math.max(seconds, 1)) : spans[spanName()].label;
+}
+
 function show() {
   document.body.classList.toggle("stale", !state);
   if (!state) return;
@@ -33,14 +39,16 @@ function show() {
   const view = {
     span, chosen, choose,
     spanName: spanName(),
-    label: spans[spanName()].label,
+    label: labelOf(span),
+    problem: history?.problem,
     comparisons: history?.comparisons ?? [],
     totalsOf: (id) => totals.get(id),
   };
   const lans = status.lans?.map((lan) => lan.name).join(", ");
   setText(byId("about"), status.version && join(lans, `${status.profile} profile`, `up ${duration(status.uptime_seconds)}`, status.version));
   showHeadline(status.headline);
-  showList(byId("warnings"), "warning", status.warnings ?? [], (w) => w.code + w.message, (element, w) =>
+  const warnings = [...(status.warnings ?? []), ...(view.problem ? [{ code: "history", message: view.problem }] : [])];
+  showList(byId("warnings"), "warning", warnings, (w) => w.code + w.message, (element, w) =>
     fill(element, { message: `Problem: ${w.message}.`, remedy: w.remedy && `Remedy: ${w.remedy}.` }),
   );
   const device = showDevices(state, view).find(({ id }) => id === chosen);
