@@ -211,3 +211,17 @@ func TestStationRateHoldsForAllOfADevicesTraffic(t *testing.T) {
 		}
 	})
 }
+
+func TestAddressThatHasOnlySentIsNoDeviceOfItsOwn(t *testing.T) {
+	inRig(t, nil, func(r *rig) {
+		count := steer.Count{Up: steer.Bytes{Other: 64}}
+		r.kernel.with(func() { r.kernel.counts[phone6] = count })
+		if clients := r.path.Clients(); len(clients) != 0 {
+			t.Errorf("the devices are %+v", clients)
+		}
+		r.holds(phone, phone6)
+		if usage := r.path.Usage(); len(usage) != 1 || usage[0].ID != phoneID || usage[0].Other.Up != 64 {
+			t.Errorf("once its holder is known, the usage is %+v", usage)
+		}
+	})
+}

@@ -117,9 +117,15 @@ func (p *Path) accounts() map[identity]account {
 	// The kernel counts a packet before the loop does, so it is read later.
 	counts := p.loop.steering.Counts()
 	for addr, count := range counts {
-		// What has never sent anything is only an address that somebody tried.
-		if count != g.counts[addr] && count.Up.Total() > 0 {
-			g.credit(identify(p.loop.steering, addr), addr, since(count, g.counts[addr]), now, limit)
+		if count == g.counts[addr] {
+			continue
+		}
+		// What has never sent anything is only an address that somebody tried. And one that has
+		// never received may not have shown its MAC address yet, and would pass for another device.
+		if id := identify(p.loop.steering, addr); count.Up.Total() == 0 || count.Down.Total() == 0 && id.addr.IsValid() {
+			delete(counts, addr)
+		} else {
+			g.credit(id, addr, since(count, g.counts[addr]), now, limit)
 		}
 	}
 	for _, taken := range postings {
@@ -127,7 +133,6 @@ func (p *Path) accounts() map[identity]account {
 			a.totals.Add(taken.Totals)
 		}
 	}
-	maps.DeleteFunc(counts, func(_ netip.Addr, count steer.Count) bool { return count.Up.Total() == 0 })
 	g.counts = counts
 	maps.DeleteFunc(g.holders, func(addr netip.Addr, _ *account) bool { return counts[addr] == steer.Count{} })
 	maps.DeleteFunc(g.accounts, func(_ identity, a *account) bool { return now.Sub(a.lastSeen) >= clientTimeout })
