@@ -1,12 +1,15 @@
 package docs
 
 import (
+	"io"
+	"net/netip"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/pemi-router/pemi-router/router"
 	"github.com/pemi-router/pemi-router/tests/internal/testbed"
@@ -75,6 +78,13 @@ func runRouter(t *testing.T, bed *testbed.Testbed, args []string, help string) {
 	write(filepath.Base(config), []byte(`lan = ["`+testbed.LANInterface+`"]`))
 	switch name {
 	case "up", "assess", "cleanup", "init", "check":
+	case "compare":
+		up := bed.Up(t, testbed.RouterOptions{Socket: socket})
+		keepDownloading(t, bed)
+		noError(t, up.Await(func() bool {
+			out, _ := bed.Router.Run(t.Context(), binary, "clients", "--socket", socket)
+			return strings.Contains(out, "Mbit/s")
+		}))
 	case "qr":
 		_, err := bed.Router.Run(t.Context(), binary, "init", "--config", config)
 		noError(t, err)
@@ -99,11 +109,33 @@ func runRouter(t *testing.T, bed *testbed.Testbed, args []string, help string) {
 			return err == nil
 		}))
 		noError(t, p.Stop())
+	case name == "compare": // it has no result before half a minute
+		noError(t, p.Await(func() bool { return strings.Contains(p.Output(), "Switching repair off") }))
+		p.Kill()
+		return
 	case name == "assess", name == "trace", slices.Contains(args, "--watch"), slices.Contains(args, "-w"):
 		noError(t, p.Await(func() bool { return p.Output() != "" }))
 		noError(t, p.Stop())
 	}
 	noError(t, p.Wait())
+}
+
+// keepDownloading sends the client about 1 MB a second until the test ends.
+func keepDownloading(t *testing.T, bed *testbed.Testbed) {
+	listener, err := bed.Server.Listen("tcp", netip.AddrPortFrom(bed.Server.IPv4, 0).String())
+	noError(t, err)
+	defer listener.Close()
+	in, err := bed.Client.DialContext(t.Context(), "tcp", listener.Addr().String())
+	noError(t, err)
+	out, err := listener.Accept()
+	noError(t, err)
+	t.Cleanup(func() { out.Close(); in.Close() })
+	go func() { _, _ = io.Copy(io.Discard, in) }()
+	go func() {
+		for chunk, err := make([]byte, 10_000), error(nil); err == nil; time.Sleep(10 * time.Millisecond) {
+			_, err = out.Write(chunk)
+		}
+	}()
 }
 
 // ourPaths keeps a command away from this machine's own router and config.
