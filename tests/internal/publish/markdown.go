@@ -132,9 +132,6 @@ func Insert(document string, results *bench.Results) string {
 		case name == scenario.WholePaper:
 			Claims(table, results)
 		case len(members) == 0:
-		case name == scenario.GroupAssess:
-			_, tallies := scoreAssessments(members)
-			assessScore(table, tallies)
 		default:
 			figures(table, members)
 		}
