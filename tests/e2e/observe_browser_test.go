@@ -109,7 +109,7 @@ func TestDashboardInChromium(t *testing.T) {
 		headline.innerText.includes(r.linkLabel.replace("Wi-Fi, ", "")))(`+textOf+`(`+firstRow+`))`)
 	awaitPage(ctx, t, `/Laptop[^]*Good: 0[.\d]*% lost/.test(devices.innerText)`)
 	tv := evaluate[map[string]string](ctx, t, textOf+`(devices.lastElementChild)`)
-	if tv["name"] != names[television] || tv["lost"] != "unknown" || evaluate[bool](ctx, t, `!!devices.querySelector("img, bdi b")`) {
+	if evaluate[int](ctx, t, `devices.children.length`) != len(names) || tv["name"] != names[television] || tv["lost"] != "unknown" || evaluate[bool](ctx, t, `!!devices.querySelector("img, bdi b")`) {
 		t.Errorf("a device that has fetched next to nothing is shown as %v", tv)
 	}
 
@@ -130,6 +130,7 @@ func TestDashboardInChromium(t *testing.T) {
 	stopLaptop()
 	stopPhone()
 	stopQUIC()
+	awaitPage(ctx, t, `headline.innerText.startsWith("Idle") && !/Lossy|Good|Mbit|Loses most/.test(devices.innerText)`)
 	noError(t, n.router.Stop())
 	awaitPage(ctx, t, `headline.innerText.startsWith("No answer") && !/Mbit|lost|%/.test(document.querySelector("main").innerText)`)
 	n.restart()
@@ -138,7 +139,7 @@ func TestDashboardInChromium(t *testing.T) {
 	awaitPage(ctx, t, `[...devices.children].map(`+textOf+`).some(r => r.name == "Phone" && r.resentLabel == "Resent, 24 h" && parseInt(r.resent) > 0)`)
 	screenshot(ctx, t, "restarted")
 	noError(t, n.Router.Netlink.LinkSetDown(linkOf(t, n.Router, lanName)))
-	awaitPage(ctx, t, `headline.innerText.startsWith("Cannot help: `+lanName+` is down")`)
+	awaitPage(ctx, t, `headline.innerText.startsWith("Cannot help: `+lanName+` is down") && document.getElementById("device-count").innerText == "0 connected" && !devices.innerText.includes("Idle")`)
 }
 
 // watchConsole returns a function that stops watching, and gives what the page logged.
@@ -184,6 +185,7 @@ func checkTimelineByKeyboard(ctx context.Context, t *testing.T) {
 
 func screenshot(ctx context.Context, t *testing.T, name string) {
 	if dir := os.Getenv("PEMI_SCREENSHOTS"); dir != "" {
+		noError(t, os.MkdirAll(dir, 0o755))
 		time.Sleep(2 * time.Second) // for a timeline of this width
 		picture, err := chromedp.Run(ctx, chromedp.FullScreenshot(100))
 		noError(t, err)
