@@ -93,7 +93,7 @@ func (p *Path) Clients(neighbours ...Neighbour) []report.Client {
 // join adds what another source knows of the device. Its link is judged by the busier.
 func (c *clientState) join(part *clientState) {
 	c.addrs, c.LAN, c.IdleSeconds = append(c.addrs, part.addrs...), cmp.Or(c.LAN, part.LAN), min(c.IdleSeconds, part.IdleSeconds)
-	c.Traffic.Add(&part.Traffic)
+	c.Add(&part.Traffic)
 	c.TCP.Add(&part.TCP)
 	c.CopyAir += part.CopyAir
 	c.TCPWatched, c.SendingAhead = c.TCPWatched || part.TCPWatched, c.SendingAhead || part.SendingAhead

@@ -70,7 +70,7 @@ function updateDevice(element, device, state, view) {
   fill(row, {
     ...describeLink(device),
     name: nameOf(device),
-    address: join(device.name && (device.address || device.id), device.mac),
+    address: device.name ? device.address || device.id : device.mac,
     worst: state.status.worst === device.id && "Loses most",
     repair: describeRepair(device),
     speed: device.link === "idle" || device.link === "gone" ? "–" : `${figure(device.down_mbit)} Mbit/s`,
