@@ -13,6 +13,7 @@ func losing(share float64) func(*scenario) { return func(s *scenario) { s.lan.lo
 func firstDownload(s *scenario)            { s.before = 0 }
 func burstsOfFour(s *scenario)             { s.lan.burst = 4 }
 func browser(s *scenario)                  { s.receiver, s.receiver.delay = answersTenth, 8*ms }
+func eager(s *scenario)                    { s.receiver.eager = true }
 func padding(s *scenario)                  { s.receiver.padTo = 32 }
 
 func uplink(mbits float64, rtt time.Duration) func(*scenario) {
@@ -34,6 +35,7 @@ func TestALossyRadioLooksLossless(t *testing.T) {
 	}{
 		"1% loss":                    {radioWith(), 0.9},
 		"2%, a browser and no pings": {radioWith(losing(0.02), browser, noPing), 0.9},
+		"2%, an ACK for each late packet": {radioWith(losing(0.02), browser, eager), 0.9},
 		"the first download":         {radioWith(firstDownload), 0.8},
 		"4% loss":                    {radioWith(losing(0.04)), 0.8},
 		"bursts of four":             {radioWith(burstsOfFour), 0.8},

@@ -36,6 +36,8 @@ type habit struct {
 	busy bool
 	// starved makes it read one packet at a time, and stop for a time slice now and then.
 	starved bool
+	// eager makes it answer before it reads the rest of a batch.
+	eager bool
 	// countsECN adds the three ECN counts to each reply.
 	countsECN bool
 	// coarse makes it report its delay in units of a quarter of a millisecond, so always in one byte.
@@ -131,7 +133,9 @@ func (r *simReceiver) read(p simPacket) {
 	switch {
 	case r.prompt > 0 || p.number < largest || r.pending >= r.every:
 		r.prompt = max(r.prompt-1, 0)
-		if !r.flushing {
+		if r.eager {
+			r.flush()
+		} else if !r.flushing {
 			// What arrives in one batch shares one reply.
 			r.flushing = true
 			r.clock.at(r.clock.now+r.wakeUp(), r.flush)

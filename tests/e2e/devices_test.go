@@ -39,7 +39,7 @@ func TestADeviceIsListedOnceWithAllItsTraffic(t *testing.T) {
 	n.router = n.Up(t, testbed.RouterOptions{Config: fmt.Sprintf("[clients]\n'%v' = { name = 'phone' }\n", macOf(t, n.Client))})
 	for _, ipv6 := range eachFamily {
 		n.download(n.Client, ipv6, 500_000)
-		_, err := n.connectTCP(n.Client, n.Server, n.Server.Addr(ipv6), arrivalPatience)
+		_, err := n.connectTCP(n.Client, n.Server, n.Server.Addr(ipv6))
 		noError(t, err)
 	}
 	n.eventually("the phone has both families' bytes of both protocols", func() bool {

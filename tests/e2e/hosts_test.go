@@ -153,7 +153,7 @@ func TestUDPTakesTheSameExitAsTCP(t *testing.T) {
 			n.awaitService(n.Client)
 			for _, exit := range exits {
 				up, _ := n.expectSteered(n.flow(exit.Is6()))
-				tcp, err := n.connectTCP(n.Client, n.Server, n.Server.Addr(exit.Is6()), arrivalPatience)
+				tcp, err := n.connectTCP(n.Client, n.Server, n.Server.Addr(exit.Is6()))
 				if err != nil || tcp != exit || up.from.Addr() != exit {
 					t.Errorf("UDP left by %v and TCP by %v (%v), want both by %v", up.from.Addr(), tcp, err, exit)
 				}

@@ -117,7 +117,7 @@ func (n *network) expectService(client *testbed.Host) {
 			f.exchange([]byte("plain"))
 		}
 		n.download(client, ipv6, 30_000)
-		_, err := n.connectTCP(client, n.Server, n.Server.Addr(ipv6), arrivalPatience)
+		_, err := n.connectTCP(client, n.Server, n.Server.Addr(ipv6))
 		noError(n.t, err)
 	}
 }
@@ -167,11 +167,11 @@ func (n *network) download(client *testbed.Host, ipv6 bool, bytes int64) {
 }
 
 // connectTCP sends some data to a new listener, and returns whom that saw.
-func (n *network) connectTCP(client, server *testbed.Host, addr netip.Addr, limit time.Duration) (netip.Addr, error) {
+func (n *network) connectTCP(client, server *testbed.Host, addr netip.Addr) (netip.Addr, error) {
 	listener, err := server.Listen("tcp", netip.AddrPortFrom(addr, 0).String())
 	noError(n.t, err)
 	defer listener.Close()
-	ctx, cancel := context.WithTimeout(n.t.Context(), limit)
+	ctx, cancel := context.WithTimeout(n.t.Context(), arrivalPatience)
 	defer cancel()
 	out, err := client.DialContext(ctx, "tcp", listener.Addr().String())
 	if err != nil {

@@ -164,7 +164,7 @@ func TestTCPIsSteeredOnlyOnOrder(t *testing.T) {
 		crossings := func() int64 {
 			s.Renew()
 			before := s.crossed.Load()
-			_, err := n.connectTCP(n.Client, n.Server, n.Server.Addr(ipv6), arrivalPatience)
+			_, err := n.connectTCP(n.Client, n.Server, n.Server.Addr(ipv6))
 			noError(t, err)
 			return s.crossed.Load() - before
 		}

@@ -90,7 +90,7 @@ func TestCleanTCPStaysInTheKernel(t *testing.T) {
 		n := newNetwork(t, testbed.Options{}).up()
 		n.expectSteered(n.flow(ipv6))
 		if got := n.fewestCrossingsOf(func() {
-			_, err := n.connectTCP(n.Client, n.Server, n.Server.Addr(ipv6), arrivalPatience)
+			_, err := n.connectTCP(n.Client, n.Server, n.Server.Addr(ipv6))
 			noError(t, err)
 		}); got != 0 {
 			t.Errorf("%d packets entered the TUN", got)

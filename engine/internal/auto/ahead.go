@@ -11,6 +11,8 @@ const (
 	// A twin follows twinLag later packets, so that a short burst of loss does not take it too. Any further
 	// behind, an ACK could take the sender past its threshold of three packets (RFC 9002, Section 6.1.1).
 	twinLag = 2
+	// A gap that shows in between is gone by the next ACK with a chance of twinFill.
+	twinFill = 0.6
 	// twinWait is the longest that a twin waits for those packets.
 	twinWait = 2 * time.Millisecond
 	// A twin joins no queue of over twinBacklog, which is about a batch.
@@ -109,6 +111,9 @@ func (f *Flow) duplicate(now event.Time, id event.PacketID) {
 	f.trail.Duplicate(now, id)
 	f.out.ResendAhead(id)
 }
+
+// awaitsTwin reports a gap that so few ACKs have shown that its twin may be right behind them.
+func (f *Flow) awaitsTwin(h *gap) bool { return f.twins.share > 0.5 && f.spacesTwins() && h.acks <= twinLag }
 
 // spacesTwins reports that the brief gaps which spacing opens can be held, and do not pass for noise.
 func (f *Flow) spacesTwins() bool { return f.client.spikes.Known() && !f.isOpaque() }

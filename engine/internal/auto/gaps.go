@@ -56,6 +56,9 @@ func (f *Flow) read(now event.Time, size int) {
 		if h := &f.gaps[slot]; h.located {
 			prior.Fill[slot] = max(h.Advance(now, &f.trail))
 		}
+		if f.awaitsTwin(&f.gaps[slot]) {
+			prior.Fill[slot] = max(prior.Fill[slot], twinFill*f.twins.share)
+		}
 	}
 	born, previous := f.acks.Read(size, &prior), f.lastAck.At
 	isAck := size >= f.acks.Floor()-1

@@ -75,6 +75,9 @@ func (f *Flow) urgency(now event.Time, h *gap, open float64, stake spend.Stake) 
 	// on their way, until they are more likely in vain than not.
 	lag, age := f.client.link.Lag(), now-h.Seen.At
 	ready = (h.acks > 1 || age >= min(lag, f.ackInterval(stake))) && h.Flying() < 0.5
+	if f.awaitsTwin(h) {
+		ready = ready && age >= lag
+	}
 	if f.client.hard() {
 		return ready, open * lateMiss * stake.Cut()
 	}
