@@ -33,18 +33,18 @@ func TestALossyRadioLooksLossless(t *testing.T) {
 		scenario
 		share float64
 	}{
-		"1% loss":                    {radioWith(), 0.9},
-		"2%, a browser and no pings": {radioWith(losing(0.02), browser, noPing), 0.9},
+		"1% loss":                         {radioWith(), 0.9},
+		"2%, a browser and no pings":      {radioWith(losing(0.02), browser, noPing), 0.9},
 		"2%, an ACK for each late packet": {radioWith(losing(0.02), browser, eager), 0.9},
-		"the first download":         {radioWith(firstDownload), 0.8},
-		"4% loss":                    {radioWith(losing(0.04)), 0.8},
-		"bursts of four":             {radioWith(burstsOfFour), 0.8},
-		"batches of 4 ms":            {radioWith(func(s *scenario) { s.lan.batch = 4 * ms }), 0.8},
-		"padded ACKs":                {radioWith(browser, padding), 0.8},
-		"a long uplink":              {radioWith(uplink(40, 90*ms)), 0.9},
-		"a slow line":                {radioWith(uplink(5, 30*ms)), 0.9},
-		"a fast line":                {radioWith(uplink(100, 20*ms)), 0.85},
-		"one megabyte":               {radioWith(func(s *scenario) { s.bytes = 1e6 }), 0.93},
+		"the first download":              {radioWith(firstDownload), 0.8},
+		"4% loss":                         {radioWith(losing(0.04)), 0.8},
+		"bursts of four":                  {radioWith(burstsOfFour), 0.8},
+		"batches of 4 ms":                 {radioWith(func(s *scenario) { s.lan.batch = 4 * ms }), 0.8},
+		"padded ACKs":                     {radioWith(browser, padding), 0.8},
+		"a long uplink":                   {radioWith(uplink(40, 90*ms)), 0.9},
+		"a slow line":                     {radioWith(uplink(5, 30*ms)), 0.9},
+		"a fast line":                     {radioWith(uplink(100, 20*ms)), 0.85},
+		"one megabyte":                    {radioWith(func(s *scenario) { s.bytes = 1e6 }), 0.93},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -61,6 +61,24 @@ func TestALossIsFoundInTheLANsQueue(t *testing.T) {
 	s := radioWith(func(s *scenario) { s.lan.mbits, s.lan.aggregating = 30, false })
 	if got, copies := gain(s, radioSeeds); got < 0.72 || copies > 0.12 {
 		t.Errorf("%.2f of the lossless goodput for %.0f%% copies, want 0.72 for 12%% at most", got, 100*copies)
+	}
+}
+
+// With one twin for each packet, these get a third of the lossless goodput at most.
+func TestHeavyLossGetsMoreTwins(t *testing.T) {
+	for name, c := range map[string]struct {
+		change func(*scenario)
+		share  float64
+	}{
+		"8% loss": {losing(0.08), 0.8},
+		"clumps":  {func(s *scenario) { s.lan.clumps = append(make([]float64, 12), 0.1, 0.3, 0.2, 0.1) }, 0.45},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			if got, copies := gain(radioWith(c.change), radioSeeds); got < c.share || copies > 3.5 {
+				t.Errorf("%.2f of the lossless goodput for %.0f%% copies, want %.2f", got, 100*copies, c.share)
+			}
+		})
 	}
 }
 

@@ -66,6 +66,8 @@ type linkSpec struct {
 	batch time.Duration
 	// late is the share of datagrams that come a millisecond late, and so out of order.
 	late float64
+	// clumps, if set, is the share lost in each 15 ms instead. It repeats, from a place that the seed picks.
+	clumps []float64
 	// lossUntil, if set, is when the loss stops.
 	lossUntil Time
 	// stallEvery is the mean time between stalls of 20 to 250 ms.
@@ -118,6 +120,9 @@ func (l *simLink) lose(original bool) bool {
 		// Both directions draw the same length.
 		draw := rand.New(rand.NewPCG(l.seed, uint64(now/l.outageEvery))).Float64()
 		return now%l.outageEvery < 5*ms+scale(75*ms, draw)
+	}
+	if l.loss > 0 && len(l.clumps) > 0 {
+		return l.losses.Float64() < l.clumps[(l.seed%1e6*997+uint64(l.clock.now/(15*ms)))%uint64(len(l.clumps))]
 	}
 	if l.lossUntil != 0 && l.clock.now > l.lossUntil {
 		return false

@@ -80,7 +80,7 @@ func (a *Air) Saturated(rate float64) {
 	a.measured, a.results = [...]float64{rate, rate, rate}, len(a.measured)
 }
 
-// Idle is the air that nobody wants, as a share of the client's traffic, and one at most. Twins halve what a link
+// Idle is the air that nobody wants, as a share of the client's traffic. Twins halve what a link
 // carries, which is worse than searching, so none is idle unless the client's peak leaves some.
 func (a *Air) Idle(now event.Time) float64 {
 	data := max(a.dataRate(now), 1)
@@ -88,7 +88,7 @@ func (a *Air) Idle(now event.Time) float64 {
 	if free < a.peak*(1+leastIdle) {
 		return 0
 	}
-	return min(max(free/data-1, 0), 1)
+	return max(free/data-1, 0)
 }
 
 // Slowed reports a rate well below the client's peak.

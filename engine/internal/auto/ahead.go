@@ -58,9 +58,14 @@ func (f *Flow) sendAhead(now event.Time, id event.PacketID, pause time.Duration)
 	if t.owed += min(share, c.Air.Idle(now)); t.owed < 1 {
 		return false
 	}
-	t.owed--
-	if !c.account.Pay(f.trail.Size(id)) {
+	if t.owed--; !c.account.Pay(f.trail.Size(id)) {
+		t.owed = 0
 		return false
+	}
+	for ; t.owed >= 1; t.owed-- {
+		if c.account.Pay(f.trail.Size(id)) {
+			f.duplicate(now, id)
+		}
 	}
 	t.waiting, t.due = t.waiting|1, now+min(twinWait, f.rtt()/16)
 	f.trail.Twin(id)
@@ -113,7 +118,9 @@ func (f *Flow) duplicate(now event.Time, id event.PacketID) {
 }
 
 // awaitsTwin reports a gap that so few ACKs have shown that its twin may be right behind them.
-func (f *Flow) awaitsTwin(h *gap) bool { return f.twins.share > 0.5 && f.spacesTwins() && h.acks <= twinLag }
+func (f *Flow) awaitsTwin(h *gap) bool {
+	return f.twins.share > 0.5 && f.spacesTwins() && h.acks <= twinLag
+}
 
 // spacesTwins reports that the brief gaps which spacing opens can be held, and do not pass for noise.
 func (f *Flow) spacesTwins() bool { return f.client.spikes.Known() && !f.isOpaque() }

@@ -103,6 +103,8 @@ func (f *Flow) Packet(now event.Time, p event.Packet, pause time.Duration) event
 		f.watchOpaque(now, fell)
 	} else if fell && c.account.Lossy(now) && !f.twins.all() {
 		c.effort.missed()
+	} else if fell && f.twins.all() {
+		c.redundancy.cut()
 	}
 	if !f.path.Answered(now) {
 		f.twins.waiting = 0
@@ -172,9 +174,15 @@ func (f *Flow) Sample(now event.Time, rtt time.Duration) {
 
 // Echo takes the answer to the probe that left at sent.
 func (f *Flow) Echo(now, sent event.Time) {
-	c, lost := f.client, 0.0
-	if c.link.Echo(now, sent) {
-		lost = 1
+	c := f.client
+	lost := c.link.Echo(now, sent)
+	if f.twins.all() { // probes have no twins, so they still measure the loss, on two crossings each
+		c.account.Losses.Add(2*(1+min(lost, mostProbes)), float64(min(lost, mostProbes)))
+	}
+	if c.account.Lossy(now) {
+		c.redundancy.lose(lost)
+	}
+	if lost == 1 { // a longer silence may be a host that limits its echoes
 		c.account.LostPing()
 		if f.isOpaque() && c.opaque.fell {
 			c.lostUnseen(now, 0.5) // it may have been the echo
@@ -182,9 +190,6 @@ func (f *Flow) Echo(now, sent event.Time) {
 	}
 	if rate, measured := c.link.Rate(); measured {
 		c.Air.Saturated(rate)
-	}
-	if f.twins.all() { // probes have no twins, so they still measure the loss, on two crossings each
-		c.account.Losses.Add(2, lost)
 	}
 	f.path.RTT[event.LAN].Smoothed = f.client.link.RTT()
 }

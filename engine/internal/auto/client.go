@@ -23,14 +23,15 @@ type Config struct {
 type Client struct {
 	Config
 	// Hurried says that someone waits to hear how the senders respond to loss.
-	Hurried bool
-	Air     air.Air
-	link    locate.Link
-	account spend.Account
-	effort  effort
-	opaque  opaque
-	spikes  acksize.Spikes
-	// twinLosses is how often a packet and its twin are both lost.
+	Hurried    bool
+	Air        air.Air
+	link       locate.Link
+	account    spend.Account
+	effort     effort
+	opaque     opaque
+	spikes     acksize.Spikes
+	redundancy redundancy
+	// twinLosses is how often a gap shows although the packet has a twin.
 	twinLosses spend.Rate
 	lastTwin   event.Time
 }
@@ -58,8 +59,8 @@ func (c *Client) Status(now event.Time) Status {
 // SawTCP takes what TCP has shown of the link.
 func (c *Client) SawTCP(now event.Time, sent, lost int, rtt time.Duration) {
 	c.account.Losses.Add(sent, float64(lost))
-	if c.account.Proven.Add(sent, float64(lost)); lost > 0 {
-		c.account.Lost(now)
+	if c.account.Proven.Add(sent, 0); lost > 0 {
+		c.account.Lost(now, float64(lost))
 	}
 	if rtt > 0 {
 		c.link.Sample(rtt, 0)
@@ -77,5 +78,6 @@ func (c *Client) forwarded(now event.Time, size int, window, rate float64, twinn
 	c.account.Earn(size, c.share(now))
 	if twinned {
 		c.twinLosses.Add(1, 0)
+		c.redundancy.packet()
 	}
 }

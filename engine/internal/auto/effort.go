@@ -25,7 +25,7 @@ const (
 	// and more packets go without, until a search proves the loss again.
 	fadingTwins = 5.0 / 8
 	// searchShare is the part of a budget that twins must leave to searches, and airShare the budget where air is the limit.
-	searchShare, airShare = 0.25, 1.5
+	searchShare, airShare = 0.25, mostTwins + 0.5
 	// A client's largest window shrinks by one with each reachMemory packets.
 	reachMemory = 400
 )
@@ -113,10 +113,10 @@ func (c *Client) price(now event.Time, stake spend.Stake, occasion spend.Search,
 	return c.account.Price(stake, size)
 }
 
-// wantsTwins is the share of the packets that should be sent twice, if the air has room.
+// wantsTwins is the twins that each packet should have, if the air has room.
 func (c *Client) wantsTwins(now event.Time, stake spend.Stake) float64 {
 	if !c.heldBack(now, stake) || c.spikes.Noisy() && !c.opaque.believed { // fills may have been noise
 		return 0
 	}
-	return min(c.account.Fresh(now)/fadingTwins, 1, c.mostShare()-searchShare)
+	return min(min(c.account.Fresh(now)/fadingTwins, 1)*c.redundancy.twins(), c.mostShare()-searchShare)
 }

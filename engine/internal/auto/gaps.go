@@ -145,7 +145,7 @@ func (f *Flow) close(slot int) {
 	f.out.Exposed++
 	// The uplink loses no ping, and loss towards the router slows no sender. The two together are proof.
 	if now := f.lastHeard; f.slowed() && account.Suspect(now) && !account.Lossy(now) {
-		account.Lost(now)
+		account.Lost(now, 1)
 	}
 	f.watch.Heard(open > likely, f.window(), &f.server.Server)
 	if open > 3*slight || filled > likely {

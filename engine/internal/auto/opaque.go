@@ -47,7 +47,6 @@ func (c *Client) lostUnseen(now event.Time, chance float64) {
 	if c.opaque.rest > 0 {
 		return
 	}
-	c.account.Lost(now)
-	c.account.Proven.Add(0, chance)
+	c.account.Lost(now, chance)
 	c.opaque.believed, c.effort.misses = true, c.effort.losses+priorLosses
 }

@@ -88,9 +88,8 @@ func (l *Link) SinceProbe(now event.Time) (time.Duration, int) {
 // Excuse says that the probes so far may go unanswered through no fault of the link.
 func (l *Link) Excuse() { l.excused = l.probes.Next }
 
-// Echo takes an answer, and reports a probe that the link lost: a single one,
-// overtaken with no queue. A longer silence is a host that limits or ignores pings.
-func (l *Link) Echo(now, sent event.Time) (lost bool) {
+// Echo takes an answer, and returns the probes that it overtook with no queue to blame.
+func (l *Link) Echo(now, sent event.Time) (lost int) {
 	rtt, first := now-sent, l.answered
 	for l.answered < l.probes.Next && l.probes.At(l.answered).at <= sent {
 		m := l.probes.At(l.answered)
@@ -99,7 +98,9 @@ func (l *Link) Echo(now, sent event.Time) (lost bool) {
 			break
 		}
 	}
-	lost = l.answered == first+2 && first >= l.excused && rtt < l.least.Value()+l.slack() && now-l.lastEcho < probeLife
+	if l.answered > first && first >= l.excused && rtt < l.least.Value()+l.slack() && now-l.lastEcho < probeLife {
+		lost = int(l.answered - first - 1)
+	}
 	if l.rtt == 0 {
 		l.unqueued, l.smoothed, l.jitter, l.receiver = rtt, rtt, min(rtt/4, mostFirstJitter), delay{}
 	}

@@ -9,11 +9,11 @@ import (
 
 const (
 	// Until a client has shown loss, its searches share a trial: leastTrial copies, or trialCut of what a
-	// cut would cost. A search that has begun may take overdraft times that. It is earned back with trialShare of the
+	// cut would cost. A search that has begun may take overdraft more. It is earned back with trialShare of the
 	// packets, which keeps a clean link under 1%.
-	leastTrial, trialCut, trialShare, overdraft = 14, 1.0 / 60, 0.0015, 1.5
+	leastTrial, trialCut, trialShare, overdraft = 14, 1.0 / 60, 0.0015, leastTrial
 	// Wide searches need wideTrial. A lost ping adds pingTrial, and a slowed sender slowedTrial.
-	wideTrial, pingTrial, slowedTrial = 2 * leastTrial, leastTrial, 4 * leastTrial
+	wideTrial, pingTrial, slowedTrial = 2 * leastTrial, leastTrial / 2, 4 * leastTrial
 	// The last copy of a trial needs a chance of lastChance.
 	lastChance = 0.06
 	// An old range that the receiver drops looks much like a fill, so a search has to beat chanceFill.
@@ -101,7 +101,7 @@ func (e *Evidence) trial(s Search) float64 {
 func (e *Evidence) MaySearch(s Search, begun bool) bool {
 	trial := e.trial(s)
 	if begun {
-		trial *= overdraft
+		trial += overdraft
 	}
 	return e.left > 0 || e.vain < trial
 }
@@ -115,15 +115,16 @@ func (e *Evidence) Filled(now event.Time, chance float64) bool {
 	e.vain = max(e.vain-max(chance-chanceFill, 0)*fillTrial, 0)
 	if e.proof > proof && chance > leastFill {
 		left := e.leftAt(now)
-		if e.Lost(now); left > 0 {
+		if e.Lost(now, 0); left > 0 {
 			e.left = min(left+path.Scale(renewal, chance), LossMemory)
 		}
 	}
 	return e.proof > sureProof && chance > sureFill
 }
 
-// Lost takes a proven loss on the way to the client.
-func (e *Evidence) Lost(now event.Time) {
+// Lost takes proof of loss on the way to the client, and the packets that it adds to Proven.
+func (e *Evidence) Lost(now event.Time, packets float64) {
+	e.Proven.Add(0, packets)
 	e.left, e.lastPacket, e.clean, e.vain, e.pingLost = LossMemory, now, 0, 0, false
 }
 

@@ -44,7 +44,7 @@ func TestCopiesInVainStopUntilASignOfLossOrALongWait(t *testing.T) {
 		"an unsure fill":   {func(e *Evidence) { e.Filled(0, 0.4) }, leastTrial, false},
 		"two of them":      {func(e *Evidence) { e.Filled(0, 0.4); e.Filled(0, 0.4) }, 1000, true},
 		"a repair":         {func(e *Evidence) { e.Filled(0, 0.9) }, 1000, true},
-		"a lost ping":      {func(e *Evidence) { e.LostPing() }, leastTrial, true},
+		"a lost ping":      {func(e *Evidence) { e.LostPing() }, pingTrial, true},
 		"a long wait": {func(e *Evidence) {
 			for range 6500 {
 				e.Packet(0, true)
@@ -69,8 +69,8 @@ func TestATrialGrowsWithWhatIsAtStake(t *testing.T) {
 
 func TestLossIsRememberedOverAPauseButNotOverCleanTraffic(t *testing.T) {
 	var idle, busy Evidence
-	idle.Lost(0)
-	busy.Lost(0)
+	idle.Lost(0, 1)
+	busy.Lost(0, 1)
 	for now := time.Duration(0); now < 9*time.Second; now += ms {
 		busy.Packet(now, false)
 	}
