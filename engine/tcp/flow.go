@@ -114,6 +114,9 @@ func (f *Flow) data(now engine.Time, s *Segment) engine.Decision {
 		f.noteAhead(span)
 		return engine.Decision{}
 	}
+	if f.Unseen(s) && !s.PassedBefore {
+		f.undo.cancel()
+	}
 	e := sent{Block: span, id: f.nextID, behind: f.nextID + 1, at: now, tsval: s.TSval, kept: f.client.acts && !s.NoRoom}
 	f.nextID++
 	f.keepWithinLimit() // first, since no action may name a segment that is not stored yet

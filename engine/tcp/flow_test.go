@@ -266,22 +266,36 @@ func TestASegmentCostsNoAllocation(t *testing.T) {
 }
 
 func TestACutForAnUnseenLossIsUndoneOnlyIfTheLastHopIsToBlame(t *testing.T) {
-	for _, upstream := range []bool{false, true} {
+	for _, passed := range []bool{true, false} {
 		s := newStory(t)
 		s.carryOut(s.now, s.flow.Suspend(nil))
 		s.want("a gap from before", s.pass(ack(0, 1, 3)), ack(0, 1, 3))
-		s.pass(data(0))
-		s.want("its retransmission is lost", s.wait(10 * time.Millisecond)[:1], data(0))
-		s.pass(data(3), data(4), data(5))
-		s.want("nothing is proved", s.pass(ack(4)), ack(4))
-		if upstream {
-			s.pass(data(7), data(6))
-			s.want("the uplink loses too", s.pass(ack(4, 5, 8)), data(4), ack(4, 5, 8))
+		again, next := data(0), data(3)
+		if again.PassedBefore = passed; !s.flow.Unseen(&again) || s.flow.Unseen(&next) {
+			t.Error("only the retransmission is unseen")
+		}
+		s.pass(again, next)
+		if !passed {
+			s.want("the uplink lost it", s.pass(ack(4)), ack(4))
+			s.pass(data(4), data(5))
+			s.want("whatever the last hop loses later", s.pass(ack(4, 5, 6)), data(4))
 			continue
 		}
-		s.want("a loss of ours", s.pass(ack(4, 5, 6)), data(4), data(0))
-		s.want("the D-SACK is never held", s.pass(ack(4, 0, 1, 5, 6)), ack(4, 0, 1, 5, 6))
+		s.want("it is repeated", s.pass(ack(4)), again, ack(4))
+		s.want("the D-SACK is never held", s.pass(ack(4, 0, 1)), ack(4, 0, 1))
 	}
+}
+
+func TestBesideAQueueAnUndoWaitsForAnotherLoss(t *testing.T) {
+	s := newStory(t)
+	s.flow = NewClient(engine.DefaultConfig()).NewFlow()
+	again := data(0)
+	again.PassedBefore = true
+	s.pass(ack(0, 1, 3), data(3), data(4))
+	s.now += 30 * time.Millisecond
+	s.pass(ack(0, 1, 5), again, data(5), data(6))
+	s.now += 30 * time.Millisecond
+	s.want("the queue may have dropped it", s.pass(ack(7)), ack(7))
 }
 
 func stamped(s Segment, tsval Seq) Segment {

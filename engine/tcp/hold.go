@@ -11,8 +11,9 @@ import (
 // needless retransmission, and learn to wait (RFC 8985). So gaps are shown once holding
 // costs too much, for as long as the sender seems to learn.
 const (
-	// Holding costs too much if it delays the mean ACK by more than this part of a round trip.
-	affordableDelay = 1.0 / 16
+	// Holding costs too much if it delays the mean ACK by more than this part of a round trip, until
+	// that has added up to costlyExcess.
+	affordableDelay, costlyExcess = 1.0 / 16, 0.25
 	// A sender does not learn if it retransmits in maxLessons round trips, less one for
 	// every forgivenRepairs.
 	maxLessons, forgivenRepairs = 4, 8
@@ -50,14 +51,9 @@ func (s *stalls) add(now engine.Time, length, rtt time.Duration) {
 	s.excess, s.at = min(max(s.excess-affordableDelay*trips, 0)+stall*stall/2, most), now
 }
 
-// tooCostly asks for more proof without timestamps, with which any sender can tell a needless
-// retransmission (RFC 3522).
+// tooCostly reports that the sender should see our gaps.
 func (f *Flow) tooCostly() bool {
-	proof := 0.75
-	if f.last.tsecr != 0 {
-		proof = 0.25
-	}
-	f.holds.costly = f.holds.costly || f.client.stalls.excess >= proof
+	f.holds.costly = f.holds.costly || f.client.stalls.excess >= costlyExcess
 	return f.holds.costly && f.sack && !f.undoPending() && f.holds.lessons < maxLessons
 }
 

@@ -54,6 +54,8 @@ type Segment struct {
 	Blocks int
 	// NoRoom and Crowded are as in [engine.Packet].
 	NoRoom, Crowded bool
+	// PassedBefore says of a segment that is [Flow.Unseen] that its original had reached the router.
+	PassedBefore bool
 }
 
 // Span is the sequence numbers that the segment takes up.

@@ -7,10 +7,9 @@ import (
 )
 
 // The losses that bring a client to our notice passed us unseen, so its sender has cut its
-// window for them, most often in slow start, and would take seconds to recover. If the last
-// hop then proves lossy, and nothing else drops, we send the sender's retransmissions once
-// more. The client reports them as duplicates, and the sender undoes its cut (RFC 3708).
-// Nothing tells where an unseen loss happened, so a lone one of the uplink's is undone too.
+// window for them, most often in slow start, and would take seconds to recover. If they had reached
+// the router, and no queue is to blame, we send the sender's retransmissions once more. The client
+// reports them as duplicates, and the sender undoes its cut (RFC 3708).
 
 // SetAside asks to store a kept segment for as long as [Flow.NeedsAside], whatever
 // [Flow.OldestKept] says. An undo may wait long, and must not pin all that follows.
@@ -24,8 +23,13 @@ type undo struct {
 	// unseen is the retransmissions that have arrived, of segments from before met.
 	unseen []sent
 	met    Seq
-	// wanted holds until something speaks against it, and proved from the first loss of ours.
+	// wanted holds until something speaks against it, and proved once no queue can be to blame.
 	wanted, proved bool
+}
+
+// Unseen reports a retransmission whose original came before the flow was met, while an undo is possible.
+func (f *Flow) Unseen(s *Segment) bool {
+	return s.From == engine.WAN && s.Size > 0 && f.started && f.undo.wanted && s.Seq.Before(f.undo.met)
 }
 
 // setAside takes a hole that has closed.
@@ -39,13 +43,14 @@ func (f *Flow) setAside(e *sent) {
 		u.cancel()
 		return
 	}
+	u.proved = u.proved || !f.client.delay.queued()
 	f.act(SetAside, e.id)
 }
 
 // NeedsAside reports whether any segment that was [SetAside] may still be resent.
 func (f *Flow) NeedsAside() bool { return len(f.undo.unseen) > 0 }
 
-// weigh takes a loss of ours. Only one after the sender's cut is proof: by then a queue has room.
+// weigh takes a loss of ours. One after the sender's cut is proof even beside a queue, which by then has room.
 func (u *undo) weigh(hole *sent) {
 	u.proved = u.proved || !hole.dropped && len(u.unseen) > 0 && hole.id > u.unseen[0].id
 }

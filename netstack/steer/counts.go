@@ -52,6 +52,15 @@ func (s *Steering) Counts() map[netip.Addr]Count {
 	return counts
 }
 
+// Passed reports that a TCP download's byte has gone to the LAN, with no gap after it. If the kernel
+// has lost track of the connection, it has not.
+func (s *Steering) Passed(flow Flow, seq uint32) bool {
+	streams, key := s.kernel.programs.Streams, bpf.Flow(flow.Client, flow.Remote, true)
+	var stream bpf.SteerStream
+	return streams.Lookup(uint32(flow.Client.Port())%streams.MaxEntries(), &stream) == nil &&
+		stream.ClientPort == key.ClientPort && stream.RemotePort == key.RemotePort && seq-stream.Since < stream.Next-stream.Since
+}
+
 // MAC returns the MAC address of a client on an Ethernet link, as the host last addressed it.
 // A client that is routed through another has none.
 func (s *Steering) MAC(client netip.Addr) (mac [6]byte, ok bool) {

@@ -55,7 +55,7 @@ func (p *programs) forEdge(c constants) (*edgePrograms, error) {
 			"lan": c.lan, "lan_mac": c.mac, "ethernet": c.ethernet, "probe_wan": c.probeWAN, "sample_tcp": c.sampleTCP,
 		}, map[string]*ebpf.Map{
 			"lease": p.Lease, "tun": p.Tun, "places": p.Places, "bypassed": p.Bypassed, "shed": p.Shed, "lossy": p.Lossy,
-			"senders": p.Senders, "receivers": p.Receivers, "marks": p.Marks, "counts": p.Counts,
+			"senders": p.Senders, "receivers": p.Receivers, "marks": p.Marks, "counts": p.Counts, "streams": p.Streams,
 		})
 		if err != nil {
 			return nil, err

@@ -1,6 +1,7 @@
 package steer
 
 import (
+	"encoding/binary"
 	"errors"
 	"net/netip"
 	"slices"
@@ -39,6 +40,47 @@ func TestOurFilterGetsAheadOfTheHostsWithoutTakingAPriorityInUse(t *testing.T) {
 		if got := priorityBeside(slices.Clone(others)); got != want {
 			t.Errorf("beside %v we take %d, want %d", others, got, want)
 		}
+	}
+}
+
+func TestTheKernelKnowsWhichBytesPassedWithoutAGap(t *testing.T) {
+	var s Steering
+	p := &s.kernel.programs
+	defer p.close()
+	if err := p.open(1); err != nil {
+		t.Skip(err)
+	}
+	loaded, err := p.forEdge(constants{lan: 1, ethernet: true})
+	flow := Flow{Client: netip.MustParseAddrPort("192.168.4.9:4444"), Remote: netip.MustParseAddrPort("203.0.113.1:443")}
+	if err = errors.Join(err, p.Places.Put(bpf.Prefix(single(flow.Client.Addr())), bpf.SteerPlace{Lan: 1})); err != nil {
+		t.Fatal(err)
+	}
+	const first, size = 1<<32 - 2500, 1000 // the numbers wrap
+	seq := func(n uint32) uint32 { return first + n*size }
+	pass := func(numbers ...uint32) (passed []uint32) {
+		for _, n := range numbers {
+			segment := packet.AppendUDP(nil, flow.Remote, flow.Client, make([]byte, 12+size))
+			segment[9], segment[32] = unix.IPPROTO_TCP, 5<<4
+			binary.BigEndian.PutUint32(segment[24:], seq(n))
+			if _, err := loaded.Down.Run(&ebpf.RunOptions{Data: append([]byte{12: 0x08, 0}, segment...)}); err != nil {
+				t.Fatal(err)
+			}
+		}
+		for n := range uint32(9) {
+			if s.Passed(flow, seq(n)) {
+				passed = append(passed, n)
+			}
+		}
+		return passed
+	}
+	if got := pass(1, 2, 3, 2); !slices.Equal(got, []uint32{1, 2, 3}) {
+		t.Errorf("in order, and one again: %v", got)
+	}
+	if got := pass(5, 6, 4); !slices.Equal(got, []uint32{5, 6}) {
+		t.Errorf("after a gap and its retransmission: %v", got)
+	}
+	if flow.Client = netip.AddrPortFrom(flow.Client.Addr(), 4444+uint16(p.Streams.MaxEntries())); pass() != nil {
+		t.Errorf("of another connection in the same slot: %v", pass())
 	}
 }
 

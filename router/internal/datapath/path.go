@@ -41,6 +41,7 @@ type steering interface {
 	BypassQUIC(steer.Flow, time.Duration)
 	SteerTCP(netip.Addr, time.Duration)
 	MAC(netip.Addr) ([6]byte, bool)
+	Passed(steer.Flow, uint32) bool
 	Counts() map[netip.Addr]steer.Count
 	BypassClient(netip.Addr, time.Duration)
 	Reclaim(steer.Flow)

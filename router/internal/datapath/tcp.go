@@ -96,6 +96,7 @@ func (l *loop) feedTCP(f *flow, s tcp.Segment, i int) {
 	size := len(a.frame.Packet) - a.size + s.Size
 	s.NoRoom = (s.From == engine.WAN || s.Pure()) && !l.hasRoom(f, s.From, size)
 	s.Crowded = l.share.detector.Crowded(l.now)
+	s.PassedBefore = f.tcp.Unseen(&s) && l.steering.Passed(f.ends, uint32(s.Seq))
 
 	decision, actions := f.tcp.Segment(l.now, &s, l.actions[:0])
 	if len(l.taps) > 0 {

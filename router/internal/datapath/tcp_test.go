@@ -136,9 +136,13 @@ func TestAPendingUndoKeepsOnlyItsOwnSegment(t *testing.T) {
 	for _, proof := range []bool{false, true} {
 		inRig(t, nil, func(r *rig) {
 			d := r.sample(host(1), 1)
+			r.inject(d.data(0, 2))
+			r.sleep(20 * time.Millisecond) // a queue may be to blame
+			r.inject(d.ack(-2, -1, 2))
 			r.inject(d.data(-2, -1))
 			r.sleep(time.Millisecond)
-			r.inject(d.ack(0))
+			r.inject(d.ack(2))
+			d.next = 2
 			d.clean(3200)
 			if got := r.path.Status().BufferedBytes; got != bufferSizes[1] {
 				r.Fatalf("%d bytes are stored, want one segment", got)

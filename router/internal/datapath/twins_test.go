@@ -124,6 +124,8 @@ func (k *kernel) MAC(addr netip.Addr) (mac [6]byte, ok bool) {
 	return mac, ok
 }
 
+func (k *kernel) Passed(steer.Flow, uint32) bool { return true }
+
 func (k *kernel) Counts() (counts map[netip.Addr]steer.Count) {
 	k.with(func() { counts = maps.Clone(k.counts) })
 	return counts

@@ -20,6 +20,8 @@ type TCP struct {
 	TSval  uint32      `json:"tsval,omitzero"`
 	TSecr  uint32      `json:"tsecr,omitzero"`
 	SACK   [][2]uint32 `json:"sack,omitempty"`
+	// Passed is [tcp.Segment.PassedBefore].
+	Passed bool `json:"passed,omitzero"`
 }
 
 // SetSegment fills in the fields that s determines.
@@ -30,7 +32,7 @@ func (r *Record) SetSegment(s *tcp.Segment) {
 	}
 	r.TCP = &TCP{
 		Seq: uint32(s.Seq), Ack: uint32(s.Ack), SYN: s.SYN, FIN: s.FIN, RST: s.RST, NoACK: !s.ACK,
-		Marks: s.Marks, Window: s.Window, TSval: uint32(s.TSval), TSecr: uint32(s.TSecr),
+		Marks: s.Marks, Window: s.Window, TSval: uint32(s.TSval), TSecr: uint32(s.TSecr), Passed: s.PassedBefore,
 	}
 	for _, block := range s.SACK[:s.Blocks] {
 		r.TCP.SACK = append(r.TCP.SACK, [2]uint32{uint32(block.Start), uint32(block.End)})
@@ -42,7 +44,7 @@ func (r *Record) Segment() tcp.Segment {
 	h := r.TCP
 	s := tcp.Segment{
 		From: engine.WAN, Seq: tcp.Seq(h.Seq), Ack: tcp.Seq(h.Ack), Size: r.Size, SYN: h.SYN, FIN: h.FIN, RST: h.RST, ACK: !h.NoACK,
-		Marks: h.Marks, Window: h.Window, TSval: tcp.Seq(h.TSval), TSecr: tcp.Seq(h.TSecr), Crowded: r.Crowded,
+		Marks: h.Marks, Window: h.Window, TSval: tcp.Seq(h.TSval), TSecr: tcp.Seq(h.TSecr), Crowded: r.Crowded, PassedBefore: h.Passed,
 	}
 	if r.Direction == Up {
 		s.From = engine.LAN

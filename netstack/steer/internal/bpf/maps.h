@@ -61,6 +61,14 @@ struct count {
 	__u32 mac[2];
 };
 
+// A stream is the sequence numbers of a TCP download that have passed without a gap.
+struct stream {
+	__be16 client_port, remote_port;
+	__u32 since, next;
+};
+
+#define STREAMS 4096
+
 #define MAP(name, kind, key_type, value_type, entries, flags) \
 	struct {                                              \
 		__uint(type, BPF_MAP_TYPE_##kind);            \
@@ -85,5 +93,7 @@ MAP(lossy, LRU_HASH, struct address, __u64, 4096, 0);
 MAP(senders, LRU_HASH, struct address, struct pin, 16384, 0);
 MAP(receivers, LRU_HASH, struct address, struct pin, 16384, 0);
 MAP(marks, LRU_HASH, struct flow, struct pin, 16384, 0);
+// A connection takes the slot of its client's port from whichever had it.
+MAP(streams, ARRAY, __u32, struct stream, STREAMS, 0);
 // A count for each processor needs no atomics, which 32-bit Arm's compiler lacks.
 MAP(counts, LRU_PERCPU_HASH, struct address, struct count, 4096, 0);

@@ -15,6 +15,8 @@
 #define SAMPLE_EVERY (20 * MILLISECOND)
 // The kernel gives no link header to a single packet of 16 KiB.
 #define LARGEST_PACKET 15000
+// No retransmission is further behind than this.
+#define LARGEST_WINDOW (1 << 26)
 
 // Set at each load. The programs of a LAN's edge are loaded for that LAN.
 volatile const __u16 echo_id;
@@ -135,6 +137,19 @@ INLINE int is_sample(struct __sk_buff *skb, const struct packet *p, const struct
 	return 1;
 }
 
+// follow_stream lets Go tell later whether a gap that a client shows was there when the data passed.
+INLINE void follow_stream(const struct packet *p, const struct tcphdr *tcp)
+{
+	const __u32 slot = bpf_ntohs(p->flow.client_port) % STREAMS, seq = bpf_ntohl(tcp->seq), end = seq + p->size - tcp->doff * 4;
+	struct stream *s = bpf_map_lookup_elem(&streams, &slot);
+	if (!s)
+		return;
+	if (s->client_port != p->flow.client_port || s->remote_port != p->flow.remote_port || s->next - seq > LARGEST_WINDOW)
+		*s = (struct stream){p->flow.client_port, p->flow.remote_port, seq, end};
+	else if ((__s32)(end - s->next) > 0)
+		s->next = end;
+}
+
 // tally counts a packet, and reports whether Go wants to see its kind. Most
 // traffic goes no further than this.
 INLINE int tally(struct __sk_buff *skb, enum direction d, struct packet *p, struct count *count)
@@ -160,8 +175,10 @@ INLINE int tally(struct __sk_buff *skb, enum direction d, struct packet *p, stru
 		bytes->tcp += size;
 		if (!has_ports || !POINT_AT(tcp, skb, p->transport))
 			return 0;
-		if (d == DOWNSTREAM && p->size != tcp->doff * 4)
+		if (d == DOWNSTREAM && p->size != tcp->doff * 4) {
 			count->segments += skb->gso_segs ?: 1;
+			follow_stream(p, tcp);
+		}
 		if (!is_lossy(&p->flow.client) && !(d == UPSTREAM && is_sample(skb, p, tcp, count)))
 			return 0;
 		bypass = bpf_map_lookup_elem(&bypassed, &p->flow);

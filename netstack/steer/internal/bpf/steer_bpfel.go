@@ -84,6 +84,14 @@ type SteerPrefix struct {
 	Address SteerAddress
 }
 
+type SteerStream struct {
+	_          structs.HostLayout
+	ClientPort uint16
+	RemotePort uint16
+	Since      uint32
+	Next       uint32
+}
+
 // Names of all BPF objects in the ELF.
 //
 // Used for safe lookups in a Collection or CollectionSpec.
@@ -97,6 +105,7 @@ const (
 	SteerMapReceivers = "receivers"
 	SteerMapSenders   = "senders"
 	SteerMapShed      = "shed"
+	SteerMapStreams   = "streams"
 	SteerMapTun       = "tun"
 	SteerProgPemiBack = "pemi_back"
 	SteerProgPemiDown = "pemi_down"
@@ -170,6 +179,7 @@ type SteerMapSpecs struct {
 	Receivers *ebpf.MapSpec `ebpf:"receivers"`
 	Senders   *ebpf.MapSpec `ebpf:"senders"`
 	Shed      *ebpf.MapSpec `ebpf:"shed"`
+	Streams   *ebpf.MapSpec `ebpf:"streams"`
 	Tun       *ebpf.MapSpec `ebpf:"tun"`
 }
 
@@ -215,6 +225,7 @@ type SteerMaps struct {
 	Receivers *ebpf.Map `ebpf:"receivers"`
 	Senders   *ebpf.Map `ebpf:"senders"`
 	Shed      *ebpf.Map `ebpf:"shed"`
+	Streams   *ebpf.Map `ebpf:"streams"`
 	Tun       *ebpf.Map `ebpf:"tun"`
 }
 
@@ -229,6 +240,7 @@ func (m *SteerMaps) Close() error {
 		m.Receivers,
 		m.Senders,
 		m.Shed,
+		m.Streams,
 		m.Tun,
 	)
 }
