@@ -103,8 +103,6 @@ func (c *Client) price(now event.Time, stake spend.Stake, occasion spend.Search,
 	switch {
 	case c.heldBack(now, stake) && c.Air.Idle(now) > 0:
 		return spend.IdlePrice
-	case c.heldBack(now, stake):
-		return max(c.account.Price(stake, size), spend.WantedPrice)
 	case c.hard() && !c.account.Lossy(now):
 		return spend.TrialPrice
 	case !c.account.Lossy(now):

@@ -92,9 +92,9 @@ func (f *Flow) read(now event.Time, size int) {
 	}
 }
 
-// listen draws conclusions from a silence, unless the link seems to have stalled.
+// listen draws conclusions from a silence, unless the link seems to have stalled, or no echo says when a batch is due.
 func (f *Flow) listen(now event.Time) {
-	if float64(f.trail.Overdue(now)-1)*f.path.ReplyRatio() > 2 {
+	if f.client.link.Deaf() && f.client.hard() || float64(f.trail.Overdue(now)-1)*f.path.ReplyRatio() > 2 {
 		return
 	}
 	f.trail.Land(now)

@@ -92,9 +92,6 @@ func (f *Flow) stage(now event.Time, h *gap, open float64, stake spend.Stake) fl
 		return h.Flying()
 	}
 	ready, delay := f.urgency(now, h, open, stake)
-	if h.run(open) && h.Outage() && !h.searched { // a lost ping proves it
-		account.Lost(now, 1)
-	}
 	if !account.MaySearch(occasion, h.searched) {
 		return h.Flying()
 	}

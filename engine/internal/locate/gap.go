@@ -50,16 +50,12 @@ func (h *Gap) Run() float64 { return h.Seen.silence.run }
 // IsRun reports that this is more likely than not.
 func (h *Gap) IsRun() bool { return h.Seen.silence.isRun() }
 
-// Outage reports that a probe was lost in the silence before it.
-func (h *Gap) Outage() bool { return h.Seen.silence.outage }
-
 // weigh spreads the chance over the packets, by when the one after each was due.
 func (h *Gap) weigh(t *Trail) {
 	silence, lag := &h.Seen.silence, t.link.emptyLag()
 	last := t.sentBy(h.Seen.At - t.link.Least()/4)
 	if h.IsRun() {
 		last = min(last, t.sentBy(silence.began-lag)+maxCandidates*3/4)
-		t.writeOff(silence.began-lag, h.Seen.At-lag)
 	}
 	first := max(t.sentBy(h.previous-lag-reach), t.packets.First+1, max(last, maxCandidates)-maxCandidates) - 1
 	count := max(int(int64(last-first))-1, 0)
@@ -87,16 +83,6 @@ func (h *Gap) weigh(t *Trail) {
 	for i := range h.chances {
 		single := prompt*h.chances[i]/prompts + (1-prompt)*span[i]/max(spans, 1e-20)
 		h.chances[i] = (1-inRun)*single + inRun*run[i]/max(runs, 1e-20)
-	}
-	var total float32
-	for i := range h.chances {
-		if t.packets.At(first + uint64(i)).twinned {
-			h.chances[i] *= twinLoss
-		}
-		total += h.chances[i]
-	}
-	for i := range h.chances {
-		h.chances[i] /= max(total, 1e-20)
 	}
 }
 

@@ -109,12 +109,3 @@ func (s *silence) weight(before float32) float32 {
 	x := before / frameRun
 	return 1 / (1 + x*x*x*x)
 }
-
-// writeOff takes the copies that left between two times for lost.
-func (t *Trail) writeOff(from, to event.Time) {
-	for n := t.copies.First; n < t.copies.Next; n++ {
-		if c := t.copies.At(n); c.at > from && c.at < to && t.packets.Has(uint64(c.id)) {
-			c.needed, t.packets.At(uint64(c.id)).copyLost = 0, true
-		}
-	}
-}

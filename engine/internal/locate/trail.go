@@ -13,8 +13,6 @@ const (
 	maxCopies = 2
 	// copyLoss is the chance of that. Losses come in runs, so it is well above a link's mean.
 	copyLoss = 0.035
-	// twinLoss is the chance that a twin is lost with its original, in a burst.
-	twinLoss = 0.1
 	// pendingLanding bounds the chance that a copy has landed while the probe
 	// behind it has not, so that a stall cannot pass for a copy in vain.
 	pendingLanding = 0.4
@@ -22,10 +20,9 @@ const (
 
 type packet struct {
 	stamp
-	size   uint16
-	copies uint8
-	// copyLost says that its first copy was lost in a run.
-	kept, copyLost, twinned bool
+	size          uint16
+	copies        uint8
+	kept, twinned bool
 }
 
 type sentCopy struct {
@@ -106,9 +103,6 @@ func (t *Trail) Size(id event.PacketID) int {
 func need(p *packet) float32 {
 	if !p.kept {
 		return 0
-	}
-	if p.copyLost && p.copies < maxCopies {
-		return 1
 	}
 	return [maxCopies + 1]float32{1, copyLoss, 0}[p.copies]
 }

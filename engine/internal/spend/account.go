@@ -16,8 +16,8 @@ import (
 const (
 	// maxBudget bounds the copies that can be saved up, and so a burst of them.
 	maxBudget = 400
-	// IdlePrice is what a copy costs in air that nobody wants, and WantedPrice the least in air that someone does.
-	IdlePrice, WantedPrice = 0.1, 4
+	// IdlePrice is what a copy costs in air that nobody wants.
+	IdlePrice = 0.1
 	// TrialPrice keeps a wide search for a client that may be clean to the likely packets.
 	TrialPrice = 10
 	// Within a budget it costs leastPrice. It may also
