@@ -94,6 +94,31 @@ func appendIP(b []byte, src, dst netip.Addr, protocol uint8, size int) (whole, p
 	return b, b[start+headerSize:]
 }
 
+// ecnBits are the lowest of the traffic class (RFC 3168).
+const ecnBits = 2
+
+// DSCP reads the code point of an IP packet that has been parsed.
+func DSCP(b []byte) uint8 {
+	if header.IPVersion(b) == header.IPv4Version {
+		class, _ := header.IPv4(b).TOS()
+		return class >> ecnBits
+	}
+	class, _ := header.IPv6(b).TOS()
+	return class >> ecnBits
+}
+
+// SetDSCP gives one to a packet of ours.
+func SetDSCP(b []byte, dscp uint8) {
+	if header.IPVersion(b) != header.IPv4Version {
+		header.IPv6(b).SetTOS(dscp<<ecnBits, 0)
+		return
+	}
+	ip := header.IPv4(b)
+	ip.SetTOS(dscp<<ecnBits, 0)
+	ip.SetChecksum(0)
+	ip.SetChecksum(^ip.CalculateChecksum())
+}
+
 // resizeIP fits the header to b as part number index of a burst, and returns its size.
 func resizeIP(b []byte, index int) int {
 	offset := header.IPv6MinimumSize

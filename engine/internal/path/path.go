@@ -156,7 +156,7 @@ func (p *Path) EndToEnd() time.Duration { return p.RTT[event.LAN].Smoothed + p.T
 func (p *Path) Period() time.Duration { return max(p.EndToEnd(), minPeriod) }
 
 // Retention is how long a packet is worth keeping. Some receivers refuse a
-// copy that comes more than a round trip after they reported the hole.
+// copy that comes more than a round trip after they reported the gap.
 func (p *Path) Retention() time.Duration { return 2*p.Period() + 2*ReplyDelay }
 
 // Answered reports that the receiver keeps up its side of the flow. One that

@@ -122,7 +122,7 @@ func (c *Config) datapathSettings() []setting {
 	return []setting{
 		{key: "limits.flows", value: integer(&limits.Flows, 1, 1e6), help: "Flows tracked in all."},
 		{key: "limits.flows_per_client", value: integer(&limits.FlowsPerClient, 1, 1e6), help: "Flows tracked for one client."},
-		{key: "limits.clients", value: integer(&limits.Clients, 1, 65536), help: "Client addresses tracked."},
+		{key: "limits.clients", value: integer(&limits.Clients, 1, 65536), help: "Devices tracked."},
 		{key: "limits.buffer", value: quantity(&limits.BufferedBytes, "a size", sizeUnits, 64<<10, 1<<30), help: "Memory for kept packets and held replies."},
 		{key: "limits.kept_per_flow", value: integer(&d.Engine.KeptLimit, 16, 65536), help: "Packets kept for one flow."},
 		{key: "limits.held_per_flow", value: integer(&d.Engine.HeldLimit, 1, 65536), help: "Replies of one flow held at one time."},

@@ -148,6 +148,25 @@ func TestFlowMetMidwayIsHelped(t *testing.T) {
 	})
 }
 
+func TestAProbeQueuesWithTheData(t *testing.T) {
+	const video = 34
+	for _, client := range bothFamilies {
+		inRig(t, nil, func(r *rig) {
+			c := r.connect(client, 1)
+			c.exchange(1, c.server, 1200, func(payloads ...[]byte) tunnel.Frame {
+				frame := c.down(payloads...)
+				packet.SetDSCP(frame.Packet, video)
+				return frame
+			})
+			r.output()
+			c.act(engine.Action{Verb: engine.Probe, To: engine.LAN})
+			if got := packet.DSCP(r.output()[0].Packet); got != video {
+				r.Errorf("the probe has DSCP %d, want %d", got, video)
+			}
+		})
+	}
+}
+
 func TestProbeIsAnsweredOnceAndGoesNoFurther(t *testing.T) {
 	for _, client := range bothFamilies {
 		inRig(t, nil, func(r *rig) {

@@ -41,7 +41,9 @@ type flow struct {
 	// confirmed says that both ends speak QUIC or TCP, and broken that the flow caused a panic.
 	confirmed, broken, suspended bool
 	// sender is the side that the engine last took data from.
-	sender     engine.Side
+	sender engine.Side
+	// dscp is that of the last datagram to the client.
+	dscp       uint8
 	timer      timer
 	kept, held shelf
 	claim      claim

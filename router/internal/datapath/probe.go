@@ -65,6 +65,9 @@ func (l *loop) probe(f *flow, to engine.Side, survey bool) bool {
 	l.scratch = packet.AppendEcho(l.scratch[:0], packet.Echo{
 		Src: source, Dst: f.addr(to), ID: view.EchoID, Sequence: p.sequence, Data: data[:],
 	})
+	if to == engine.LAN { // Wi-Fi queues each class apart
+		packet.SetDSCP(l.scratch, f.dscp)
+	}
 	l.write(tunnel.Frame{Packet: l.scratch})
 	return true
 }

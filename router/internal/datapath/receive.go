@@ -154,6 +154,9 @@ func (l *loop) feed(f *flow, i int, p engine.Packet) {
 	if l.countPackets(f, p.From, 1, p.Size); f.pastHandshake(p) {
 		l.sawOneWay(f)
 	}
+	if p.From == engine.WAN {
+		f.dscp = packet.DSCP(a.frame.Packet)
+	}
 	p.NoRoom = !f.confirmed || !l.hasRoom(f, p.From, len(a.frame.Packet)-a.size+p.Size)
 	p.Crowded = l.share.detector.Crowded(l.now)
 
