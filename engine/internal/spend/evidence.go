@@ -12,7 +12,7 @@ const (
 	// cut would cost. A search that has begun may take overdraft more. It is earned back with trialShare of the
 	// packets, which keeps a clean link under 1%.
 	leastTrial, trialCut, trialShare, overdraft = 14, 1.0 / 60, 0.0015, leastTrial
-	// Wide searches need wideTrial. A lost ping adds pingTrial, and a slowed sender slowedTrial.
+	// Wide searches need wideTrial. A lost ping earns pingTrial, and a slowed sender has slowedTrial more.
 	wideTrial, pingTrial, slowedTrial = 2 * leastTrial, leastTrial / 2, 4 * leastTrial
 	// The last copy of a trial needs a chance of lastChance.
 	lastChance = 0.06
@@ -53,7 +53,7 @@ func (e *Evidence) Packet(now event.Time, telling bool) {
 	if e.left > 0 && e.leftAt(now) == 0 {
 		e.proof = 0
 	}
-	e.left, e.lastPacket, e.vain = e.leftAt(now), now, max(e.vain-trialShare, 0)
+	e.left, e.lastPacket, e.vain = e.leftAt(now), now, max(e.vain-trialShare, min(e.vain, 0))
 	if telling {
 		e.Losses.Add(1, 0)
 		e.Proven.Add(1, 0)
@@ -88,9 +88,6 @@ func (e *Evidence) trial(s Search) float64 {
 	if s.Wide {
 		trial = max(trial, wideTrial)
 	}
-	if e.pingLost && e.clean < refutingPackets {
-		trial += pingTrial
-	}
 	if s.Slowed {
 		trial += slowedTrial
 	}
@@ -107,7 +104,7 @@ func (e *Evidence) MaySearch(s Search, begun bool) bool {
 }
 
 // LeastChance is what a thrifty search must expect of a copy, so that long shots leave some of the trial for the next gap.
-func (e *Evidence) LeastChance(s Search) float64 { return lastChance * min(e.vain/e.trial(s), 1) }
+func (e *Evidence) LeastChance(s Search) float64 { return lastChance * min(max(e.vain, 0)/e.trial(s), 1) }
 
 // Filled takes the end of a search, with the chance that it filled the gap. It reports whether to call that a repair.
 func (e *Evidence) Filled(now event.Time, chance float64) bool {
@@ -129,7 +126,7 @@ func (e *Evidence) Lost(now event.Time, packets float64) {
 }
 
 // LostPing takes a loss in either direction.
-func (e *Evidence) LostPing() { e.pingLost = true }
+func (e *Evidence) LostPing() { e.pingLost, e.vain = true, max(e.vain-pingTrial, -pingTrial) }
 
 // Refute ends the belief in loss.
 func (e *Evidence) Refute() { e.left = 0 }

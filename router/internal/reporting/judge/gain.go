@@ -14,6 +14,8 @@ const (
 	// worthwhile is the least speed-up that counts as a gain. Rates alone spread by a tenth.
 	// Holes alone may be a queue's overflows, so then the speed-up must be evident.
 	worthwhile, evident = 1.3, 1.5
+	// A full line has a queue, which makes the round trips fewer than unqueued of what they could be.
+	unqueued = 0.8
 	// delayingLoss hits about one in ten of a call's frames or a page's objects.
 	delayingLoss = 0.004
 )
@@ -72,6 +74,10 @@ func (e *Evidence) gain(loss float64) (speedup float64, gains bool) {
 			part = max(part, loss/e.holes().best)
 		}
 		speedup = min(1/math.Sqrt(max(1-part, 0)), e.headroom())
+		// A sender that this loss has held back from the start has never shown what the line carries.
+		if part > 0.5 && e.timed() && e.overLaw(e.events(loss)) < 1 && e.Rounds > unqueued*e.swiftRounds {
+			return speedup, true
+		}
 	}
 	return speedup, speedup >= worthwhile
 }

@@ -82,7 +82,7 @@ func Judge(e *Evidence, mix Mix) report.Judgement {
 	speedup, gains := e.gain(loss.best)
 	queued := e.QueuedEchoes > e.Echoes/2 || e.DroppedSegments >= max(proof, e.LostSegments)
 	doubtful := queued && e.Repairs < proof || source == fromHoles && e.bulk() && speedup < evident || e.mayBeNothing(loss)
-	if gains = gains && proven && !doubtful; gains && e.bulk() && !math.IsInf(speedup, 1) {
+	if gains = gains && proven && !doubtful; gains && e.bulk() && speedup >= worthwhile && !math.IsInf(speedup, 1) {
 		low, high := e.speedups(loss)
 		j.SpeedupLow, j.Speedup, j.SpeedupHigh = tenths(low), tenths(math.Sqrt(low*high)), tenths(high)
 	}

@@ -73,6 +73,7 @@ func TestVerdicts(t *testing.T) {
 		reason  string
 	}{
 		"held back":                    {story{low: 2, high: 6, lastHop: 0.01}, report.Gain, Lossy},
+		"held back from the start":     {story{low: 1.9, high: 2.1, lastHop: 0.02}, report.Gain, Lossy},
 		"held back, and deaf":          {story{low: 0.5, high: 6, lastHop: 0.01, deaf: true}, report.Gain, Lossy},
 		"repaired":                     {story{low: 10, high: 10, lastHop: 0.01, repairs: true}, report.Gain, Helping},
 		"repaired, and deaf":           {story{low: 10, high: 10, lastHop: 0.01, repairs: true, deaf: true}, report.Gain, Helping},
