@@ -12,6 +12,10 @@ counted() { in_client nft --json list counter netdev loss "$1" | jq '.nftables[1
 
 repairs_show() { download && status_has '.counters.repaired > 0' && (($(counted replaced) * 3 > $(counted lost))); }
 
+remembers_phone() {
+	pemi-router history --json | jq -e '.problem == null and any(.spans.day.devices[]; .name == "phone" and .repairs > 0)' >/dev/null
+}
+
 step "Linux $(uname -r), $(systemctl --version | head -n 1)"
 build_network
 head -c 3000000 /dev/urandom >www/file
@@ -82,6 +86,16 @@ pemi-router flows
 says phone pemi-router clients
 pemi-router doctor
 
+step "The history has the device, and outlasts a restart"
+eventually remembers_phone
+systemctl restart pemi-router
+eventually status_has '.lans[0].attached and .warnings == []'
+remembers_phone
+pemi-router history
+wpa reassociate
+eventually online
+eventually repairs_show
+
 step "The radio's counters are in clients and in the metrics"
 says 'Radio: signal -[0-9]+ dBm, rate [0-9.]+ Mbit/s, frames [1-9]' pemi-router clients
 says '^pemi_station_signal_dbm' busybox wget -qO- http://127.0.0.1:7364/metrics
@@ -136,6 +150,7 @@ cp $config kept.toml
 install_package 1.0.1
 cmp $config kept.toml
 eventually status_has '.version == "1.0.1" and .lans[0].attached and .warnings == []'
+remembers_phone
 wpa reassociate
 eventually online
 

@@ -16,7 +16,7 @@ wifi 'country = "DE"'
 cp $config kept.toml
 systemctl enable --now pemi-router
 eventually healthy
-DEBIAN_FRONTEND=noninteractive dpkg --force-confold -i pemi-router_1.0.0-1_amd64.deb >>dpkg.log
+install_package 1.0.0
 cmp $config kept.toml
 eventually status_has '.version == "1.0.0" and .lans[0].attached and .warnings == []'
 hostapd_has '^ieee80211ax=1'
