@@ -155,6 +155,19 @@ func TestTheCapacityIsMeasuredWithoutPings(t *testing.T) {
 	}
 }
 
+func TestAFastLinkIsNotReportedAsSlow(t *testing.T) {
+	cfg, s := DefaultConfig(), radioWith(uplink(8, 60*ms), losing(0.02))
+	var wrong int
+	for seed := range uint64(radioSeeds) {
+		if got := s.run(&cfg, seed).learnt.Capacity / 1e6; got != 0 && got < s.lan.mbits/3 {
+			wrong++
+		}
+	}
+	if wrong > 2 {
+		t.Errorf("%d of %d runs took the link for a third of its speed or less", wrong, radioSeeds)
+	}
+}
+
 func TestACleanRadioDoesNotNoticeAuto(t *testing.T) {
 	for name, change := range map[string]func(*scenario){
 		"plain": unchanged, "no ping replies": noPing, "padded ACKs": padding,

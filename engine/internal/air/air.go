@@ -60,16 +60,21 @@ func (a *Air) Copied(now event.Time, size int) { a.copies.Add(now, size, ratePer
 
 func (a *Air) dataRate(now event.Time) float64 { return a.data.Rate(now, ratePeriod) }
 
-// Capacity is the bits a second that the link can carry, or zero if that is not known.
+// capacity is the bits a second that the link can carry, or zero if that is not known.
 // Stalls and pauses spoil a measurement, so the median counts.
-func (a *Air) Capacity() float64 {
+func (a *Air) capacity() float64 {
 	sorted := a.measured
-	slices.Sort(sorted[:])
-	measured, nominal := sorted[1], a.Rate*macEfficiency
-	if a.results == 2 {
-		measured = sorted[2]
+	if slices.Sort(sorted[:]); a.results == 2 {
+		return a.bounded(sorted[2])
 	}
-	if a.results < 2 || nominal != 0 && nominal < measured {
+	return a.bounded(sorted[1])
+}
+
+// Capacity is for reports. A stall passes for a slow link, so there the best measurement counts.
+func (a *Air) Capacity() float64 { return a.bounded(slices.Max(a.measured[:])) }
+
+func (a *Air) bounded(measured float64) float64 {
+	if nominal := a.Rate * macEfficiency; a.results < 2 || measured == ample || nominal != 0 && nominal < measured {
 		return nominal
 	}
 	return max(measured, 8*float64(a.data.previous)/ratePeriod.Seconds()) // it has carried that much
@@ -84,7 +89,7 @@ func (a *Air) Saturated(rate float64) {
 // carries, which is worse than searching, so none is idle unless the client's peak leaves some.
 func (a *Air) Idle(now event.Time) float64 {
 	data := max(a.dataRate(now), 1)
-	free := usable*cmp.Or(a.Capacity(), leastHeadroom*max(a.peak, data)) - slowestRatio*a.Others
+	free := usable*cmp.Or(a.capacity(), leastHeadroom*max(a.peak, data)) - slowestRatio*a.Others
 	if free < a.peak*(1+leastIdle) {
 		return 0
 	}

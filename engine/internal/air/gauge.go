@@ -1,6 +1,7 @@
 package air
 
 import (
+	"math"
 	"time"
 
 	"github.com/pemi-router/pemi-router/engine/internal/event"
@@ -20,6 +21,8 @@ const (
 	gaugeEvery, firstGauges = 2 * time.Second, 6
 	// An interruption stands out if it is standsOut times the longest before the train.
 	standsOut = 1.3
+	// ample is the result of one that does not.
+	ample = math.MaxFloat64
 )
 
 // Gauge measures the capacity through one flow. The zero value is ready.
@@ -69,13 +72,13 @@ func (g *Gauge) Packet(now event.Time, pause time.Duration, a *Air) (train int) 
 	case g.ends == 0 || now < g.ends:
 	case g.train == 0:
 		bits := a.dataRate(now) * trainSpan.Seconds()
-		if a.Capacity() != 0 {
-			bits = min(bits, a.Capacity()*longestTrain.Seconds())
+		if a.capacity() != 0 {
+			bits = min(bits, a.capacity()*longestTrain.Seconds())
 		}
 		return min(int(bits/8), mostPackets*path.FullPacket)
 	default:
 		if g.after.idle < standsOut*g.after.longest { // or the train may have passed in that pause
-			a.learn(now, g.result(a.dataRate(now), a.peak))
+			a.learn(now, g.result(a.dataRate(now)))
 		}
 		g.Cancel()
 	}
@@ -92,12 +95,11 @@ func (g *Gauge) Sent(now event.Time, train int) {
 // Cancel gives up a measurement, because the sender has paused.
 func (g *Gauge) Cancel() { g.ends = 0 }
 
-func (g *Gauge) result(dataRate, peak float64) float64 {
-	capacity := 8 * float64(g.train) / max(g.after.longest-g.before.usual(), time.Millisecond.Seconds())
+func (g *Gauge) result(dataRate float64) float64 {
 	if g.after.longest < standsOut*g.before.longest {
-		return max(capacity, leastHeadroom*peak)
+		return ample
 	}
-	return max(capacity, dataRate)
+	return max(8*float64(g.train)/max(g.after.longest-g.before.usual(), time.Millisecond.Seconds()), dataRate)
 }
 
 func (a *Air) learn(now event.Time, capacity float64) {
