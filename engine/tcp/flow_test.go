@@ -286,6 +286,24 @@ func TestACutForAnUnseenLossIsUndoneOnlyIfTheLastHopIsToBlame(t *testing.T) {
 	}
 }
 
+func TestARetransmissionIsNotShownAsLostWhileAnUndoIsPossible(t *testing.T) {
+	for _, passed := range []bool{true, false} {
+		s := newStory(t)
+		s.carryOut(s.now, s.flow.Suspend(nil))
+		again := data(0)
+		again.PassedBefore = passed
+		s.pass(ack(0, 1, 3), data(3), again, data(4), data(5))
+		s.want("what left before it", s.pass(ack(0, 1, 4)), ack(0, 1, 4))
+		if !passed {
+			s.want("the uplink's loss is the sender's business", s.pass(ack(0, 1, 5)), again, ack(0, 1, 5))
+			continue
+		}
+		s.want("what left after it", s.pass(ack(0, 1, 5)), again)
+		s.pass(data(7))
+		s.want("a gap upstream, behind a lost copy", s.pass(ack(0, 7, 8, 1, 6)), again, ack(0, 7, 8, 1, 6))
+	}
+}
+
 func TestBesideAQueueAnUndoWaitsForAnotherLoss(t *testing.T) {
 	s := newStory(t)
 	s.flow = NewClient(engine.DefaultConfig()).NewFlow()

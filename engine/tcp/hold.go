@@ -72,7 +72,7 @@ func (f *Flow) hide(now engine.Time, s *Segment, urgent bool) engine.Decision {
 		h.shown = 0
 	}
 	switch {
-	case !ours, h.open, !c.acts, c.maxHold <= 0:
+	case !ours && !f.retransmissionOvertaken(), h.open, !c.acts, c.maxHold <= 0:
 		f.release()
 	case !s.Pure() || urgent:
 		h.holding = h.first < h.next

@@ -75,6 +75,14 @@ func (f *Flow) undoPending() bool {
 	return f.undo.wanted && (len(f.undo.unseen) > 0 || f.unacked.Before(f.undo.met))
 }
 
+// retransmissionOvertaken reports that the client's ACKs show one of those retransmissions as lost, which
+// has only waited here or is being repaired. Sent again, it would put off the undo by a round trip.
+func (f *Flow) retransmissionOvertaken() bool {
+	return f.undo.wanted && slices.ContainsFunc(f.holes, func(hole sent) bool {
+		return hole.retransmitted && hole.kept && hole.Start.Before(f.undo.met) && f.arrived > hole.id
+	})
+}
+
 // undoCut waits until the sender has made all of those retransmissions.
 func (f *Flow) undoCut(now engine.Time) {
 	u := &f.undo
