@@ -104,7 +104,9 @@ func (e *Evidence) MaySearch(s Search, begun bool) bool {
 }
 
 // LeastChance is what a thrifty search must expect of a copy, so that long shots leave some of the trial for the next gap.
-func (e *Evidence) LeastChance(s Search) float64 { return lastChance * min(max(e.vain, 0)/e.trial(s), 1) }
+func (e *Evidence) LeastChance(s Search) float64 {
+	return lastChance * min(max(e.vain, 0)/e.trial(s), 1)
+}
 
 // Filled takes the end of a search, with the chance that it filled the gap. It reports whether to call that a repair.
 func (e *Evidence) Filled(now event.Time, chance float64) bool {
