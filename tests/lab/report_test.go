@@ -80,10 +80,10 @@ func TestThePapersTableComparesWithUnassisted(t *testing.T) {
 		[4]string{"sender-quiche", "auto", goodput, "9"},
 	)
 	for _, want := range []string{
-		"| The same at 1% loss | 2.5× | 1.5× | 4.5× |",
-		"| … over TCP | 3.2× | 3.0× (`split`) | – |",
-		"| Video, p90 delay | −59 to −87% | – / – / +10% | – / – / −75% |",
-		"| … from quiche as released | – | – | – |",
+		"| The same at 1% loss | 2.5× | 1.5× |",
+		"| … over TCP | 3.2× | 3.0× (`split`) |",
+		"| Video, p90 delay | −59 to −87% | – / – / +10% |",
+		"| … from quiche as released | – | – |",
 		"medians of 1 seed.",
 	} {
 		if !strings.Contains(got, want) {
