@@ -94,7 +94,11 @@ func TestAssessJudgesAClientThatUsesOnlyTCP(t *testing.T) {
 		loss   float64
 		size   int
 		config string
-	}{"lossy": {loss: 0.02, size: 1.5e6}, "no-loss": {size: 6e6}, "little-quic": {size: 2e6, config: "[repair]\ntcp = false\n"}} {
+	}{
+		"lossy":       {loss: 0.02, size: 1.5e6},
+		"no-loss":     {size: 23e6}, // in fewer packets, an uneven speed leaves room for doubt
+		"little-quic": {size: 2e6, config: "[repair]\ntcp = false\n"},
+	} {
 		t.Run(reason, func(t *testing.T) {
 			t.Parallel()
 			n := newNetwork(t, tcpLinks(c.loss))
