@@ -82,6 +82,16 @@ func TestHeavyLossGetsMoreTwins(t *testing.T) {
 	}
 }
 
+func TestTheUplinksQueueEarnsNoFurtherTwin(t *testing.T) {
+	t.Parallel()
+	for _, mbits := range []float64{8, 40} {
+		s := radioWith(uplink(mbits, 30*ms), losing(0.02), func(s *scenario) { s.bytes = 16e6 + int(mbits*6e5) })
+		if got, copies := gain(s, 7); got < 0.95 || copies > 1.2 {
+			t.Errorf("at %.0f Mbit/s, %.2f of the lossless goodput for %.0f%% copies", mbits, got, 100*copies)
+		}
+	}
+}
+
 // Long batches can use up a trial before any search succeeds.
 func TestALostPingAndASlowedSenderProveLoss(t *testing.T) {
 	t.Parallel()

@@ -22,6 +22,8 @@ const (
 	macEfficiency = 0.65
 	// Another station may be slowestRatio times slower, and need as much more air for its bytes.
 	slowestRatio = 4
+	// A radio's rate changes and a stall can spoil a measurement, so one stands for resultLife.
+	resultLife = 15 * time.Second
 	// ratePeriod is the time over which rates are measured: a few video frames.
 	ratePeriod = 100 * time.Millisecond
 )
@@ -45,14 +47,17 @@ type Air struct {
 	// measured is the latest results of a [Gauge], in bits a second.
 	measured        [3]float64
 	results, gauges int
-	// nextGauge is when a gauge may next start.
-	nextGauge event.Time
+	// nextGauge is when a gauge may next start, and learnt when the last result came.
+	nextGauge, learnt event.Time
 }
 
 // Forwarded counts a packet of a flow with so many bits a second.
 func (a *Air) Forwarded(now event.Time, size int, rate float64) {
 	a.data.Add(now, size, ratePeriod)
 	a.peak = max(a.peak-a.peak/peakMemory, rate)
+	if a.results > 0 && now-a.learnt > resultLife {
+		a.measured, a.results, a.gauges = [3]float64{}, 0, 0
+	}
 }
 
 // Copied counts a copy.
@@ -81,8 +86,8 @@ func (a *Air) bounded(measured float64) float64 {
 }
 
 // Saturated takes the bits a second that the link has carried while it had a queue.
-func (a *Air) Saturated(rate float64) {
-	a.measured, a.results = [...]float64{rate, rate, rate}, len(a.measured)
+func (a *Air) Saturated(now event.Time, rate float64) {
+	a.measured, a.results, a.learnt = [...]float64{rate, rate, rate}, len(a.measured), now
 }
 
 // Idle is the air that nobody wants, as a share of the client's traffic. Twins halve what a link

@@ -77,7 +77,8 @@ func (g *Gauge) Packet(now event.Time, pause time.Duration, a *Air) (train int) 
 		}
 		return min(int(bits/8), mostPackets*path.FullPacket)
 	default:
-		if g.after.idle < standsOut*g.after.longest { // or the train may have passed in that pause
+		// The train may have passed in a pause of the sender. Among long pauses, only a stall would count.
+		if g.after.idle < min(standsOut*g.after.longest, longestTrain.Seconds()) {
 			a.learn(now, g.result(a.dataRate(now)))
 		}
 		g.Cancel()
@@ -104,7 +105,7 @@ func (g *Gauge) result(dataRate float64) float64 {
 
 func (a *Air) learn(now event.Time, capacity float64) {
 	copy(a.measured[1:], a.measured[:])
-	a.measured[0] = capacity
+	a.measured[0], a.learnt = capacity, now
 	if a.results = min(a.results+1, len(a.measured)); a.results == len(a.measured) {
 		a.nextGauge = now + gaugeEvery
 	}

@@ -103,8 +103,8 @@ func (f *Flow) Packet(now event.Time, p event.Packet, pause time.Duration) event
 		f.watchOpaque(now, fell)
 	} else if fell && c.account.Lossy(now) && !f.twins.all() {
 		c.effort.missed()
-	} else if fell && f.twins.all() {
-		c.redundancy.cut()
+	} else if fell && f.twins.all() && f.slowed() {
+		c.redundancy.cut(c.effort.reach)
 	}
 	if !f.path.Answered(now) {
 		f.twins.waiting = 0
@@ -189,7 +189,7 @@ func (f *Flow) Echo(now, sent event.Time) {
 		}
 	}
 	if rate, measured := c.link.Rate(); measured {
-		c.Air.Saturated(rate)
+		c.Air.Saturated(now, rate)
 	}
 	f.path.RTT[event.LAN].Smoothed = f.client.link.RTT()
 }

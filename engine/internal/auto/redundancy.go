@@ -7,8 +7,8 @@ const (
 	// mostTwins leaves a loss of a third about one packet in a hundred.
 	mostTwins = 3
 	// A packet gets one more twin after clumpProbes are lost within clumpPackets, which independent loss of
-	// a few percent seldom does. So it does after mostCuts in spite of the twins.
-	clumpProbes, clumpPackets, mostCuts = 2.5, 60, 2
+	// a few percent seldom does.
+	clumpProbes, clumpPackets = 2.5, 60
 	// One silence counts as mostProbes, since the client may limit its echoes.
 	mostProbes = 2
 	// It gets one fewer after calmPackets without that.
@@ -17,16 +17,16 @@ const (
 
 // redundancy is the twins that a client's packets need. The zero value is one.
 type redundancy struct {
-	extra, calm, cuts int
-	// lost is the probes that were lost lately.
-	lost float64
+	extra, calm int
+	// lost is the probes that were lost lately, and regaining the packets until the last cut is made up for.
+	lost, regaining float64
 }
 
 func (r *redundancy) twins() float64 { return float64(1 + r.extra) }
 
 // packet takes one that has a twin.
 func (r *redundancy) packet() {
-	r.lost -= r.lost / clumpPackets
+	r.lost, r.regaining = r.lost-r.lost/clumpPackets, max(r.regaining-1, 0)
 	if r.calm++; r.calm > calmPackets {
 		r.step(-1)
 	}
@@ -38,10 +38,13 @@ func (r *redundancy) lose(probes int) {
 	}
 }
 
-func (r *redundancy) cut() {
-	if r.cuts++; r.cuts == mostCuts {
+// cut takes a sender that has slowed down in spite of the twins. A full queue does that too, but
+// only once the sender has regained its window, which takes a third of its square or more.
+func (r *redundancy) cut(window float64) {
+	if r.regaining > 0 {
 		r.step(1)
 	}
+	r.regaining = window * window / 3
 }
 
 func (r *redundancy) step(by int) { *r = redundancy{extra: min(max(r.extra+by, 0), mostTwins-1)} }

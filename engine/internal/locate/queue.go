@@ -12,11 +12,19 @@ import (
 // The hop's rate is averaged over serviceMemory of busy time, and batches blur less than leastService.
 const leastService, serviceMemory = 20 * time.Millisecond, 200 * time.Millisecond
 
+// A round trip that grows by leastStall from one probe to the next is a stall, which says nothing of the rate.
+const leastStall = 20 * time.Millisecond
+
+// After mostDoubts the rate is forgotten.
+const mostDoubts = 8
+
 // service is the hop's rate: the bytes that it carried while it was known to be busy, and the time that took.
 type service struct {
 	bytes, took float32
 	// busy says that it was so at the last echo.
 	busy bool
+	// doubts counts the echoes since then that met less of a queue than this rate foretold.
+	doubts uint8
 }
 
 func (s *service) add(bytes uint32, took time.Duration) {
@@ -82,8 +90,17 @@ func (l *Link) followQueue(n uint64) time.Duration {
 	if n > l.probes.First {
 		// It joined the queue before the last one had left, so the hop was busy between the two.
 		before := l.probes.At(n - 1)
-		if l.service.busy = !before.lost && p.at+l.least.Value()+l.slack()/2 < before.at+before.rtt; l.service.busy {
+		queued, stalled := p.at+l.least.Value()+l.slack()/2 < before.at+before.rtt, p.rtt-before.rtt > leastStall
+		if l.service.busy = !before.lost && queued && !stalled; l.service.busy {
 			l.service.add(p.place-before.place, p.at+p.rtt-before.at-before.rtt)
+		}
+	}
+	// A hop that has become faster is seldom busy, and shows it only by a queue that fails to build.
+	if l.service.busy {
+		l.service.doubts = 0
+	} else if p.wait > p.rtt-l.least.Value()+l.slack()/2 {
+		if l.service.doubts++; l.service.doubts == mostDoubts {
+			l.service, l.latest.own, p.wait = service{}, 0, 0
 		}
 	}
 	if !l.service.known() {
