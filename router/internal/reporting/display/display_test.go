@@ -60,7 +60,7 @@ func TestStatusLeadsWithTodayAndNamesProblems(t *testing.T) {
 		Counters: report.Counters{Events: map[report.Cause]uint64{report.FlowLimit: 4}},
 		Warnings: []report.Warning{{Message: "it broke", Remedy: "mend it"}},
 	})
-	wantAll(t, "^"+out.String(), "^Today    3.0 GB down", "0.5% (phone most: 5%)", "48 packets, for 84.0 kB of copies; their time on air: 2 ms",
+	wantAll(t, "^"+out.String(), "^Today    3.0 GB down", "0.5% (phone most: 5%)", "48 packets, for 84.0 kB of copies; their time on air: ≥ 2 ms",
 		"up 1 h 2 min", "4 flow_limit", "Problem: it broke\nRemedy:  mend it")
 }
 

@@ -34,6 +34,7 @@ func loss(t report.Totals) string {
 	return "unknown"
 }
 
+// air is a lower bound, since copies at an unknown rate add none.
 func air(t report.Totals) string {
 	switch seconds := float64(t.AirMicros) / 1e6; {
 	case t.Copies == 0:
@@ -41,11 +42,11 @@ func air(t report.Totals) string {
 	case seconds == 0:
 		return "unknown"
 	case seconds < 1:
-		return fmt.Sprintf("%.0f ms", max(1000*seconds, 1))
+		return fmt.Sprintf("≥ %d ms", t.AirMicros/1000)
 	case seconds < 60:
-		return fmt.Sprintf("%.1f s", seconds)
+		return fmt.Sprintf("≥ %.1f s", seconds)
 	default:
-		return text.Seconds(seconds)
+		return "≥ " + text.Seconds(seconds)
 	}
 }
 

@@ -38,7 +38,7 @@ export const loss = (t) => (t?.loss == null ? "unknown" : percent(t.loss));
 export function cost(t) {
   if (t.copies === 0) return "no copies sent";
   const seconds = t.air_us / 1e6;
-  const air = seconds === 0 ? "time on air unknown" : `${seconds < 1 ? `${Math.ceil(1000 * seconds)} ms` : seconds < 120 ? `${seconds.toFixed(1)} s` : duration(seconds)} of air`;
+  const air = seconds === 0 ? "time on air unknown" : `at least ${seconds < 1 ? `${Math.floor(1000 * seconds)} ms` : seconds < 120 ? `${seconds.toFixed(1)} s` : duration(seconds)} of air`;
   return `for ${bytes(t.copied_bytes)} of copies, ${air}`;
 }
 
