@@ -101,7 +101,7 @@ says 'Radio: signal -[0-9]+ dBm, rate [0-9.]+ Mbit/s, frames [1-9]' pemi-router 
 says '^pemi_station_signal_dbm' busybox wget -qO- http://127.0.0.1:7364/metrics
 
 step "A helped flow gives way to an unhelped TCP download on the full uplink"
-printf '[repair]\ntcp = false\n' >>$config
+sed -i '/^\[repair\]/a tcp = false' $config
 pemi-router reload
 pemi-router trace --output trace.jsonl 2>trace.log &
 busy=$!
