@@ -18,9 +18,10 @@ refused 'no interface is in AP mode.*wlan0'
 step "rfkill"
 wifi
 rfkill block 0
-refused 'wlan0 is switched off by rfkill: run .sudo rfkill unblock'
+eventually says disabled nmcli radio wifi
+refused 'wlan0 is switched off by rfkill: run .sudo nmcli radio wifi on'
 says 'FAIL +radio .*rfkill' pemi-router doctor
-rfkill unblock 0
+nmcli radio wifi on
 eventually says disconnected radio_state
 
 step "No country, and so a channel on which the radio may only listen"
