@@ -64,7 +64,7 @@ func TestALossIsFoundInTheLANsQueue(t *testing.T) {
 	}
 }
 
-// With one twin for each packet, these get a third of the lossless goodput at most.
+// With one twin for each packet, these get under half of the lossless goodput.
 func TestHeavyLossGetsMoreTwins(t *testing.T) {
 	for name, c := range map[string]struct {
 		change func(*scenario)

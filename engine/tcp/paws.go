@@ -39,7 +39,7 @@ func (f *Flow) mustWait(now engine.Time, e *sent) bool {
 	loss, _ := f.client.Loss()
 	w := waiting{e.id, e.Start, now + min(3*f.client.delay.timeout(), f.client.maxHold)}
 	// The loss is not known yet when the first retransmissions come.
-	risky := loss*float64(f.flight.Len()) >= leastRisk || len(f.waiting) > 0 || f.undo.wanted && e.Start.Before(f.undo.met)
+	risky := loss*float64(f.flight.Len()) >= leastRisk || len(f.waiting) > 0 || f.undo.covers(e.Start)
 	if !risky || !e.kept || e.tsval == 0 || !f.sack || w.until <= now || !f.spoils(w) {
 		return false
 	}

@@ -27,9 +27,12 @@ type undo struct {
 	wanted, proved bool
 }
 
+// covers reports that an undo is possible, and that a byte's original came before the flow was met.
+func (u *undo) covers(seq Seq) bool { return u.wanted && seq.Before(u.met) }
+
 // Unseen reports a retransmission whose original came before the flow was met, while an undo is possible.
 func (f *Flow) Unseen(s *Segment) bool {
-	return s.From == engine.WAN && s.Size > 0 && f.started && f.undo.wanted && s.Seq.Before(f.undo.met)
+	return s.From == engine.WAN && s.Size > 0 && f.started && f.undo.covers(s.Seq)
 }
 
 // setAside takes a hole that has closed.
@@ -72,14 +75,14 @@ func (u *undo) reported(twice Block) {
 // undoPending says that a needless copy would spoil it: Linux believes no more D-SACKs
 // than it has sent retransmissions.
 func (f *Flow) undoPending() bool {
-	return f.undo.wanted && (len(f.undo.unseen) > 0 || f.unacked.Before(f.undo.met))
+	return f.NeedsAside() || f.undo.covers(f.unacked)
 }
 
 // retransmissionOvertaken reports that the client's ACKs show one of those retransmissions as lost, which
 // has only waited here or is being repaired. Sent again, it would put off the undo by a round trip.
 func (f *Flow) retransmissionOvertaken() bool {
-	return f.undo.wanted && slices.ContainsFunc(f.holes, func(hole sent) bool {
-		return hole.retransmitted && hole.kept && hole.Start.Before(f.undo.met) && f.arrived > hole.id
+	return slices.ContainsFunc(f.holes, func(hole sent) bool {
+		return hole.retransmitted && hole.kept && f.undo.covers(hole.Start) && f.arrived > hole.id
 	})
 }
 

@@ -115,6 +115,10 @@ func SetDSCP(b []byte, dscp uint8) {
 	}
 	ip := header.IPv4(b)
 	ip.SetTOS(dscp<<ecnBits, 0)
+	renewChecksum(ip)
+}
+
+func renewChecksum(ip header.IPv4) {
 	ip.SetChecksum(0)
 	ip.SetChecksum(^ip.CalculateChecksum())
 }
@@ -127,8 +131,7 @@ func resizeIP(b []byte, index int) int {
 		offset = int(ip.HeaderLength())
 		ip.SetTotalLength(uint16(len(b)))
 		ip.SetID(ip.ID() + uint16(index))
-		ip.SetChecksum(0)
-		ip.SetChecksum(^ip.CalculateChecksum())
+		renewChecksum(ip)
 	} else {
 		header.IPv6(b).SetPayloadLength(uint16(len(b) - offset))
 	}

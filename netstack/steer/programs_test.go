@@ -43,18 +43,24 @@ func TestOurFilterGetsAheadOfTheHostsWithoutTakingAPriorityInUse(t *testing.T) {
 	}
 }
 
-func TestTheKernelKnowsWhichBytesPassedWithoutAGap(t *testing.T) {
-	var s Steering
+// loadEdge loads a LAN's programs without attaching them, and gives a flow of its client.
+func loadEdge(t testing.TB) (*Steering, *edgePrograms, Flow) {
+	s := &Steering{}
 	p := &s.kernel.programs
-	defer p.close()
+	t.Cleanup(p.close)
 	if err := p.open(1); err != nil {
 		t.Skip(err)
 	}
-	loaded, err := p.forEdge(constants{lan: 1, ethernet: true})
+	loaded, err := p.forEdge(constants{lan: 1, ethernet: true, sampleTCP: true})
 	flow := Flow{Client: netip.MustParseAddrPort("192.168.4.9:4444"), Remote: netip.MustParseAddrPort("203.0.113.1:443")}
 	if err = errors.Join(err, p.Places.Put(bpf.Prefix(single(flow.Client.Addr())), bpf.SteerPlace{Lan: 1})); err != nil {
 		t.Fatal(err)
 	}
+	return s, loaded, flow
+}
+
+func TestTheKernelKnowsWhichBytesPassedWithoutAGap(t *testing.T) {
+	s, loaded, flow := loadEdge(t)
 	const first, size = 1<<32 - 2500, 1000 // the numbers wrap
 	seq := func(n uint32) uint32 { return first + n*size }
 	pass := func(numbers ...uint32) (passed []uint32) {
@@ -79,25 +85,16 @@ func TestTheKernelKnowsWhichBytesPassedWithoutAGap(t *testing.T) {
 	if got := pass(5, 6, 4); !slices.Equal(got, []uint32{5, 6}) {
 		t.Errorf("after a gap and its retransmission: %v", got)
 	}
-	if flow.Client = netip.AddrPortFrom(flow.Client.Addr(), 4444+uint16(p.Streams.MaxEntries())); pass() != nil {
+	if flow.Client = netip.AddrPortFrom(flow.Client.Addr(), 4444+uint16(s.kernel.programs.Streams.MaxEntries())); pass() != nil {
 		t.Errorf("of another connection in the same slot: %v", pass())
 	}
 }
 
 // What a packet that stays in the kernel pays. Nothing is attached.
 func BenchmarkPassing(b *testing.B) {
-	var s Steering
-	p := &s.kernel.programs
-	defer p.close()
-	if err := p.open(1); err != nil {
-		b.Skip(err)
-	}
-	loaded, err := p.forEdge(constants{lan: 1, ethernet: true, sampleTCP: true})
-	client, remote := netip.MustParseAddrPort("192.168.4.9:4444"), netip.MustParseAddrPort("203.0.113.1:443")
-	if err = errors.Join(err, p.Places.Put(bpf.Prefix(single(client.Addr())), bpf.SteerPlace{Lan: 1})); err != nil {
-		b.Fatal(err)
-	}
-	s.Bypass(Flow{Client: client, Remote: remote}, time.Hour)
+	s, loaded, flow := loadEdge(b)
+	client, remote := flow.Client, flow.Remote
+	s.Bypass(flow, time.Hour)
 	ack := packet.AppendUDP(nil, client, remote, []byte{0, 0, 0, 1, 8 << 4, 0x10, 11: 0, 1, 1, 8, 10, 23: 0})
 	ack[9] = unix.IPPROTO_TCP
 	segment := packet.AppendUDP(nil, remote, client, make([]byte, 1200))

@@ -2,7 +2,7 @@ package acksize
 
 // Sizes in bytes, from the format of the ACK frame (RFC 9000, Sections 16 and 19.3).
 const (
-	// rangeBytes is what a gap adds: a gap and a length, each one byte when small.
+	// rangeBytes is what a gap adds: its own length and the next range's, each one byte when small.
 	rangeBytes = 2
 	// Near packet number 64, up to three fields each take a second byte: the largest
 	// number, the first range and an ECN count. The handshake shifts the place a little.
@@ -33,7 +33,7 @@ const (
 	// A field grows somewhere within growthPackets, and is never sure to. The largest number
 	// and the ECN count are only the handshake apart, and so often grow together.
 	growthPackets, mostGrowth, together = 18, 0.7, 0.3
-	// An ACK far below the lowest floor is likelier a probe with no ACK in it. Probes come
+	// A size far below the lowest floor is likelier a probe with no ACK frame. Probes come
 	// in pairs (RFC 9002, Section 6.2.4), so such a fall is rarer than two odd sizes in a row.
 	deepFall = otherSize * otherSize / 4
 	// overflowStart is the share of foreign gaps that begin an overflow. During one,

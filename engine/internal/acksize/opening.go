@@ -3,7 +3,7 @@ package acksize
 const (
 	// openingRise is the most by which a flow's first ACK exceeds the floor: a few gaps.
 	openingRise = 4 * rangeBytes
-	// After so many ACKs of other sizes, it is the floor that has changed.
+	// After so many datagrams of other sizes, it is the floor that has changed.
 	openingOthers = 4
 )
 
@@ -13,7 +13,7 @@ const (
 type Opening struct{ last, before int16 }
 
 // floor takes the lower one, since a skipped number may have raised the other. It
-// reports false for an ACK that does not fit, such as a request.
+// reports false for a datagram that does not fit, such as a request.
 func (o *Opening) floor(size int) (floor int16, isAck bool) {
 	if o.last == 0 {
 		return int16(size), true

@@ -80,7 +80,7 @@ type Reader struct {
 	// that they have yet to, and grown that an ACK has come since all of them did.
 	ungrown        int16
 	opening, grown bool
-	// others counts the ACKs before the first ACK.
+	// others counts the datagrams before the first ACK.
 	others int8
 	habits habits
 	sizes  sizes
@@ -100,7 +100,7 @@ func (g *Reader) HasOldRange() bool { return float32(g.Floor()) > g.lowest+1 }
 // Full reports that the floor holds as many ranges as some receivers ever list.
 func (g *Reader) Full() bool { return g.Floor() >= int(g.ungrown)+fullRanges*rangeBytes }
 
-// Readable reports that an ACK may be little but an ACK frame.
+// Readable reports that a datagram may be little but an ACK frame.
 func (g *Reader) Readable(size int) bool {
 	if len(g.beam) == 0 {
 		return size <= largestFirstAck

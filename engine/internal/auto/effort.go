@@ -69,15 +69,19 @@ func (e *effort) missRate() float64 {
 	return max((e.doubt-sharpDoubt.Seconds())/blindDoubt.Seconds(), e.misses/(e.losses+priorLosses))
 }
 
+// cutPressure is the rate of misses times the square of a window, which Mathis's law bounds.
+func (c *Client) cutPressure(window float64) float64 {
+	return c.account.Proven.Shown() * c.effort.missRate() * window * window
+}
+
 // hard reports that thrift does not work on this link, and that air may be spent instead.
 func (c *Client) hard() bool {
-	e := &c.effort
-	return c.mostShare() > searchShare && (e.missRate() > hardMisses || c.account.Proven.Shown()*e.missRate()*e.reach*e.reach > plainMisses*mathis)
+	return c.mostShare() > searchShare && (c.effort.missRate() > hardMisses || c.cutPressure(c.effort.reach) > plainMisses*mathis)
 }
 
 // heldBack reports that the misses would keep a sender from its window.
 func (c *Client) heldBack(now event.Time, stake spend.Stake) bool {
-	return c.account.Lossy(now) && c.hard() && c.account.Proven.Shown()*c.effort.missRate()*stake.Goal()*stake.Goal() > mathis
+	return c.account.Lossy(now) && c.hard() && c.cutPressure(stake.Goal()) > mathis
 }
 
 func (c *Client) mostShare() float64 {

@@ -107,6 +107,7 @@ func (l *Link) Echo(now, sent event.Time) (lost int) {
 	unqueued, unforeseen := rtt, rtt
 	if l.answered > first {
 		unforeseen -= l.probes.At(l.answered - 1).wait
+		l.followRate(l.answered - 1)
 		unqueued = l.followQueue(l.answered - 1)
 	}
 	if l.echoes = min(l.echoes+1, 8); l.echoes > 1 {

@@ -64,8 +64,14 @@ func (l *Link) stamp(now event.Time, size int) stamp {
 	if last.probe == uint32(l.probes.Next) {
 		own += max(last.own-(now-last.at), 0)
 	}
-	l.latest, l.datagrams = stamp{now, last.place + uint32(size), uint32(l.probes.Next), own}, l.datagrams+1
+	l.latest = stamp{now, last.place + uint32(size), uint32(l.probes.Next), own}
 	return l.latest
+}
+
+// send is stamp for a datagram that may draw an ACK. The probes keep pace with those.
+func (l *Link) send(now event.Time, size int) stamp {
+	l.datagrams++
+	return l.stamp(now, size)
 }
 
 // next is the number of the probe that follows a datagram.
@@ -84,8 +90,8 @@ func (l *Link) wait(s stamp) time.Duration {
 // leaves is when it is through.
 func (l *Link) leaves(s stamp) event.Time { return s.at + l.wait(s) }
 
-// followQueue takes the echo of probe n, and returns its round trip without the queue.
-func (l *Link) followQueue(n uint64) time.Duration {
+// followRate takes the echo of probe n, and learns the hop's rate from it.
+func (l *Link) followRate(n uint64) {
 	p := l.probes.At(n)
 	if n > l.probes.First {
 		// It joined the queue before the last one had left, so the hop was busy between the two.
@@ -103,6 +109,11 @@ func (l *Link) followQueue(n uint64) time.Duration {
 			l.service, l.latest.own, p.wait = service{}, 0, 0
 		}
 	}
+}
+
+// followQueue takes the same echo, and returns its round trip without the queue.
+func (l *Link) followQueue(n uint64) time.Duration {
+	p := l.probes.At(n)
 	if !l.service.known() {
 		return p.rtt
 	}

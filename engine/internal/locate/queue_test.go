@@ -20,7 +20,7 @@ func (h *hop) carry(length, perDatagram time.Duration) {
 		for ; len(h.echoes) > 0 && h.echoes[0][0] <= h.now; h.echoes = h.echoes[1:] {
 			h.Echo(h.echoes[0][0], h.echoes[0][1])
 		}
-		h.stamp(h.now, 1250)
+		h.send(h.now, 1250)
 		if h.free = max(h.free, h.now) + perDatagram; h.datagrams == 4 {
 			h.Probe(h.now)
 			h.echoes = append(h.echoes, [2]event.Time{h.free + 2*ms, h.now})

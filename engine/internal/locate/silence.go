@@ -56,7 +56,7 @@ type Sighting struct {
 	silence silence
 }
 
-// Acked follows [Trail.Ack] and [Trail.Silence] for an ACK with an ACK in it.
+// Acked follows [Trail.Ack] and [Trail.Silence] for a datagram with an ACK frame in it.
 func (t *Trail) Acked(now event.Time, ackRatio float64) Sighting {
 	t.cadence = 1 / min(max(ackRatio, 0.01), 1)
 	return Sighting{now, t.silence}

@@ -57,7 +57,7 @@ func NewTrail(link *Link, first event.PacketID) Trail {
 // Add numbers a packet. The pause before it is zero if that is not known, and usual is
 // the time between ACKs while packets flow.
 func (t *Trail) Add(now event.Time, size int, kept bool, pause, usual time.Duration) event.PacketID {
-	id := t.packets.Push(packet{stamp: t.link.stamp(now, size), size: uint16(min(size, 1<<16-1)), kept: kept})
+	id := t.packets.Push(packet{stamp: t.link.send(now, size), size: uint16(min(size, 1<<16-1)), kept: kept})
 	if pause > t.link.smoothed && t.isIdle(now, pause, usual) {
 		t.edge, t.hasEdge = id, true
 	}
@@ -110,7 +110,7 @@ func need(p *packet) float32 {
 // Retransmit records a copy that leaves now.
 func (t *Trail) Retransmit(now event.Time, id event.PacketID) {
 	p := t.packets.At(uint64(id))
-	t.copies.Push(sentCopy{stamp: t.link.stamp(now, int(p.size)), id: id, needed: need(p) * (1 - copyLoss)})
+	t.copies.Push(sentCopy{stamp: t.link.send(now, int(p.size)), id: id, needed: need(p) * (1 - copyLoss)})
 	p.copies++
 }
 
@@ -123,10 +123,7 @@ func (t *Trail) Twinned(id event.PacketID) bool {
 }
 
 // Duplicate records a copy that is not meant to draw an ACK.
-func (t *Trail) Duplicate(now event.Time, id event.PacketID) {
-	t.link.stamp(now, t.Size(id))
-	t.link.datagrams-- // the probes keep pace with the others
-}
+func (t *Trail) Duplicate(now event.Time, id event.PacketID) { t.link.stamp(now, t.Size(id)) }
 
 func (t *Trail) leaves(n uint64) event.Time { return t.link.leaves(t.packets.At(n).stamp) }
 

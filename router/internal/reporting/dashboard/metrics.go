@@ -2,7 +2,6 @@ package dashboard
 
 import (
 	"net/http"
-	"slices"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
@@ -41,7 +40,7 @@ func (take collector) Collect(ch chan<- prometheus.Metric) {
 	if s.Version == "" {
 		return // the loop has stalled, and counters of zero would pass for a restart
 	}
-	s.Known = slices.DeleteFunc(slices.Clone(s.Known), func(c report.Client) bool { return c.Link == report.LinkGone })
+	s.Known = report.Connected(s.Known)
 	collectState(sink(ch), &s)
 	collectTotals(sink(ch), s.Totals)
 	collectTCP(sink(ch), &s.Counters.TCP)

@@ -54,7 +54,7 @@ func FindAll(clients []report.Client, typed string) ([]report.Client, error) {
 }
 
 func preferConnected(clients []report.Client) []report.Client {
-	if connected := slices.DeleteFunc(slices.Clone(clients), func(c report.Client) bool { return c.Link == report.LinkGone }); len(connected) > 0 {
+	if connected := report.Connected(clients); len(connected) > 0 {
 		return connected
 	}
 	return clients

@@ -1,6 +1,9 @@
 package report
 
-import "cmp"
+import (
+	"cmp"
+	"slices"
+)
 
 // Device says who a client is, and what its owner has chosen for it.
 type Device struct {
@@ -43,6 +46,11 @@ const (
 
 // InUse reports a device that has traffic now.
 func (d *Device) InUse() bool { return d.Link != LinkIdle && d.Link != LinkGone }
+
+// Connected returns the clients that have not left, in the same order.
+func Connected(clients []Client) []Client {
+	return slices.DeleteFunc(slices.Clone(clients), func(c Client) bool { return c.Link == LinkGone })
+}
 
 // Judged reports a device whose loss is known, and is of now.
 func (d *Device) Judged() bool { return d.Link == LinkLossy || d.Link == LinkGood }
